@@ -1,0 +1,75 @@
+"""The six day-ahead passes, which start from yesterday's pass 6."""
+
+from assets import audit_checks
+from assets.step import Asset, Context, Made, Step
+
+
+def _clear(context: Context) -> Made:
+    from solvers.day_ahead.clear import clear_day_ahead
+    from solvers.day_ahead.day import DayAhead
+
+    day = DayAhead(
+        context.inputs("da_inputs"),
+        context.tables("valid_offers", "valid_load_bids", "valid_transactions"),
+        context.table("load_forecast"),
+        context.carried("da_closing_state"),
+    )
+    for count, made in enumerate(clear_day_ahead(day), 1):
+        context.progress(count / len(PASSES))
+        yield made
+
+
+PASSES = (
+    Asset(
+        "pass_1a",
+        "Commits to bid load plus virtuals, with block units flexible (DA-4).",
+        "pass_schedules",
+        after=("da_inputs", "bid_close"),
+    ),
+    Asset(
+        "pass_1b",
+        "AMP: pass 1 again, with offers that fail the conduct test at their references (DA-5).",
+        "pass_prices",
+        after=("pass_1a",),
+    ),
+    Asset(
+        "pass_1c",
+        "AMP: mitigates only the hours and zones that also fail the impact test (DA-5).",
+        "da_mitigations",
+        after=("pass_1a", "pass_1b"),
+    ),
+    Asset(
+        "pass_2",
+        "Adds units and imports to cover the forecast, at least uplift (DA-6).",
+        "pass_schedules",
+        after=("pass_1c", "load_forecast"),
+    ),
+    Asset(
+        "pass_3",
+        "Pass 2 with the remaining local reliability rules; with none, it carries pass 2 (DA-7).",
+        "pass_schedules",
+        after=("pass_2",),
+    ),
+    Asset(
+        "pass_4",
+        "Dispatches the final commitment to the forecast, on unmitigated offers (DA-8).",
+        "da_forecast_dispatch",
+        after=("pass_3",),
+    ),
+    Asset(
+        "pass_5",
+        "Dispatches to bid load with block units flexible, and sets all prices (DA-9).",
+        "da_prices",
+        after=("pass_1c", "pass_4"),
+        checks=audit_checks.DAY_AHEAD_PRICES,
+    ),
+    Asset(
+        "pass_6",
+        "Holds block units at maximum, and sets the schedules (DA-10).",
+        "da_schedules",
+        after=("pass_5",),
+        checks=audit_checks.DAY_AHEAD_SCHEDULES,
+    ),
+)
+DAY_AHEAD = Step("day_ahead", "day_ahead", "day-ahead", PASSES, _clear, carries=True)
+STEPS = (DAY_AHEAD,)

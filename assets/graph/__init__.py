@@ -1,0 +1,1 @@
+"""The timeline as Dagster sees it: assets, partitions, resources and metadata."""

@@ -1,0 +1,28 @@
+"""Invoices as a Dagster asset, partitioned by month."""
+
+from collections.abc import Callable
+from typing import Any
+
+import dagster as dg
+
+from assets.billing import bill_month
+from assets.graph.metadata import table_metadata
+from assets.graph.partitions import Calendar
+from formats.case.case import Case
+
+
+def invoice_assets(open_case: Callable[[], Case], calendar: Calendar) -> dg.AssetsDefinition:
+    @dg.asset(
+        deps=["ledger"],
+        description="Monthly invoices. A changed month gets a new version (ST-16).",
+        group_name="billing",
+        partitions_def=calendar.months,
+        metadata=table_metadata("invoices"),
+        io_manager_key="lake",
+        kinds={"parquet"},
+    )
+    def invoices(context: dg.AssetExecutionContext) -> dg.Output[Any]:
+        tables = bill_month(open_case(), context.partition_key[: len("YYYY-MM")])
+        return dg.Output(tables, metadata={"issued": len(tables.get("invoices", ()))})
+
+    return invoices

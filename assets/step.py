@@ -1,0 +1,154 @@
+"""A step of the timeline: what it needs, what it makes, and how. Nothing here needs Dagster."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cache
+from importlib.metadata import version
+from typing import Literal
+
+import pandas as pd
+
+from formats.case.case import Case
+from formats.lake.store import Artifact, Lake, Source, Stored
+from market.clock import MarketDay
+from market.errors import RunFailed
+from market.inputs import Inputs
+from market.schema import Tables
+from market.tables import LAKE_TABLES
+
+Phase = Literal["day-ahead", "posting", "real-time", "settlement"]
+Made = Iterator[tuple[str, Tables]]
+_SHOWN_FAULTS = 20
+
+
+@dataclass
+class Context:
+    """What a step may read. `upstream` holds the assets that it needs, by name."""
+
+    case: Case
+    date: date
+    upstream: Mapping[str, Stored]
+    yesterday: Stored | None = None
+    progress: Callable[[float], None] = lambda share: None
+    made: dict[str, Tables] = field(default_factory=dict)
+
+    @property
+    def day(self) -> MarketDay:
+        return self.case.day(self.date)
+
+    @property
+    def lake(self) -> Lake:
+        return Lake(self.case.path)
+
+    def inputs(self, snapshot_asset: str) -> Inputs:
+        return Inputs.restored(self.date, self.upstream[snapshot_asset])
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A table from the latest asset that holds it, this step's own included."""
+        for tables in reversed(self.made.values()):
+            if name in tables:
+                return LAKE_TABLES[name].conform(tables[name])
+        holders = (stored for stored in reversed(list(self.upstream.values())) if name in stored)
+        return next((stored[name] for stored in holders), LAKE_TABLES[name].conform())
+
+    def tables(self, *names: str) -> Tables:
+        return {name: self.table(name) for name in names}
+
+    def carried(self, name: str) -> pd.DataFrame | None:
+        return None if self.yesterday is None else self.yesterday[name]
+
+
+@dataclass(frozen=True)
+class Check:
+    """`faults` returns a sentence for each thing wrong. A blocking failure stops later steps."""
+
+    name: str
+    description: str
+    faults: Callable[[Context], list[str]]
+    blocking: bool = True
+
+
+@dataclass(frozen=True)
+class Asset:
+    """`after` names the assets that it is made from; `table` is its main table."""
+
+    name: str
+    description: str
+    table: str
+    after: tuple[str, ...] = ()
+    checks: tuple[Check, ...] = ()
+
+
+@dataclass(frozen=True)
+class Step:
+    """`make` yields each asset's tables, in order.
+
+    A step that `carries` state also reads its last asset from the day before.
+    """
+
+    name: str
+    group: str
+    phase: Phase
+    assets: tuple[Asset, ...]
+    make: Callable[[Context], Made]
+    carries: bool = False
+
+    @property
+    def needs(self) -> list[str]:
+        own = {asset.name for asset in self.assets}
+        return list(dict.fromkeys(n for asset in self.assets for n in asset.after if n not in own))
+
+    def run(
+        self,
+        case: Case,
+        day: date,
+        upstream: Mapping[str, Stored],
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> Iterator[tuple[Asset, Artifact]]:
+        """Each asset with its checks' outcomes and its lineage, ready to be stored."""
+        for stored in upstream.values():
+            require_passed(stored.asset, day, stored["checks"])
+        last = self.assets[-1].name
+        yesterday = (
+            Lake(case.path).read(last, str(case.day(day).plus(-1))) if self.carries else None
+        )
+        context = Context(case, day, upstream, yesterday, progress)
+        versions = {name: stored.version for name, stored in upstream.items()}
+        carried = [("carried", last, yesterday.version)] if yesterday is not None else []
+        for asset, (name, tables) in zip(self.assets, self.make(context), strict=True):
+            if name != asset.name:
+                raise ValueError(f"{self.name} made {name} where {asset.name} was due")
+            context.made[name] = tables
+            sources = [*(("input", n, versions[n]) for n in asset.after), *carried, *_software()]
+            artifact = Artifact({**tables, "checks": _checked(asset, context)}, tuple(sources))
+            versions[name] = artifact.version
+            yield asset, artifact
+
+
+def stored(lake: Lake, asset: str, day: date | str) -> Stored:
+    found = lake.read(asset, str(day))
+    if found is None:
+        raise RunFailed(f"{asset} has not been made for {day}; run the steps before it first")
+    return found
+
+
+def require_passed(asset: str, day: date | str, checks: pd.DataFrame) -> None:
+    for failed in checks[checks["blocking"] & ~checks["passed"]].itertuples():
+        raise RunFailed(f"{asset} for {day} failed its check {failed.name}:\n{failed.detail}")
+
+
+def _checked(asset: Asset, context: Context) -> pd.DataFrame:
+    rows = []
+    for check in asset.checks:
+        faults = check.faults(context)
+        detail = "\n".join(faults[:_SHOWN_FAULTS]) or None
+        rows.append((asset.name, check.name, not faults, check.blocking, detail))
+    return pd.DataFrame(rows, columns=["asset", "name", "passed", "blocking", "detail"])
+
+
+@cache
+def _software() -> tuple[Source, ...]:
+    return tuple(
+        ("version", name, version(name)) for name in ("bidtobill", "cvxpy", "highspy", "ecos")
+    )

@@ -1,0 +1,24 @@
+"""A New-York-style wholesale electricity market, from bids to bills.
+
+This is the only public import. The functions are the command line's verbs.
+"""
+
+from bidtobill.verbs.billing import bill
+from bidtobill.verbs.cases import check, import_rts_gmlc, init
+from bidtobill.verbs.demo import demo
+from bidtobill.verbs.query import sql
+from bidtobill.verbs.running import run, ui
+from market.errors import BadInput, RunFailed
+
+__all__ = [
+    "BadInput",
+    "RunFailed",
+    "bill",
+    "check",
+    "demo",
+    "import_rts_gmlc",
+    "init",
+    "run",
+    "sql",
+    "ui",
+]

@@ -1,0 +1,3 @@
+from bidtobill.cli import main
+
+main()

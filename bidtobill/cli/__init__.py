@@ -1,0 +1,24 @@
+"""The command line. Exit 0 on success, 2 on bad input, 1 otherwise."""
+
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+
+from bidtobill.cli import commands
+from bidtobill.cli.app import app
+from market.errors import BadInput, RunFailed
+
+# Each module of `commands` registers its own commands as it loads.
+for _module in iter_modules(commands.__path__):
+    import_module(f"{commands.__name__}.{_module.name}")
+
+
+def main() -> None:
+    try:
+        app(prog_name="bidtobill")
+    except BadInput as error:
+        print(f"Bad input:\n{error}", file=sys.stderr)
+        sys.exit(2)
+    except (RunFailed, OSError) as error:
+        print(f"Failed: {error}", file=sys.stderr)
+        sys.exit(1)

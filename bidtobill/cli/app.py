@@ -1,0 +1,18 @@
+"""The Typer application, and the arguments that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(
+    help="Run a New-York-style wholesale electricity market, from bids to bills.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+importers = typer.Typer(help="Turn another project's data into a case.", no_args_is_help=True)
+app.add_typer(importers, name="import")
+
+CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="The case folder.")]
+DayOption = Annotated[str, typer.Option("--day", metavar="YYYY-MM-DD", help="The market day.")]

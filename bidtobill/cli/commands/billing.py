@@ -1,0 +1,17 @@
+"""`bill`."""
+
+from typing import Annotated
+
+import typer
+
+import bidtobill
+from bidtobill.cli.app import CaseFolder, app
+from bidtobill.cli.output import show_frame
+
+
+@app.command()
+def bill(
+    case: CaseFolder, month: Annotated[str, typer.Option(metavar="YYYY-MM", help="The month.")]
+) -> None:
+    """Invoice a month's settled days."""
+    show_frame(bidtobill.bill(case, month), title="Invoices, $ (negative pays, positive is paid)")

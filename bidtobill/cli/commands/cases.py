@@ -1,0 +1,44 @@
+"""`init`, `import rts-gmlc` and `check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bidtobill
+from bidtobill.cli.app import CaseFolder, app, importers
+from bidtobill.cli.output import notice, show_frame
+
+
+@app.command()
+def init(case: CaseFolder) -> None:
+    """Write the synthetic example case."""
+    bidtobill.init(case)
+    notice(f"Wrote the example. Next: bidtobill run {case} --day 2026-07-15")
+
+
+@importers.command("rts-gmlc")
+def import_rts_gmlc(
+    source: Annotated[Path, typer.Argument(metavar="SRC", help="The folder that holds RTS_Data/.")],
+    case: CaseFolder,
+) -> None:
+    """Import the RTS-GMLC test system."""
+    notes = bidtobill.import_rts_gmlc(source, case)
+    print(f"Wrote {case}. Mapped by assumption, or left out:")
+    for note in notes["note"]:
+        print(f"- {note}")
+
+
+@app.command()
+def check(
+    case: CaseFolder,
+    day: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM-DD", help="The day whose bids to validate.")
+    ] = None,
+) -> None:
+    """Validate the inputs, and solve nothing."""
+    failed = bidtobill.check(case, day)
+    print("The case is valid.")
+    if len(failed):
+        shown = failed[["market", "resource", "interval_start", "status", "reason"]]
+        show_frame(shown, title="The market would clear without these bids")

@@ -1,0 +1,26 @@
+"""`demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bidtobill
+from bidtobill.cli.app import app
+from bidtobill.cli.output import notice
+from bidtobill.cli.summary import show_summary
+from bidtobill.verbs.arguments import as_span
+from bidtobill.verbs.demo import DEMO_DAY, DEMO_MONTH
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")] = Path(
+        "demo"
+    ),
+) -> None:
+    """Write the synthetic example, run a day and bill it."""
+    invoices = bidtobill.demo(folder, progress=True)
+    show_summary(folder, *as_span(DEMO_DAY, None), "settlement")
+    print(f"\nInvoiced {len(invoices)} participants for {DEMO_MONTH}.")
+    notice(f'Next: bidtobill sql {folder} "from invoices", or bidtobill ui {folder}')

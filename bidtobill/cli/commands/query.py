@@ -1,0 +1,20 @@
+"""`sql`."""
+
+from typing import Annotated
+
+import typer
+
+from bidtobill.cli.app import CaseFolder, app
+from bidtobill.cli.output import Format, show
+from bidtobill.verbs.query import arrow_result
+
+
+@app.command()
+def sql(
+    case: CaseFolder,
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="DuckDB SQL; try `show tables`.")],
+    form: Annotated[Format, typer.Option("--format", help="How to print it.")] = Format.TABLE,
+) -> None:
+    """Query the lake."""
+    result = arrow_result(case, query)
+    show(result.column_names, zip(*(c.to_pylist() for c in result.columns), strict=True), form)

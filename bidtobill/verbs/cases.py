@@ -1,0 +1,39 @@
+"""Making and checking cases."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bidtobill.verbs.arguments import Day, Folder, as_date
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def init(case: Folder) -> Path:
+    """Write the synthetic example into a new folder."""
+    from formats.example.write import write_example
+
+    write_example(Path(case))
+    return Path(case)
+
+
+def import_rts_gmlc(source: Folder, case: Folder) -> pd.DataFrame:
+    """Write RTS-GMLC as a case. Returns a `note` for each thing assumed or left out."""
+    import pandas as pd
+
+    from formats.importers import rts_gmlc
+
+    return pd.DataFrame({"note": rts_gmlc.import_rts_gmlc(Path(source), Path(case))})
+
+
+def check(case: Folder, day: Day | None = None) -> pd.DataFrame:
+    """Validate the inputs and solve nothing. Raises `BadInput` with every fault found.
+
+    Returns the bids that would fail validation on `day`, or without one on the first day.
+    """
+    from assets.checking import check_case
+    from formats.case.case import Case
+
+    return check_case(Case(Path(case)), None if day is None else as_date(day))

@@ -1,0 +1,39 @@
+"""The progress bar, on standard error."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+
+from assets.step import Step
+from assets.timeline import THROUGH, steps_in
+
+# The two markets take nearly all of a day's time.
+_WEIGHTS = {"day_ahead": 15.0, "real_time": 20.0}
+
+
+@contextmanager
+def progress_bar(
+    days: Sequence[date], through: str, shown: bool
+) -> Iterator[Callable[[date, Step, float], None]]:
+    steps = steps_in(*THROUGH[through])
+    weights = [_WEIGHTS.get(step.name, 1.0) for step in steps]
+    console = Console(stderr=True, quiet=not shown)
+    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+    with Progress(
+        *columns, console=console, disable=not console.is_terminal, transient=True
+    ) as bar:
+        task = bar.add_task("starting", total=len(days) * sum(weights))
+
+        def advance(day: date, step: Step, share: float) -> None:
+            position = steps.index(step)
+            done = (
+                days.index(day) * sum(weights) + sum(weights[:position]) + share * weights[position]
+            )
+            bar.update(task, completed=done, description=f"{day} {step.name:<14}")
+            if step is steps[-1] and share == 1:
+                console.print(f"{day} done", highlight=False)
+
+        yield advance

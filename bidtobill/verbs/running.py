@@ -1,0 +1,72 @@
+"""Running market days."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bidtobill.verbs.arguments import Day, Folder, as_span
+from bidtobill.verbs.query import sql
+from market.errors import BadInput, RunFailed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DAYS = """
+SELECT market_day, da.cost AS da_bid_cost, rt.cost AS rt_bid_cost, da_shed_mwh, rt_shed_mwh, paid
+FROM (SELECT market_day, round(sum(bid_cost), 2) AS cost FROM da_schedules
+      WHERE kind = 'generator' AND market_day BETWEEN $1 AND $2 GROUP BY 1) da
+LEFT JOIN (SELECT market_day, round(sum(bid_cost), 2) AS cost FROM rt_schedules
+           WHERE kind = 'generator' AND market_day BETWEEN $1 AND $2 AND $3
+           GROUP BY 1) rt USING (market_day)
+LEFT JOIN (SELECT market_day, sum(shed_mw) AS da_shed_mwh FROM da_balance
+           WHERE market_day BETWEEN $1 AND $2 GROUP BY 1) USING (market_day)
+LEFT JOIN (SELECT market_day, sum(shed_mw * seconds / 3600) AS rt_shed_mwh FROM rt_balance
+           WHERE market_day BETWEEN $1 AND $2 AND $3 GROUP BY 1) USING (market_day)
+LEFT JOIN (SELECT market_day, sum(amount) AS paid FROM ledger
+           WHERE amount > 0 AND participant NOT LIKE 'ISO:%' AND market_day BETWEEN $1 AND $2 AND $4
+           GROUP BY 1) USING (market_day)
+ORDER BY 1
+"""
+
+
+def run(
+    case: Folder,
+    day: Day,
+    to: Day | None = None,
+    *,
+    through: str = "settlement",
+    settings: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Run each day from `day` to `to`, in order, as far as `through`.
+
+    `through` is `day-ahead`, `real-time` or `settlement`; `settings` override `[settings]`.
+    Returns a row for each day: generators' bid cost and load shed in each market, and the sum
+    paid out to participants.
+    """
+    from assets.timeline import THROUGH
+    from bidtobill.verbs.progress import progress_bar
+    from formats.case.case import Case
+    from market.clock import days_between
+
+    first, last = as_span(day, to)
+    if through not in THROUGH:
+        raise BadInput(f"--through is one of {', '.join(THROUGH)}, not {through!r}")
+    opened, days = Case(Path(case), settings), days_between(first, last)
+
+    from pipelines.runner import run_days
+
+    with progress_bar(days, through, shown=progress) as advance:
+        run_days(opened, days, through, advance)
+    return sql(case, _DAYS, [first, last, through != "day-ahead", through == "settlement"])
+
+
+def ui(case: Folder, port: int = 3000) -> None:
+    """Serve Dagster's UI and schedules for the case on 127.0.0.1, until interrupted."""
+    from formats.case.case import Case
+    from pipelines.ui import serve
+
+    if code := serve(Case(Path(case)).path, port):
+        raise RunFailed(f"Dagster stopped with exit code {code}")

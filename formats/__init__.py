@@ -1,0 +1,1 @@
+"""Every file read or written: cases, importers, the lake, postings and reports."""

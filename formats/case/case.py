@@ -1,0 +1,115 @@
+"""A case folder, read and validated one window of time at a time."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from formats.case.cells import FILE, ROW, typed
+from formats.case.config import read_config
+from formats.case.relations import network_faults, table_faults
+from formats.case.sheets import Window, files_of, read_sheet
+from formats.example.generator import generated_rows
+from market.clock import MarketDay
+from market.errors import BadInput, Fault
+from market.schema import CaseTable, Tables, stacked
+from market.tables import CASE_TABLES
+from market.tariff import Tariff
+
+_Parsed = tuple[pd.DataFrame, list[Fault]]
+
+
+class Case:
+    def __init__(self, path: Path | str, settings: Mapping[str, Any] | None = None) -> None:
+        """`settings` override the `[settings]` of `case.toml`."""
+        self.path = Path(path).resolve()
+        self.overridden = dict(settings or {})
+        self.config = read_config(Path(path), self.overridden)
+        self.tariff = Tariff.named(self.config.tariff, self.config.overrides)
+        self._parsed: dict[Path, tuple[object, _Parsed]] = {}
+
+    def day(self, day: date) -> MarketDay:
+        return MarketDay(day, self.config.timezone)
+
+    def has_table(self, name: str) -> bool:
+        return bool(files_of(self.path, name))
+
+    def tables(self, windows: Mapping[str, Window | None]) -> Tables:
+        """These tables' standing rows, and their timed rows within each one's window.
+
+        Raises `BadInput` with every fault found. Without a window, every row of the files is read.
+        """
+        faults: list[Fault] = []
+        read: dict[str, pd.DataFrame] = {}
+        unsound: set[str] = set()
+
+        def lookup(name: str) -> pd.DataFrame:
+            if name not in read:
+                read[name], found = self._rows(CASE_TABLES[name], windows.get(name))
+                faults.extend(found)
+                if found:
+                    unsound.add(name)
+            return read[name]
+
+        for name in windows:
+            table, rows = CASE_TABLES[name], lookup(name)
+            related = list(table_faults(rows, table, lookup))
+            # A name that is missing only because its own row is faulty is not a second fault.
+            shaky = {
+                c.name for c in table.columns if any(r.split(".")[0] in unsound for r in c.refers)
+            }
+            faults += [fault for fault in related if fault.column not in shaky]
+        if "branches" in windows and not unsound & {"buses", "branches"}:
+            faults += network_faults(self.config, lookup("buses"), lookup("branches"))
+        if faults:
+            raise BadInput(*faults)
+        return {name: read[name].drop(columns=[FILE, ROW]) for name in windows}
+
+    def table(self, name: str, window: Window | None = None) -> pd.DataFrame:
+        return self.tables({name: window})[name]
+
+    def _rows(self, table: CaseTable, window: Window | None) -> _Parsed:
+        files = files_of(self.path, table.name)
+        generated = generated_rows(self.config, table.name, window) if window else None
+        empty = table.conform().assign(**{FILE: "", ROW: 0})
+        if table.required and not files and self.config.generator is None:
+            return empty, [Fault("this table is missing", f"{table.name}.csv")]
+        parsed = [self._parse(path, table, window) for path in files]
+        frames = [_within(rows, window) for rows, _ in parsed]
+        rows = stacked([empty, *frames])
+        if generated is not None:
+            rows = stacked([rows, _unless_given(table, generated, rows)])
+        return rows, [fault for _, faults in parsed for fault in faults]
+
+    def _parse(self, path: Path, table: CaseTable, window: Window | None) -> _Parsed:
+        """Each file is parsed once for as long as it is unchanged."""
+        status = path.stat()
+        version = status.st_mtime_ns, status.st_size, window if path.suffix == ".parquet" else None
+        if path not in self._parsed or self._parsed[path][0] != version:
+            try:
+                sheet = read_sheet(path, path.relative_to(self.path).as_posix(), window)
+                parsed = typed(sheet, table, self.config.timezone)
+            except BadInput as error:
+                parsed = table.conform().assign(**{FILE: "", ROW: 0}), list(error.faults)
+            self._parsed[path] = version, parsed
+        return self._parsed[path][1]
+
+
+def _within(rows: pd.DataFrame, window: Window | None) -> pd.DataFrame:
+    if window is None or "interval_start" not in rows:
+        return rows
+    start = rows["interval_start"]
+    return rows[start.isna() | ((start >= window[0]) & (start < window[1]))]
+
+
+def _unless_given(table: CaseTable, generated: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
+    """Generated rows, less those for a name and time that the case's own files cover."""
+    rows = table.conform(generated).assign(**{FILE: "the case's generator", ROW: 0})
+    key = [name for name in table.key if name not in ("submitted_at", "market")]
+    return rows[~_tuples(rows, key).isin(_tuples(given, key))]
+
+
+def _tuples(rows: pd.DataFrame, key: Iterable[str]) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(rows[list(key)])

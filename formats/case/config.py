@@ -1,0 +1,44 @@
+"""Reading `case.toml`."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from market.config import FORMAT, CaseConfig, Settings
+from market.errors import BadInput, Fault, did_you_mean
+
+FILE = "case.toml"
+
+
+def read_config(folder: Path, settings: Mapping[str, Any]) -> CaseConfig:
+    """`settings` override the file's `[settings]`."""
+    try:
+        given = tomllib.loads((folder / FILE).read_text(encoding="utf-8-sig"))
+    except (FileNotFoundError, NotADirectoryError):
+        raise BadInput(
+            Fault("the file is missing, so this is not a case", str(folder / FILE))
+        ) from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise BadInput(Fault(str(error), FILE)) from None
+    if isinstance(given.get("format"), int) and given["format"] > FORMAT:
+        cause = f"format {given['format']} is newer than this release's {FORMAT}; upgrade bidtobill"
+        raise BadInput(Fault(cause, FILE))
+    if isinstance(given.setdefault("settings", {}), dict):
+        given["settings"] |= settings
+    try:
+        return CaseConfig.model_validate(given)
+    except ValidationError as error:
+        raise BadInput(*(_fault(problem, settings) for problem in error.errors())) from None
+
+
+def _fault(problem: Mapping[str, Any], overridden: Mapping[str, Any]) -> Fault:
+    path = [str(part) for part in problem["loc"]]
+    cause = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "extra_forbidden":
+        known = Settings.model_fields if path[0] == "settings" else CaseConfig.model_fields
+        cause = f"not a known key{did_you_mean(path[-1], known)}"
+    source = "--set" if path[0] == "settings" and path[-1] in overridden else FILE
+    return Fault(f"{'.'.join(path)}: {cause}", source)

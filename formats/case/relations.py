@@ -1,0 +1,81 @@
+"""Faults that take more than one cell to see."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from formats.case.cells import FILE, ROW
+from market.config import CaseConfig
+from market.errors import SHOWN_FAULTS, Fault, did_you_mean
+from market.schema import CaseTable
+
+Lookup = Callable[[str], pd.DataFrame]
+
+
+def faults_at(
+    rows: pd.DataFrame, column: str, cause: Callable[[pd.Series], str]
+) -> Iterator[Fault]:
+    for _, row in rows.head(10 * SHOWN_FAULTS).iterrows():
+        yield Fault(cause(row), row[FILE], int(row[ROW]), column)
+
+
+def table_faults(rows: pd.DataFrame, table: CaseTable, lookup: Lookup) -> Iterator[Fault]:
+    key = list(table.key)
+    repeated = rows[rows.duplicated(key)] if key else rows[:0]
+    same = ", ".join(name for name in key if repeated[name].notna().any())
+    yield from faults_at(
+        repeated, key[0] if key else "", lambda _: f"an earlier row has the same {same}"
+    )
+    for column in table.columns:
+        if column.refers and rows[column.name].notna().any():
+            yield from _unknown(rows, column.name, column.refers, lookup)
+    if "participant" in rows:
+        reserved = rows[rows["participant"].str.startswith("ISO:", na=False)]
+        yield from faults_at(
+            reserved, "participant", lambda _: "names that begin ISO: are reserved"
+        )
+
+
+def _unknown(
+    rows: pd.DataFrame, name: str, refers: tuple[str, ...], lookup: Lookup
+) -> Iterator[Fault]:
+    targets = [target.split(".") for target in refers]
+    known = {value for table, column in targets for value in lookup(table)[column].unique()}
+    where = " or ".join(dict.fromkeys(table for table, _ in targets))
+    what = targets[0][1] if len(targets) == 1 else "name"
+    yield from faults_at(
+        rows[rows[name].notna() & ~rows[name].isin(known)],
+        name,
+        lambda row: (
+            f"unknown {what} {row[name]!r}: it is not in {where}{did_you_mean(row[name], known)}"
+        ),
+    )
+
+
+def network_faults(
+    config: CaseConfig, buses: pd.DataFrame, branches: pd.DataFrame
+) -> Iterator[Fault]:
+    yield from faults_at(
+        branches[branches["x_pu"] == 0], "x_pu", lambda _: "reactance cannot be zero"
+    )
+    loops = branches[branches["from_bus"] == branches["to_bus"]]
+    yield from faults_at(loops, "to_bus", lambda _: "a branch cannot end where it begins")
+    names, reference = pd.Index(buses["bus"].unique()), config.reference_bus
+    if reference not in names:
+        cause = f"reference_bus {reference!r} is not in buses{did_you_mean(reference, names)}"
+        yield Fault(cause, "case.toml")
+        return
+    ends = np.array([names.get_indexer(branches[end]) for end in ("from_bus", "to_bus")])
+    if (ends < 0).any():
+        return
+    links = sparse.coo_array((np.ones(len(branches)), tuple(ends)), shape=(len(names),) * 2)
+    _, island = connected_components(links, directed=False)
+    stranded = buses[buses["bus"].isin(names[island != island[names.get_loc(reference)]])]
+    yield from faults_at(
+        stranded,
+        "bus",
+        lambda row: f"bus {row['bus']!r} has no path to the reference bus {reference!r}",
+    )

@@ -1,0 +1,67 @@
+"""Taking the three snapshots of a day's inputs."""
+
+from datetime import date
+
+import pandas as pd
+
+from formats.case.case import Case
+from formats.case.history import forecast_inputs
+from market.clock import MarketDay
+from market.errors import BadInput, Fault
+from market.inputs import Inputs
+from market.schema import Snapshot
+from market.tables import CASE_TABLES
+from market.timed import in_force
+
+_OTHER_MARKET = {"day_ahead": "rt", "real_time": "da"}
+
+
+class NoInputs(BadInput):
+    """The case is sound, but has nothing for this day yet."""
+
+
+def take_snapshot(case: Case, snapshot: Snapshot, when: date) -> Inputs:
+    """Validate and collect what the snapshot holds."""
+    day = case.day(when)
+    if when < case.config.first_day:
+        raise NoInputs(Fault(f"{day} is before first_day, {case.config.first_day}", "case.toml"))
+    tables = case.tables(
+        {
+            name: (day.plus(-table.days_before).start, day.plus(table.days_after).end)
+            for name, table in CASE_TABLES.items()
+            if snapshot in table.snapshots
+        }
+    )
+    for name, rows in tables.items():
+        if "market" in rows and snapshot in _OTHER_MARKET:
+            tables[name] = rows[rows["market"] != _OTHER_MARKET[snapshot]]
+    if not len(tables["generators"]):
+        raise BadInput(Fault("there is no generator", "generators"))
+    if snapshot == "day_ahead":
+        _require_bids(tables, day)
+        if not _covers(tables["load_forecast"], "zone", day).any():
+            tables |= forecast_inputs(case, day)
+    if snapshot == "real_time" and (case.has_table("actual_load") or case.config.generator):
+        _require_actual_load(tables["actual_load"], day)
+    return Inputs(snapshot, when, case.config, case.tariff, tables)
+
+
+def _covers(rows: pd.DataFrame, key: str | list[str], day: MarketDay) -> pd.Series:
+    return pd.Series(in_force(rows, key, day.intervals).present.any(axis=0), day.intervals)
+
+
+def _require_bids(tables: dict[str, pd.DataFrame], day: MarketDay) -> None:
+    if not len(tables["offers"]):
+        raise NoInputs(Fault(f"there is no day-ahead offer for {day}", "offers"))
+    if not len(tables["load_bids"]) and not len(tables["transactions"]):
+        raise NoInputs(Fault(f"there is no load bid for {day}", "load_bids"))
+
+
+def _require_actual_load(rows: pd.DataFrame, day: MarketDay) -> None:
+    covered = _covers(rows, ["participant", "zone"], day)
+    if not covered.all():
+        cause = (
+            f"there is no load for {day.local(covered.idxmin())}, so real time cannot run; "
+            "`--through day-ahead` needs none"
+        )
+        raise NoInputs(Fault(cause, "actual_load"))

@@ -1,0 +1,1 @@
+"""Other projects' data, turned into cases."""

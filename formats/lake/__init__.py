@@ -1,0 +1,1 @@
+"""The lake: Parquet files, their lineage, and the DuckDB views over them."""

@@ -1,0 +1,82 @@
+"""Between declared tables and Arrow: types, order, exact money and content hashes."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from market.schema import Table
+
+MONEY = pa.decimal128(18, 2)
+ARROW_TYPES = {
+    "text": pa.string(),
+    "number": pa.float64(),
+    "integer": pa.int64(),
+    "flag": pa.bool_(),
+    "time": pa.timestamp("us", "UTC"),
+    "date": pa.date32(),
+    "money": MONEY,
+}
+# Left out of hashes, so that the same inputs give the same data version.
+TIMINGS = {"solves": ("seconds",)}
+
+
+def arrow_schema(table: Table) -> pa.Schema:
+    return pa.schema([(column.name, ARROW_TYPES[column.kind]) for column in table.columns])
+
+
+def to_arrow(table: Table, frame: pd.DataFrame) -> pa.Table:
+    """Typed, and in an order that does not depend on the order of the rows given."""
+    frame = table.conform(frame)
+    arrays = []
+    for column in table.columns:
+        values = frame[column.name]
+        if column.kind == "money":
+            whole = (
+                pa.array(values.to_numpy()).cast(pa.decimal128(19, 0)).cast(pa.decimal128(18, 0))
+            )
+            arrays.append(whole.view(MONEY))
+        else:
+            arrays.append(pa.array(values, from_pandas=True).cast(ARROW_TYPES[column.kind]))
+    arrow = pa.table(arrays, schema=arrow_schema(table))
+    return arrow.sort_by(
+        [(name, "ascending") for name in table.key or table.names]
+    ).combine_chunks()
+
+
+def to_frame(table: Table, arrow: pa.Table) -> pd.DataFrame:
+    """Money comes back as cents. A column that an older file lacks takes its default."""
+    for position, field in enumerate(arrow.schema):
+        if field.type == MONEY:
+            cents = arrow[position].combine_chunks().view(pa.decimal128(18, 0)).cast(pa.int64())
+            arrow = arrow.set_column(position, field.name, cents)
+    return table.conform(arrow.to_pandas())
+
+
+def read_arrow(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    with pq.ParquetFile(path) as file:
+        return file.read(columns, use_threads=False)
+
+
+def content_hash(name: str, arrow: pa.Table) -> str:
+    """SHA-256 of the values, whatever wrote the file. Empty columns count as absent."""
+    digest = hashlib.sha256(str(arrow.num_rows).encode())
+    for field in sorted(arrow.schema, key=lambda field: field.name):
+        column = arrow[field.name].combine_chunks()
+        if field.name in TIMINGS.get(name, ()) or column.null_count == len(column):
+            continue
+        digest.update(field.name.encode() + np.packbits(np.asarray(column.is_null())).tobytes())
+        values = column.drop_null()
+        if pa.types.is_decimal(field.type) or pa.types.is_date(field.type):
+            values = values.cast(pa.string())
+        if pa.types.is_string(values.type):
+            coded = pc.dictionary_encode(values)
+            digest.update(repr(coded.dictionary.to_pylist()).encode())
+            values = coded.indices
+        digest.update(values.to_numpy(zero_copy_only=False).tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,77 @@
+"""DuckDB views over the lake's Parquet files. No connection here keeps a file open."""
+
+import glob
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from formats.files import replacing
+from market.errors import BadInput
+from market.schema import Table
+from market.tables import LAKE_TABLES
+
+CATALOG = "catalog.duckdb"
+SQL_TYPES = {
+    "text": "VARCHAR",
+    "number": "DOUBLE",
+    "integer": "BIGINT",
+    "flag": "BOOLEAN",
+    "time": "TIMESTAMPTZ",
+    "date": "DATE",
+    "money": "DECIMAL(18,2)",
+}
+_PARTITION_TYPES = {"market_day": "DATE", "month": "VARCHAR"}
+_LISTS_VIEWS = re.compile(r"\b(show|describe|pragma|information_schema|duckdb_\w+|sqlite_\w+)\b")
+
+
+def query(root: Path, timezone: str, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
+    """Run SQL over the views. Times come back in the case's time zone."""
+    words = set(re.findall(r"\w+", sql.lower()))
+    everything = _LISTS_VIEWS.search(sql.lower())
+    with duckdb.connect() as connection:
+        connection.execute(f"SET TimeZone = {_literal(timezone)}")
+        _create_views(
+            connection, root, (t for n, t in LAKE_TABLES.items() if everything or n in words)
+        )
+        try:
+            result = connection.sql(sql, params=list(parameters) or None)
+            return pa.table({}) if result is None else result.to_arrow_table()
+        except duckdb.Error as error:
+            raise BadInput(f"the query failed: {error}") from None
+
+
+def write_catalog(root: Path) -> None:
+    """The same views in a file, for other DuckDB clients."""
+    with replacing(root / CATALOG) as temporary, duckdb.connect(str(temporary)) as connection:
+        connection.begin()
+        _create_views(connection, root, LAKE_TABLES.values())
+        connection.commit()
+
+
+def _create_views(
+    connection: duckdb.DuckDBPyConnection, root: Path, tables: Iterable[Table]
+) -> None:
+    for table in tables:
+        connection.execute(f'CREATE VIEW "{table.name}" AS {_select(root, table)}')
+
+
+def _select(root: Path, table: Table) -> str:
+    """The declared columns come first and always, so a view's shape never depends on its files."""
+    partition_type = _PARTITION_TYPES[table.partition]
+    types = {table.partition: partition_type, **{c.name: SQL_TYPES[c.kind] for c in table.columns}}
+    empty = "SELECT " + ", ".join(f'NULL::{kind} AS "{name}"' for name, kind in types.items())
+    if next((root / table.name).glob("*/*.parquet"), None) is None:
+        return f"{empty} WHERE false"
+    files = _literal(f"{glob.escape((root / table.name).as_posix())}/*/*.parquet")
+    return (
+        f"{empty} WHERE false UNION ALL BY NAME SELECT * FROM read_parquet({files}, "
+        f"union_by_name = true, hive_types = {{'{table.partition}': {partition_type}}})"
+    )
+
+
+def _literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"

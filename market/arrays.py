@@ -1,0 +1,57 @@
+"""Array names, and helpers for records whose arrays have time as their last axis."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Names = NDArray[Any]
+
+NEGLIGIBLE_MW = 1e-5
+
+
+class OverTime:
+    """Mixin for a dataclass of arrays. Fields not named in `STATIC` end in a time axis."""
+
+    STATIC: ClassVar[tuple[str, ...]] = ()
+
+    def at(self, columns: Ints) -> Self:
+        """The same record at the given positions on its time axis."""
+        record: Any = self
+        timed = (field.name for field in fields(record) if field.name not in self.STATIC)
+        return replace(record, **{name: getattr(self, name).take(columns, -1) for name in timed})
+
+    @classmethod
+    def end_to_end(cls, parts: Sequence[Self]) -> Self:
+        """Records joined along their time axis."""
+        record: Any = parts[0]
+        timed = (field.name for field in fields(record) if field.name not in cls.STATIC)
+        whole = {name: np.concatenate([getattr(p, name) for p in parts], -1) for name in timed}
+        return replace(record, **whole)
+
+    def where(self, keep: Flags, other: Self) -> Self:
+        """This record where `keep[row, time]` holds, and `other` elsewhere."""
+        record: Any = self
+        mixed = {}
+        for field in fields(record):
+            if field.name not in self.STATIC:
+                mine = getattr(self, field.name)
+                mask = keep if mine.ndim == 2 else keep[:, None, :]
+                mixed[field.name] = np.where(mask, mine, getattr(other, field.name))
+        return replace(record, **mixed)
+
+
+def before(values: NDArray[Any], first: NDArray[Any] | None = None) -> NDArray[Any]:
+    """Each row's values one point earlier. The first point gets `first`, else its own value."""
+    opening = values[:, :1] if first is None else first[:, None]
+    return np.concatenate([opening, values[:, :-1]], axis=1)
+
+
+def after(values: NDArray[Any]) -> NDArray[Any]:
+    """Each row's values one point later. The last point keeps its own value."""
+    return np.concatenate([values[:, 1:], values[:, -1:]], axis=1)

@@ -1,0 +1,1 @@
+"""Bid/Post: which bids are valid and timely, and what became of each."""

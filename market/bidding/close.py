@@ -1,0 +1,86 @@
+"""BP-1 and BP-6: closing a market, and keeping the bids that are valid and on time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from market.bidding.checks import Findings, load_bid_faults, offer_faults, transaction_faults
+from market.bidding.status import Status
+from market.inputs import Inputs
+from market.schema import Tables, stacked
+
+
+@dataclass(frozen=True)
+class BidType:
+    table: str
+    resource: str
+    faults: Callable[[pd.DataFrame, Inputs], Findings]
+    real_time: bool = True
+
+
+BID_TYPES = (
+    BidType("offers", "generator", offer_faults),
+    BidType("load_bids", "bid", load_bid_faults, real_time=False),
+    BidType("transactions", "transaction", transaction_faults),
+)
+
+
+def close_bids(inputs: Inputs) -> Tables:
+    """`bid_validation`, and a `valid_*` table for each type of bid, for the snapshot's market."""
+    market = "da" if inputs.snapshot == "day_ahead" else "rt"
+    tables, statuses = {}, []
+    for bid_type in BID_TYPES:
+        if market == "rt" and not bid_type.real_time:
+            continue
+        bids = inputs[bid_type.table]
+        reason = _reasons(chain(_late(bids, inputs), bid_type.faults(bids, inputs)), len(bids))
+        valid = reason == ""
+        tables[f"valid_{bid_type.table}"] = bids[valid]
+        statuses.append(
+            bids[["interval_start", "submitted_at"]].assign(
+                market=market,
+                resource=bids[bid_type.resource],
+                bid_type=bid_type.table,
+                participant=_bidder(bids, inputs),
+                status=np.where(valid, Status.PASSED.value, Status.FAILED.value),
+                reason=pd.Series(reason, bids.index).mask(valid),
+            )
+        )
+    return {"bid_validation": stacked(statuses), **tables}
+
+
+def real_time_notice(inputs: Inputs) -> pd.Timedelta:
+    return pd.Timedelta(minutes=inputs.tariff["bids.real_time_close_min"])
+
+
+def _late(bids: pd.DataFrame, inputs: Inputs) -> Findings:
+    day = inputs.day
+    if inputs.snapshot == "day_ahead":
+        close = day.plus(-1).at(inputs.tariff["bids.day_ahead_close"])
+        yield f"late: day-ahead bids closed at {day.local(close)}", bids["submitted_at"] > close
+        return
+    # A standing bid is late only if it misses every hour of the day.
+    hour = day.hours[day.hour_of(bids["interval_start"].fillna(day.hours[-1]))]
+    minutes = inputs.tariff["bids.real_time_close_min"]
+    yield (
+        f"late: real-time bids close {minutes:g} minutes before the hour",
+        bids["submitted_at"] > hour - real_time_notice(inputs),
+    )
+
+
+def _reasons(findings: Findings, count: int) -> np.ndarray:
+    reasons = np.full(count, "", dtype=object)
+    for reason, failed in findings:
+        rows = np.flatnonzero(np.asarray(failed, dtype=bool))
+        reasons[rows] = [f"{earlier}; {reason}" if earlier else reason for earlier in reasons[rows]]
+    return reasons
+
+
+def _bidder(bids: pd.DataFrame, inputs: Inputs) -> pd.Series:
+    if "generator" not in bids:
+        return bids["participant"]
+    owners = inputs["generators"].set_index("generator")["participant"]
+    return bids["participant"].fillna(bids["generator"].map(owners))

@@ -1,0 +1,60 @@
+"""BP-6: the statuses that a bid moves through."""
+
+from enum import StrEnum
+
+import numpy as np
+import pandas as pd
+
+from market.arrays import NEGLIGIBLE_MW
+from market.schema import stacked
+from market.timed import in_force
+
+
+class Status(StrEnum):
+    FAILED = "VALIDATION FAILED"
+    PASSED = "VALIDATION PASSED"
+    WAITING = "WAITING CONFIRMATION"
+    EVALUATING = "EVALUATING"
+    ACCEPTED = "BID ACCEPTED"
+    REJECTED = "BID REJECTED"
+    ADVISORY_ACCEPTED = "ADVISORY ACCEPTED"
+    ADVISORY_REJECTED = "ADVISORY REJECTED"
+
+
+AWARDS = ["energy_mw", "regulation_mw", "spin_mw", "nonsync_mw", "thirty_mw"]
+KINDS_OF = {
+    "offers": ["generator"],
+    "load_bids": ["load", "virtual_load", "virtual_supply"],
+}
+
+
+def final_status(
+    validation: pd.DataFrame,
+    schedules: pd.DataFrame,
+    transactions: pd.DataFrame,
+    starts: pd.DatetimeIndex,
+) -> pd.DataFrame:
+    """A valid bid is accepted if anything was scheduled on it while it was in force."""
+    awarded = schedules[schedules[AWARDS].abs().max(axis=1) > NEGLIGIBLE_MW]
+    awards = {name: awarded[awarded["kind"].isin(kinds)] for name, kinds in KINDS_OF.items()}
+    flowing = transactions[transactions["mw"] > NEGLIGIBLE_MW]
+    awards["transactions"] = flowing.rename(columns={"transaction": "resource"})
+    valid = validation["status"] == Status.PASSED
+    outcomes = [
+        _outcome(bids, awards[str(bid_type)], starts)
+        for bid_type, bids in validation[valid].groupby("bid_type")
+    ]
+    return stacked([validation[~valid], *outcomes])
+
+
+def _outcome(bids: pd.DataFrame, awards: pd.DataFrame, starts: pd.DatetimeIndex) -> pd.DataFrame:
+    held = in_force(bids, "resource", starts)
+    resource = held.keys.get_indexer(awards["resource"])
+    point = starts.searchsorted(awards["interval_start"], side="right") - 1
+    position = np.arange(len(bids))
+    accepted = np.isin(position, held.rows[resource[resource >= 0], point[resource >= 0]])
+    why = np.where(np.isin(position, held.rows), "not scheduled", "replaced by another version")
+    return bids.assign(
+        status=np.where(accepted, Status.ACCEPTED.value, Status.REJECTED.value),
+        reason=bids["reason"].where(accepted, why),
+    )

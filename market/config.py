@@ -1,0 +1,64 @@
+"""What `case.toml` holds."""
+
+from datetime import date
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+FORMAT = 1
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Settings(Strict):
+    """The `[settings]` table; `--set` overrides any key."""
+
+    losses: bool = Field(default=True, description="Serve and price transmission losses.")
+    contingencies: Literal["listed", "all", "none"] = Field(
+        default="listed",
+        description="`listed`: the `contingencies` table. `all`: those, and every branch whose "
+        "loss islands nothing. `none`.",
+    )
+    mip_gap: float = Field(default=0.001, ge=0, le=1, description="Relative gap of a commitment.")
+    time_limit_s: float = Field(
+        default=600, gt=0, description="After this, a commitment keeps the best schedule found."
+    )
+    lp_solver: Literal["highs", "ecos"] = Field(
+        default="highs", description="The solver whose duals become prices."
+    )
+    carry_min_times: bool = Field(
+        default=False, description="Hold minimum run and down times over midnight."
+    )
+    agc: bool = Field(default=False, description="Simulate AGC's 6-second loop in real time.")
+    seed: int = Field(default=0, ge=0, description="Seeds AGC's load noise and unit response.")
+
+
+class Synthetic(Strict):
+    """The `[generator]` table: a seeded source of load, weather and bids for any date."""
+
+    name: Literal["new-york"]
+    seed: int = Field(default=0, ge=0)
+
+
+class CaseConfig(Strict):
+    format: int = Field(default=FORMAT, ge=1)
+    name: str = "Unnamed case"
+    timezone: str = "America/New_York"
+    first_day: date
+    tariff: Literal["nyiso-2017", "nyiso-2005"] = "nyiso-2017"
+    reference_bus: str = Field(coerce_numbers_to_str=True)
+    settings: Settings = Settings()
+    overrides: dict[str, Any] = {}
+    generator: Synthetic | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("not a time zone; write it like America/New_York") from None
+        return name

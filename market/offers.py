@@ -1,0 +1,184 @@
+"""Generators' offers in force, as arrays of `[unit, time]` or `[unit, step, time]`."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pandas as pd
+
+from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, OverTime, before
+from market.fleet import Fleet
+from market.tables.bids import MODES, OFF_COSTS, OFF_HOURS, STEP_MW, STEP_PRICE
+from market.timed import InForce, in_force
+
+ISO_FLEXIBLE, ISO_FIXED, SELF_FLEXIBLE, SELF_FIXED = range(len(MODES))
+
+_ZERO_WHEN_ABSENT = (
+    "uol_mw",
+    "emergency_uol_mw",
+    "min_gen_mw",
+    "min_gen_cost",
+    "startup_cost",
+    "regulation_mw",
+)
+_BLANK_WHEN_ABSENT = (
+    "self_mw",
+    "spin_price",
+    "nonsync_price",
+    "thirty_price",
+    "regulation_price",
+    "movement_price",
+)
+_CURVES = {
+    "step_end_mw": STEP_MW,
+    "step_price": STEP_PRICE,
+    "curve_off_h": OFF_HOURS,
+    "curve_cost": OFF_COSTS,
+}
+
+
+@dataclass(frozen=True)
+class Offers(OverTime):
+    """The fields are the columns of the case's `offers`. NaN is a blank."""
+
+    offered: Flags
+    mode: Ints
+    uol_mw: Floats
+    emergency_uol_mw: Floats
+    min_gen_mw: Floats
+    min_gen_cost: Floats
+    startup_cost: Floats
+    regulation_mw: Floats
+    self_mw: Floats
+    spin_price: Floats
+    nonsync_price: Floats
+    thirty_price: Floats
+    regulation_price: Floats
+    movement_price: Floats
+    step_end_mw: Floats
+    step_price: Floats
+    curve_off_h: Floats
+    curve_cost: Floats
+
+    @classmethod
+    def held(cls, held: InForce, steps: int | None = None) -> "Offers":
+        """`steps` fixes the length of the step axis, so that two sets can be mixed."""
+        steps = steps or steps_in(held.frame)
+        mode = pd.Index(MODES).get_indexer(held.frame["mode"])
+        curves = {}
+        for name, columns in _CURVES.items():
+            used = columns[:steps] if name.startswith("step") else columns
+            curves[name] = np.stack([held.numbers(column) for column in used], axis=1)
+        return cls(
+            offered=held.present,
+            mode=np.append(mode, ISO_FLEXIBLE)[held.rows],
+            **{name: held.numbers(name, 0) for name in _ZERO_WHEN_ABSENT},
+            **{name: held.numbers(name) for name in _BLANK_WHEN_ABSENT},
+            **curves,
+        )
+
+    @classmethod
+    def of(
+        cls, table: pd.DataFrame, fleet: Fleet, starts: pd.DatetimeIndex, steps: int | None = None
+    ) -> "Offers":
+        """From a table laid out like `offers`, `da_offers` or `rt_offers`."""
+        return cls.held(in_force(table, "generator", starts, fleet.names), steps)
+
+    def table(self, fleet: Fleet, starts: pd.DatetimeIndex) -> pd.DataFrame:
+        """The reverse of `of`: a row at each hour, and at each change within one."""
+        changed = np.zeros_like(self.offered)
+        changed[:, (starts - starts[0]).seconds % 3600 == 0] = True
+        for field in fields(self):
+            values = np.nan_to_num(getattr(self, field.name).astype(float), nan=np.inf)
+            differs = values[..., 1:] != values[..., :-1]
+            changed[:, 1:] |= differs.any(axis=1) if differs.ndim == 3 else differs
+        unit, point = np.nonzero(changed & (self.offered | before(self.offered)))
+        columns = {
+            name: getattr(self, name)[unit, point]
+            for name in _ZERO_WHEN_ABSENT + _BLANK_WHEN_ABSENT
+        }
+        for name, labels in _CURVES.items():
+            columns |= dict(zip(labels, getattr(self, name)[unit, :, point].T, strict=False))
+        return pd.DataFrame(
+            {
+                "generator": fleet.names[unit],
+                "interval_start": starts[point],
+                "mode": np.array(MODES)[self.mode[unit, point]],
+                **columns,
+            }
+        )
+
+    def derated(self, limit_mw: Floats) -> "Offers":
+        """DA-2: outages and derates override bids. NaN is no derate."""
+        if np.isnan(limit_mw).all():
+            return self
+        out = limit_mw <= 0
+        uol = np.fmin(self.uol_mw, limit_mw)
+        minimum = np.where(out, 0, np.fmin(self.min_gen_mw, limit_mw))
+        kept = np.divide(minimum, self.min_gen_mw, np.ones_like(uol), where=self.min_gen_mw > 0)
+        return replace(
+            self,
+            offered=self.offered & ~out,
+            uol_mw=uol,
+            emergency_uol_mw=np.fmin(self.emergency_uol_mw, limit_mw),
+            min_gen_mw=minimum,
+            min_gen_cost=self.min_gen_cost * kept,
+            self_mw=np.where(self.self_mw > limit_mw, limit_mw, self.self_mw),
+            regulation_mw=np.where(out, 0, self.regulation_mw),
+        )
+
+    @property
+    def self_committed(self) -> Flags:
+        return self.offered & (self.mode >= SELF_FLEXIBLE)
+
+    @property
+    def flexible(self) -> Flags:
+        """BP-2: only the flexible modes sell ancillary services."""
+        return self.offered & ((self.mode == ISO_FLEXIBLE) | (self.mode == SELF_FLEXIBLE))
+
+    @property
+    def available(self) -> Flags:
+        """It has something to give. A zero limit is a valid offer of nothing."""
+        has_range = (self.uol_mw > 0) | (self.min_gen_mw < 0) | (self.regulation_mw > 0)
+        return self.offered & has_range & (self.min_gen_mw <= self.uol_mw)
+
+    def always_on(self, fleet: Fleet) -> Flags:
+        """DA-2: by unit, whether it has no minimum and no commitment cost all day."""
+        costs = (
+            (self.min_gen_cost != 0) | (self.startup_cost > 0) | (self.curve_cost > 0).any(axis=1)
+        )
+        return ~(self.offered & (costs | (self.min_gen_mw > 0))).any(axis=1) & ~fleet.fixed_block
+
+    def step_edges(self, low_mw: Floats, high_mw: Floats) -> Floats:
+        """`[unit, step + 1, time]`: where the steps begin and end, cut to a range of output."""
+        ends = np.fmax.accumulate(np.concatenate([low_mw[:, None], self.step_end_mw], axis=1), 1)
+        return np.minimum(ends, np.maximum(high_mw, low_mw)[:, None])
+
+    def energy_cost(self, from_mw: Floats, to_mw: Floats) -> Floats:
+        """$/h: the integral of the steps between two outputs, negative going down."""
+        edges = self.step_edges(self.min_gen_mw, np.full_like(from_mw, np.inf))
+        low, high = edges[:, :-1], edges[:, 1:]
+        taken = np.clip(to_mw[:, None], low, high) - np.clip(from_mw[:, None], low, high)
+        return (taken * np.nan_to_num(self.step_price)).sum(axis=1)
+
+    def running_cost(self, mw: Floats) -> Floats:
+        """$/h on line at `mw`. Below minimum generation, its cost counts pro rata."""
+        minimum = self.min_gen_mw
+        below = (minimum > 0) & (mw < minimum - NEGLIGIBLE_MW)
+        share = np.divide(np.maximum(mw, 0), minimum, np.ones_like(mw), where=below)
+        # Storage's curve runs through zero: charging counts as a negative cost.
+        return self.min_gen_cost * share + self.energy_cost(np.maximum(minimum, 0), mw)
+
+    def start_cost(self, off_h: Floats) -> Floats:
+        """BP-3: $ to start after `off_h[unit, time]` off line; a curve replaces the hourly bid."""
+        cost = self.startup_cost.copy()
+        for unit, point in zip(*np.nonzero(np.isfinite(self.curve_off_h[:, 0])), strict=True):
+            hours, costs = self.curve_off_h[unit, :, point], self.curve_cost[unit, :, point]
+            given = np.isfinite(hours)
+            cost[unit, point] = np.interp(off_h[unit, point], hours[given], costs[given])
+        return cost
+
+
+def steps_in(*tables: pd.DataFrame) -> int:
+    """The most steps that any offer of these tables has; at least one."""
+    used = (n for n, name in enumerate(STEP_MW, 1) for t in tables if t[name].notna().any())
+    return max(used, default=1)

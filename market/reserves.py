@@ -1,0 +1,108 @@
+"""Reserve products, regions, requirements and their demand curves (DA-3, DA-14, DA-15)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from market.arrays import Flags, Floats, Names, OverTime
+from market.errors import BadInput, Fault
+from market.inputs import Inputs
+from market.tables.grid import REGIONS
+from market.tariff import Tariff
+from market.timed import in_force
+
+PRODUCTS = ("regulation", "spin", "nonsync", "thirty")
+STATEWIDE = "NYCA"
+
+# DA-3: the products that count towards each requirement.
+SERVED_BY = {
+    "regulation": ("regulation",),
+    "spin": ("spin",),
+    "ten": ("spin", "nonsync"),
+    "thirty": ("spin", "nonsync", "thirty"),
+}
+
+
+def zone_regions(inputs: Inputs) -> dict[str, str]:
+    """Each zone's innermost region, among those that the tariff has."""
+    tariff = inputs.tariff
+    named = {z: region for region in REGIONS[1:] for z in tariff[f"reserves.zones.{region}"]}
+    listed = inputs["zones"].dropna(subset="reserve_region")
+    named |= dict(zip(listed["zone"], listed["reserve_region"], strict=True))
+    regions = {}
+    for zone in inputs["buses"]["zone"].unique():
+        outward = REGIONS[REGIONS.index(named.get(zone, STATEWIDE)) :: -1]
+        regions[zone] = next(r for r in outward if r in tariff["reserves.regions"])
+    return regions
+
+
+def within(inner: Names, outer: Names) -> Flags:
+    """`[outer, inner]`: whether the one region lies in the other. Regions are nested."""
+    depth = pd.Index(REGIONS)
+    return depth.get_indexer(inner)[None, :] >= depth.get_indexer(outer)[:, None]
+
+
+@dataclass(frozen=True)
+class Requirements(OverTime):
+    """Requirements by time, and each one's demand curve by step of shortage."""
+
+    STATIC = ("region", "product", "step_mw", "step_price")
+
+    region: Names
+    product: Names
+    step_mw: Floats
+    step_price: Floats
+    mw: Floats
+
+    @classmethod
+    def of(cls, inputs: Inputs, starts: pd.DatetimeIndex, largest_mw: Floats) -> "Requirements":
+        """`largest_mw` is the largest unit at each time, for requirements derived from it."""
+        held = in_force(inputs["requirements"], ["region", "product"], starts)
+        needed = dict(zip(held.keys, held.numbers("mw", 0), strict=True))
+        if inputs.tariff["reserves.from_largest_contingency"]:
+            for product in ("spin", "ten", "thirty"):
+                multiple = inputs.tariff[f"reserves.contingency_multiple.{product}"]
+                needed.setdefault((STATEWIDE, product), multiple * largest_mw)
+        keys = sorted(key for key, mw in needed.items() if mw.any())
+        curves = [demand_curve(inputs.tariff, *key) for key in keys]
+        steps = max((len(price) for _, price in curves), default=1)
+        step_mw, step_price = np.zeros((2, len(keys), steps))
+        for row, (width, price) in enumerate(curves):
+            step_mw[row, : len(price)], step_price[row, : len(price)] = width, price
+        return cls(
+            region=np.array([region for region, _ in keys], dtype=object),
+            product=np.array([product for _, product in keys], dtype=object),
+            step_mw=step_mw,
+            step_price=step_price,
+            mw=np.array([needed[key] for key in keys]).reshape(len(keys), len(starts)),
+        )
+
+    def served_by(self, product: str) -> Flags:
+        return np.array([product in SERVED_BY[name] for name in self.product], dtype=bool)
+
+    def price(self, shadow_price: Floats, region: str, product: str) -> Floats:
+        """DA-15: the sum of the shadow prices of every requirement that it serves there."""
+        counts = within(np.array([region]), self.region)[:, 0] & self.served_by(product)
+        return shadow_price[counts].sum(axis=0)
+
+
+def demand_curve(tariff: Tariff, region: str, product: str) -> tuple[Floats, Floats]:
+    """DA-14: the width and price of each step of shortage. The last step has no end."""
+    name = f"demand_curves.{region}.{product}"
+    if f"{name}.price" not in tariff.values:
+        cause = f"the tariff has no {product} requirement for {region}"
+        raise BadInput(Fault(cause, "requirements", column="region"))
+    ends, price = tariff.values.get(f"{name}.mw", []), tariff[f"{name}.price"]
+    width = np.diff([0.0, *ends, np.inf])
+    if len(price) != len(width) or (width < 0).any() or (np.diff([0, *price]) < 0).any():
+        cause = f"overrides.{name} needs rising MW, and one more rising price than it has MW"
+        raise BadInput(Fault(cause, "case.toml"))
+    return width, np.array(price, dtype=float)
+
+
+def regions_in_use(inputs: Inputs) -> list[str]:
+    """NYCA, and every region that holds a zone or has a requirement."""
+    used = {STATEWIDE, *zone_regions(inputs).values(), *inputs["requirements"]["region"]}
+    deepest = max(REGIONS.index(region) for region in used)
+    return [r for r in REGIONS[: deepest + 1] if r in inputs.tariff["reserves.regions"]]

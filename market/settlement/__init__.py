@@ -1,0 +1,1 @@
+"""Charges, allocations and the double-entry ledger."""

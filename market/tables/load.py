@@ -1,0 +1,66 @@
+"""Load, weather and the load forecast."""
+
+from market.schema import DAY_AHEAD, REAL_TIME, CaseTable, Table, moment, number, text
+from market.tables.common import INTERVAL_START, PARTICIPANT, WHEN, ZONE
+
+FORECAST_DAYS = 7
+
+CASE_TABLES = (
+    CaseTable(
+        "load_forecast",
+        "The ISO's forecast. Without it, the trained model supplies one.",
+        (ZONE, WHEN, number("mw", "Load, without losses.", required=True)),
+        key=("zone", "interval_start"),
+        snapshots=DAY_AHEAD,
+        days_after=FORECAST_DAYS - 1,
+    ),
+    CaseTable(
+        "actual_load",
+        "Load as it happened. Earlier days are the history that the forecast model learns from.",
+        (PARTICIPANT, ZONE, WHEN, number("mw", "Load, without losses.", required=True)),
+        key=("participant", "zone", "interval_start"),
+        snapshots=REAL_TIME,
+    ),
+    CaseTable(
+        "weather",
+        "Daily temperatures, observed and forecast.",
+        (
+            text("station", "A weather station, or a zone.", required=True),
+            moment("interval_start", "The day described.", required=True),
+            moment("issued_at", "When it became known. Blank is an observation, known next day."),
+            number("high_f", "The day's high.", required=True),
+            number("low_f", "The day's low.", required=True),
+        ),
+        key=("station", "interval_start", "issued_at"),
+        snapshots=(),
+    ),
+)
+
+FORECAST_COLUMNS = (
+    INTERVAL_START,
+    text("zone", "The load zone."),
+    number("mw", "Forecast load, without losses."),
+    text("source", "`case`, `model`, or the fallback that was used."),
+)
+
+TABLES = (
+    *CASE_TABLES,
+    Table(
+        "load_forecast",
+        "The hourly forecast for the market day.",
+        FORECAST_COLUMNS,
+        key=("interval_start", "zone"),
+    ),
+    Table(
+        "load_outlook",
+        "The hourly forecast for the six days after the market day, where there is one.",
+        FORECAST_COLUMNS,
+        key=("interval_start", "zone"),
+    ),
+    Table(
+        "input_load_history",
+        "Hourly zonal load known at bid close; kept only when the case gives no forecast.",
+        (INTERVAL_START, text("zone", "The load zone."), number("mw", "Mean load.")),
+    ),
+    Table("input_weather", "Weather known at bid close.", CASE_TABLES[-1].columns),
+)

@@ -1,0 +1,121 @@
+"""Which row of a table is in force at each time.
+
+A row without `interval_start` stands for every hour. A timed row replaces it for its hour, or
+until the next row within that hour. Among rows for the same time, the later submission wins,
+and then one that names its market.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from market.arrays import Flags, Floats, Ints, Names
+from market.clock import HOUR_S, INTERVAL_S, MarketDay
+
+_KEY_STRIDE = 1 << 32
+
+
+@dataclass(frozen=True)
+class InForce:
+    """`rows[key, time]` is a position in `frame`, or -1 where no row holds."""
+
+    frame: pd.DataFrame
+    keys: pd.Index
+    rows: Ints
+
+    @property
+    def present(self) -> Flags:
+        return self.rows >= 0
+
+    def numbers(self, column: str, absent: float = np.nan) -> Floats:
+        """A column as `[key, time]`, with `absent` for no row and for a blank cell."""
+        values = self.frame[column].to_numpy(dtype=float, na_value=absent)
+        return np.append(values, absent)[self.rows]
+
+    def flags(self, column: str, absent: bool = False) -> Flags:
+        return np.append(self.frame[column].to_numpy(dtype=bool), absent)[self.rows]
+
+    def texts(self, column: str) -> Names:
+        """A column as `[key, time]`, with "" for no row and for a blank cell."""
+        return np.append(self.frame[column].to_numpy(dtype=object, na_value=""), "")[self.rows]
+
+    def long(self, starts: pd.DatetimeIndex) -> pd.DataFrame:
+        """One row for each key and time that has one. `point` is the time's position."""
+        key, point = np.nonzero(self.present)
+        rows = self.frame.iloc[self.rows[key, point]].reset_index(drop=True)
+        return rows.assign(interval_start=starts[point], point=point)
+
+
+def in_force(
+    frame: pd.DataFrame,
+    key: str | Sequence[str],
+    starts: pd.DatetimeIndex,
+    keys: Sequence[Any] | NDArray[Any] | pd.Index | None = None,
+    notice: pd.Timedelta | None = None,
+) -> InForce:
+    """Resolve `frame` at `starts`, which begin on the hour.
+
+    `keys` fixes the order of the result; without it, the keys are those of the table, sorted.
+    With `notice`, a standing row counts only for hours at least that long after its submission.
+    """
+    own = (
+        pd.Index(frame[key]) if isinstance(key, str) else pd.MultiIndex.from_frame(frame[list(key)])
+    )
+    index = own.unique().sort_values() if keys is None else pd.Index(keys)
+    rows = np.full((len(index), len(starts)), -1, dtype=np.int64)
+    if not len(frame) or not len(index):
+        return InForce(frame, index, rows)
+
+    code = index.get_indexer(own)
+    rank = _precedence(frame)
+    asked_s = _seconds(starts, starts[0])
+    timed = frame["interval_start"].notna().to_numpy()
+
+    standing = np.flatnonzero(~timed & (code >= 0))
+    hour_starts = starts[0] + pd.to_timedelta(asked_s // HOUR_S * HOUR_S, unit="s")
+    submitted = frame["submitted_at"].array if notice is not None else None
+    for row in standing[np.argsort(rank[standing])]:
+        if submitted is None or pd.isna(submitted[row]):
+            rows[code[row]] = row
+        else:
+            rows[code[row], hour_starts >= submitted[row] + notice] = row
+
+    chosen = np.flatnonzero(timed & (code >= 0))
+    if len(chosen):
+        row_s = _seconds(frame["interval_start"].iloc[chosen], starts[0])
+        stamp = code[chosen] * _KEY_STRIDE + row_s
+        order = np.lexsort((rank[chosen], stamp))
+        asked = np.arange(len(index))[:, None] * _KEY_STRIDE + asked_s
+        found = np.searchsorted(stamp[order], asked, side="right") - 1
+        holds = (found >= 0) & (stamp[order][found] >= asked - asked_s % HOUR_S)
+        rows = np.where(holds, chosen[order][found], rows)
+    return InForce(frame, index, rows)
+
+
+def hourly_mean(
+    frame: pd.DataFrame, key: str | Sequence[str], day: MarketDay, column: str = "mw"
+) -> pd.DataFrame:
+    """A column's mean over each hour, as keys by hours. An hour with no row is NaN."""
+    held = in_force(frame, key, day.intervals)
+    values = held.numbers(column).reshape(len(held.keys), len(day.hours), HOUR_S // INTERVAL_S)
+    count = np.isfinite(values).sum(axis=2)
+    mean = np.nansum(values, axis=2) / np.where(count, count, np.nan)
+    return pd.DataFrame(mean, index=held.keys, columns=day.hours)
+
+
+def _seconds(times: pd.Series | pd.DatetimeIndex, origin: pd.Timestamp) -> Ints:
+    return np.asarray((pd.DatetimeIndex(times) - origin) // pd.Timedelta(seconds=1), np.int64)
+
+
+def _precedence(frame: pd.DataFrame) -> Ints:
+    orders = [np.arange(len(frame))]
+    if "market" in frame:
+        orders.append(frame["market"].notna().to_numpy())
+    if "submitted_at" in frame:
+        # A blank time reads as the least integer, so any dated version replaces an undated one.
+        orders.append(pd.DatetimeIndex(frame["submitted_at"]).asi8)
+    return np.argsort(np.lexsort(orders))

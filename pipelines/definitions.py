@@ -1,0 +1,36 @@
+"""Everything that Dagster knows about one case."""
+
+from collections.abc import Callable
+from datetime import date
+
+import dagster as dg
+
+from assets.graph.daily import Progress, daily_assets
+from assets.graph.monthly import invoice_assets
+from assets.graph.partitions import calendar
+from assets.graph.resources import LakeIOManager
+from assets.timeline import STEPS
+from formats.case.case import Case
+from formats.lake.store import Lake
+from pipelines.jobs import JOBS
+from pipelines.schedules import schedules
+
+
+def definitions(
+    open_case: Callable[[], Case],
+    through: date | None = None,
+    progress: Progress = lambda step, share: None,
+) -> dg.Definitions:
+    """`open_case` is called for each step and tick, so that a long-lived server sees edits."""
+    case = open_case()
+    partitions = calendar(case, through)
+    return dg.Definitions(
+        assets=[
+            *(daily_assets(step, open_case, partitions, progress) for step in STEPS),
+            invoice_assets(open_case, partitions),
+        ],
+        jobs=JOBS,
+        schedules=schedules(open_case),
+        resources={"lake": LakeIOManager(Lake(case.path))},
+        executor=dg.in_process_executor,
+    )

@@ -1,0 +1,43 @@
+"""Dagster's web server and daemon, on one case."""
+
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from pipelines.instance import dagster_home
+
+HOST = "127.0.0.1"
+_WORKSPACE = """\
+load_from:
+  - python_module:
+      module_name: pipelines.workspace
+      location_name: bidtobill
+"""
+
+
+def serve(case_folder: Path, port: int) -> int:
+    """Run until interrupted, and return the exit code."""
+    home = dagster_home(case_folder)
+    workspace = home / "bidtobill-workspace.yaml"
+    workspace.write_text(_WORKSPACE)
+    environment = os.environ | {"DAGSTER_HOME": str(home), "BIDTOBILL_CASE": str(case_folder)}
+    command = [
+        sys.executable,
+        "-m",
+        "dagster",
+        "dev",
+        "-w",
+        str(workspace),
+        "-h",
+        HOST,
+        "-p",
+        str(port),
+    ]
+    with subprocess.Popen(command, env=environment, cwd=home) as server:
+        # Ctrl-C reaches the server too, which then needs a moment to stop its children.
+        with suppress(KeyboardInterrupt):
+            return server.wait()
+        server.wait()
+    return 0

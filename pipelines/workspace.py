@@ -1,0 +1,23 @@
+"""What `workspace.yaml` loads: the case that `BIDTOBILL_CASE` names, else the example."""
+
+import os
+from pathlib import Path
+
+from formats.case.case import Case
+from formats.example.write import write_example
+from pipelines.definitions import definitions
+
+CASE_VARIABLE = "BIDTOBILL_CASE"
+
+
+def _folder() -> Path:
+    if named := os.environ.get(CASE_VARIABLE):
+        return Path(named).resolve()
+    folder = Path("example").resolve()
+    if not (folder / "case.toml").exists():
+        write_example(folder)
+    return folder
+
+
+_FOLDER = _folder()
+defs = definitions(lambda: Case(_FOLDER))

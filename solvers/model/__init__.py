@@ -1,0 +1,1 @@
+"""The one co-optimization behind every day-ahead pass, RTC and RTD."""

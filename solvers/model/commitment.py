@@ -1,0 +1,129 @@
+"""Constraint families for units whose commitment is being chosen (DA-2, RT-1)."""
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from market.arrays import Flags, Floats, Ints, before
+from solvers.model.model import Model, Update, committing, pick
+from solvers.model.problem import Commitment, Problem
+
+
+def starts_and_stops(model: Model) -> Update | None:
+    """on[t] - on[t-1] = start[t] - stop[t]"""
+    count = len(model.chosen)
+    on, start, stop = model.on, model.start, model.stop = [model.columns(count) for _ in range(3)]
+    if not count:
+        return None
+    logic = model.rows(on.var - model.earlier(on.var) - start.var + stop.var)
+
+    def update(problem: Problem) -> None:
+        given = committing(problem)
+        free = np.isnan(given.initial_on)
+        on.bound(given.must_run, given.may_run | given.must_run)
+        on.charge(given.run_cost * problem.hours)
+        start.charge(given.start_cost)
+        changes = np.ones(on.index.shape)
+        changes[free, 0] = 0
+        start.bound(0, changes)
+        stop.bound(0, changes)
+        lower, upper = np.zeros((2, *on.index.shape))
+        lower[:, 0] = np.where(free, 0, given.initial_on)
+        upper[:, 0] = np.where(free, 1, given.initial_on)
+        logic.bound(lower, upper)
+
+    return update
+
+
+def minimum_times(model: Model) -> Update | None:
+    """starts in the last min_run points <= on;  stops in the last min_down points <= 1 - on"""
+    if not len(model.chosen):
+        return None
+    run = _windows(model.constant(lambda p: committing(p).min_run_points), model.points)
+    down = _windows(model.constant(lambda p: committing(p).min_down_points), model.points)
+    on = cp.vec(model.on.var, order="F")
+    stays_on = model.rows(run @ cp.vec(model.start.var, order="F") - on)
+    stays_off = model.rows(down @ cp.vec(model.stop.var, order="F") + on)
+
+    def update(problem: Problem) -> None:
+        # Where outages and self-commitments leave no way to keep a minimum time, it gives way.
+        given = committing(problem)
+        least = least_commitment(given).astype(float)
+        change = least - before(
+            least, np.where(np.isnan(given.initial_on), least[:, 0], given.initial_on)
+        )
+        flat, starts, stops = (a.ravel(order="F") for a in (least, change > 0, change < 0))
+        stays_on.bound(upper=np.maximum(run @ starts - flat, 0))
+        stays_off.bound(upper=np.maximum(down @ stops + flat, 1))
+
+    return update
+
+
+def committed_ramping(model: Model) -> Update | None:
+    """energy[t] - energy[t-1] <= up x (on - start) + start_mw x start - base[t-1] x stop
+
+    and its mirror image going down. Together they are the convex hull over two points.
+    """
+    here = np.flatnonzero(model.constant(lambda p: p.supply.has_ramp)[model.chosen])
+    if not len(here):
+        return None
+    units, mine = model.chosen[here], pick(here, len(model.chosen))
+    on, start, stop = (mine @ columns.var for columns in (model.on, model.start, model.stop))
+    energy = pick(units, model.units) @ model.energy.var
+    base = model.constant(lambda p: p.supply.base_mw[units])
+    up = model.constant(lambda p: p.supply.ramp_up_mw[units])
+    down = model.constant(lambda p: p.supply.ramp_down_mw[units])
+    start_mw = model.constant(lambda p: committing(p).start_mw[here])
+    stop_mw = model.constant(lambda p: committing(p).stop_mw[here])
+    rise = energy - model.earlier(energy)
+    rising = model.rows(
+        rise
+        - cp.multiply(up, on - start)
+        - cp.multiply(start_mw, start)
+        + cp.multiply(before(base), stop)
+    )
+    falling = model.rows(
+        -rise
+        - cp.multiply(down, on - start)
+        - cp.multiply(stop_mw, stop)
+        + cp.multiply(base, start)
+    )
+
+    def update(problem: Problem) -> None:
+        given = committing(problem)
+        initial = np.where(given.initial_on == 0, 0, given.initial_mw)[here]
+        for rows, sign in ((rising, 1), (falling, -1)):
+            upper = np.zeros(rows.index.shape)
+            upper[:, 0] = np.where(np.isnan(initial), np.inf, sign * initial)
+            rows.bound(upper=upper)
+
+    return update
+
+
+def least_commitment(given: Commitment) -> Flags:
+    """The must-run points, lengthened to keep minimum times wherever the unit may run."""
+    on = given.must_run.copy()
+    was_on = np.where(np.isnan(given.initial_on), on[:, 0], given.initial_on == 1)
+    points = on.shape[1]
+    next_run = np.where(on, np.arange(points), np.inf)
+    until_next: Floats = np.minimum.accumulate(next_run[:, ::-1], axis=1)[:, ::-1] - np.arange(
+        points
+    )
+    owed = np.zeros(len(on), dtype=int)
+    for point in range(points):
+        held = was_on & ((owed > 0) | (until_next[:, point] < given.min_down_points))
+        on[:, point] |= held & given.may_run[:, point]
+        owed = np.where(on[:, point] & ~was_on, given.min_run_points, owed) - 1
+        was_on = on[:, point]
+    return on
+
+
+def _windows(lengths: Ints, points: int) -> sparse.csr_array:
+    """Sums each unit's last `length` points, for arrays flattened with the unit varying fastest."""
+    units = len(lengths)
+    unit, point, lag = np.nonzero(
+        (np.arange(points) < np.maximum(lengths, 1)[:, None, None])
+        & (np.arange(points) <= np.arange(points)[:, None])
+    )
+    entries = (point * units + unit, (point - lag) * units + unit)
+    return sparse.csr_array((np.ones(len(unit)), entries), shape=(units * points,) * 2)

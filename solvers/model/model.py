@@ -1,0 +1,124 @@
+"""The model under construction, which the constraint families share.
+
+A family is a function of the model. It states its variables and rows once, in CVXPY, and returns
+a function that sets their bounds and costs for each problem. It can see a problem while building
+only through `Model.constant`, so the model knows when a new problem needs a new matrix.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from market.arrays import Floats, Ints
+from market.tariff import Tariff
+from solvers.model.problem import Commitment, Problem
+from solvers.model.program import Columns, Program, Rows
+from solvers.network.network import Network
+
+T = TypeVar("T")
+Update = Callable[[Problem], None]
+Family = Callable[["Model"], Update | None]
+
+
+class Model:
+    # Variables by [resource, point], made by the families.
+    energy: Columns
+    below_minimum: Columns
+    transfers: Columns
+    on: Columns
+    start: Columns
+    stop: Columns
+    reserve: dict[int, tuple[Ints, Columns]]
+    shortage: Columns
+    shed: Columns
+    excess: Columns
+    losses: Columns
+    balance: Rows
+    requirement: Rows
+
+    def __init__(
+        self, problem: Problem, network: Network, tariff: Tariff, families: Sequence[Family]
+    ) -> None:
+        self.problem, self.network, self.tariff = problem, network, tariff
+        self.program = Program()
+        self._constants: list[tuple[Callable[[Problem], Any], Any]] = []
+        self.points = self.constant(lambda p: len(p.hours))
+        self.units = self.constant(lambda p: len(p.supply.location))
+        self.chosen = self.constant(
+            lambda p: p.commitment.units if p.commitment else np.zeros(0, int)
+        )
+        self._updates = [update for family in families if (update := family(self))]
+        self.program.compile()
+
+        # One column for each generator and each transfer, in the order of `movers`.
+        location = self.constant(lambda p: p.supply.location)
+        source, sink = (
+            self.constant(lambda p: p.transfers.source),
+            self.constant(lambda p: p.transfers.sink),
+        )
+        count = len(network.locations)
+        self.location_of = sparse.csr_array(
+            sparse.vstack([pick(location, count), pick(source, count) - pick(sink, count)])
+        )
+        self._injection_of = self.location_of.T.tocsr()
+        self.movers = np.vstack([self.energy.index, self.transfers.index])
+
+    def constant(self, read: Callable[[Problem], T]) -> T:
+        """Something from the problem that shapes the matrix."""
+        value = read(self.problem)
+        self._constants.append((read, value))
+        return value
+
+    def fits(self, problem: Problem) -> bool:
+        return all(
+            (found := read(problem)) is value or np.array_equal(found, value)
+            for read, value in self._constants
+        )
+
+    def load(self, problem: Problem) -> None:
+        self.problem = problem
+        for update in self._updates:
+            update(problem)
+
+    def columns(self, count: int) -> Columns:
+        return self.program.columns(count, self.points)
+
+    def rows(self, expression: Any) -> Rows:
+        return self.program.rows(expression)
+
+    def earlier(self, expression: Any) -> Any:
+        """An expression one point earlier; zero at the first point."""
+        return expression @ sparse.eye_array(self.points, k=1, format="csc")
+
+    def chosen_among(self, units: Ints) -> tuple[Ints, Ints]:
+        """Of these units, the positions of those being committed, and their rows in `on`."""
+        _, here, there = np.intersect1d(units, self.chosen, return_indices=True)
+        return here, there
+
+    def load_shares(self) -> Floats:
+        """`[location, point]`: each location's part of the fixed load."""
+        load = np.maximum(self.problem.load_mw, 0)
+        total = load.sum(axis=0)
+        return np.divide(load, total, np.zeros_like(load), where=total > 0)
+
+    def injections(self) -> Floats:
+        """`[location, point]` in the last solution. Shed load and excess are spread pro rata."""
+        injection = self._injection_of @ self.program.solution.values[self.movers]
+        unserved = (self.shed.value - self.excess.value)[0]
+        if unserved.any():
+            injection += self.load_shares() * unserved
+        return injection - self.problem.load_mw
+
+
+def pick(positions: Ints, count: int) -> sparse.csr_array:
+    """The matrix that takes these rows out of `count`; a negative position takes nothing."""
+    rows = np.flatnonzero(positions >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, positions[rows])), (len(positions), count))
+
+
+def committing(problem: Problem) -> Commitment:
+    if problem.commitment is None:
+        raise ValueError("this problem has no commitment to choose")
+    return problem.commitment

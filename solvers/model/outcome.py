@@ -1,0 +1,117 @@
+"""What a solve gives back, read from the model as arrays by `[..., point]`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from market.arrays import NEGLIGIBLE_MW, Floats, Ints, OverTime
+from solvers.model.losses import Losses
+from solvers.model.model import Model, pick
+from solvers.model.transmission import Transmission
+from solvers.network.network import Watch
+
+_BINDING_PRICE = 1e-4
+
+
+@dataclass(frozen=True)
+class Dispatch(OverTime):
+    energy_mw: Floats  # [unit, point]
+    reserve_mw: Floats  # [unit, way, point]
+    below_minimum_mw: Floats
+    transfer_mw: Floats
+    injection_mw: Floats  # [location, point]
+    short_mw: Floats  # [requirement, point]
+    shed_mw: Floats
+    excess_mw: Floats
+    losses_mw: Floats
+
+
+@dataclass(frozen=True)
+class Prices(OverTime):
+    """DA-13: LBMP = energy + losses + congestion."""
+
+    energy: Floats  # [point]
+    losses: Floats  # [location, point]
+    congestion: Floats
+    requirement: Floats  # [requirement, point]
+    short_mw: Floats
+
+    @property
+    def lbmp(self) -> Floats:
+        return self.energy + self.losses + self.congestion
+
+
+@dataclass(frozen=True)
+class Binding:
+    """A transmission limit that has a price, or is exceeded."""
+
+    watch: Watch
+    point: int
+    flow_mw: float
+    limit_mw: float
+    shadow_price: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    dispatch: Dispatch
+    prices: Prices
+    binding: tuple[Binding, ...]
+    objective: float
+
+
+def read_dispatch(model: Model) -> Dispatch:
+    reserve = np.zeros_like(model.problem.supply.reserve_mw)
+    for way, (units, columns) in model.reserve.items():
+        reserve[units, way] = columns.value
+    return Dispatch(
+        energy_mw=model.energy.value,
+        reserve_mw=reserve,
+        below_minimum_mw=model.below_minimum.value,
+        transfer_mw=model.transfers.value,
+        injection_mw=model.injections(),
+        short_mw=_short_mw(model),
+        shed_mw=model.shed.value[0],
+        excess_mw=model.excess.value[0],
+        losses_mw=model.losses.value[0],
+    )
+
+
+def read_prices(
+    model: Model, lines: Transmission, losses: Losses
+) -> tuple[Prices, tuple[Binding, ...]]:
+    hours, needed = model.problem.hours, model.problem.requirements
+    energy = model.balance.dual[0] / hours
+    shadow = lines.shadow_prices()
+    by_watch = np.zeros((len(lines.watches), model.points))
+    by_watch[lines.watch, lines.point] = shadow
+    prices = Prices(
+        energy=energy,
+        losses=-losses.factors * energy,
+        congestion=-lines.factors.T @ by_watch,
+        requirement=model.requirement.dual / hours if len(needed.mw) else needed.mw,
+        short_mw=_short_mw(model),
+    )
+    beyond = lines.relaxed_mw + lines.steps.value.sum(axis=1) + lines.overload.value
+    rows = np.flatnonzero((shadow > _BINDING_PRICE) | (beyond > NEGLIGIBLE_MW))
+    return prices, _binding(model, lines, rows, shadow)
+
+
+def _binding(model: Model, lines: Transmission, rows: Ints, shadow: Floats) -> tuple[Binding, ...]:
+    if not len(rows):
+        return ()
+    flows = model.network.flows(model.injections(), model.problem.limits)
+    found = []
+    for row in rows:
+        watch, point = lines.watches[lines.watch[row]], int(lines.point[row])
+        flow_mw = float(model.network.weights(watch) @ flows[:, point])
+        found.append(Binding(watch, point, flow_mw, lines.limit_mw[row], shadow[row]))
+    return tuple(found)
+
+
+def _short_mw(model: Model) -> Floats:
+    needed = model.problem.requirements
+    steps = model.shortage.value
+    if not steps.any():
+        return np.zeros_like(needed.mw)
+    return pick(np.nonzero(needed.step_mw)[0], len(needed.mw)).T @ steps

@@ -1,0 +1,101 @@
+"""What one solve is given. A pass is a choice of these arrays; the model never knows which pass."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from market.arrays import Flags, Floats, Ints, Names, OverTime
+from market.reserves import Requirements
+from solvers.network.facilities import Limits
+
+# The ways that a unit holds reserve. Standby is off line; the others are on line.
+REGULATION, SPIN, THIRTY, STANDBY = range(4)
+
+
+@dataclass(frozen=True)
+class Supply(OverTime):
+    """Generators, by `[unit, point]`. For a unit being committed, the MW hold while it is on."""
+
+    STATIC = ("location", "region", "has_step", "has_ramp", "has_reserve", "standby_product")
+
+    location: Ints
+    region: Names
+    # These masks hold for the whole day, so that every run of it shares one matrix.
+    has_step: Flags  # [unit, step]
+    has_ramp: Flags
+    has_reserve: Flags  # [unit, way]
+    standby_product: Names
+
+    base_mw: Floats  # output with no step taken
+    step_mw: Floats  # [unit, step, point]
+    step_price: Floats
+    yield_mw: Floats  # how far a self-schedule gives way to security
+    bottom_mw: Floats  # energy less regulation stays above this
+    top_mw: Floats  # energy plus reserves stays below this
+    low_mw: Floats  # bounds on energy alone, on line or off
+    high_mw: Floats
+    ramp_up_mw: Floats  # from the point before
+    ramp_down_mw: Floats
+    reserve_mw: Floats  # [unit, way, point]
+    reserve_price: Floats
+
+
+@dataclass(frozen=True)
+class Commitment:
+    """The units whose commitment is to be chosen, by `[position in units, point]`."""
+
+    units: Ints
+    must_run: Flags
+    may_run: Flags
+    run_cost: Floats  # $/h
+    start_cost: Floats
+    start_mw: Floats  # most output at the first point of a run
+    stop_mw: Floats  # most output at the point before, if it is to stop at this one
+    min_run_points: Ints
+    min_down_points: Ints
+    initial_on: Floats  # 1, 0, or NaN for free
+    initial_mw: Floats  # NaN leaves the first ramp free
+
+
+@dataclass(frozen=True)
+class Transfers(OverTime):
+    """Everything else that moves energy: priced load, virtuals, transactions, DC ties and PARs.
+
+    Each injects at `source` and withdraws at `sink`; either may be `NOWHERE`.
+    """
+
+    STATIC = ("name", "kind", "participant", "source", "sink")
+
+    name: Names
+    kind: Names
+    participant: Names
+    source: Ints
+    sink: Ints
+    low_mw: Floats
+    high_mw: Floats
+    price: Floats  # cost of one MWh; a bid to buy is negative
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+    def __add__(self, other: "Transfers") -> "Transfers":
+        return Transfers(**{k: np.concatenate([v, vars(other)[k]]) for k, v in vars(self).items()})
+
+    def only(self, rows: Flags) -> "Transfers":
+        return Transfers(**{name: values[rows] for name, values in vars(self).items()})
+
+    def of_kind(self, *kinds: str) -> Flags:
+        return np.isin(self.kind, kinds)
+
+
+@dataclass(frozen=True)
+class Problem:
+    hours: Floats  # the length of each point
+    supply: Supply
+    transfers: Transfers
+    load_mw: Floats  # fixed load, [location, point]
+    requirements: Requirements
+    limits: Limits
+    commitment: Commitment | None = None
+    # DA-6: supply has only to cover the load, and may pass it at no cost.
+    cover_only: bool = False

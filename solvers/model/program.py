@@ -1,0 +1,202 @@
+"""A linear program whose matrix CVXPY states once, and which one kept HiGHS instance re-solves.
+
+Costs and bounds are plain arrays. Only the entries that changed go to the solver, which then
+starts from its last basis.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from market.arrays import Floats, Ints
+from market.errors import RunFailed
+
+_Status = highspy.HighsModelStatus
+
+
+class Infeasible(RunFailed):
+    """No point meets every constraint."""
+
+
+@dataclass
+class Solution:
+    objective: float
+    values: Floats
+    duals: Floats
+
+
+class Rows:
+    """A block of constraints, `lower <= expression <= upper`. They begin unbounded."""
+
+    def __init__(self, program: "Program", index: Ints) -> None:
+        self.program, self.index = program, index
+
+    def bound(self, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
+        self.program.row_lower[self.index] = lower
+        self.program.row_upper[self.index] = upper
+
+    def equal(self, value: ArrayLike) -> None:
+        self.bound(value, value)
+
+    @property
+    def dual(self) -> Floats:
+        """The objective's rise for one more unit on the side that binds."""
+        return self.program.solution.duals[self.index]
+
+
+class Columns:
+    """A block of variables. `var` is the CVXPY variable; they begin fixed at zero."""
+
+    def __init__(self, program: "Program", index: Ints, var: Any = None) -> None:
+        self.program, self.index, self.var = program, index, var
+
+    def bound(self, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> None:
+        self.program.lower[self.index] = lower
+        self.program.upper[self.index] = upper
+
+    def charge(self, cost: ArrayLike) -> None:
+        self.program.cost[self.index] = cost
+
+    @property
+    def value(self) -> Floats:
+        return self.program.solution.values[self.index]
+
+
+def new_highs() -> Any:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    # The thread count is process-wide, and one thread makes results repeatable.
+    highs.setOptionValue("threads", 1)
+    return highs
+
+
+def checked(status: Any, action: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise RunFailed(f"HiGHS could not {action}")
+
+
+class Program:
+    def __init__(self) -> None:
+        self.cost, self.lower, self.upper = np.zeros((3, 0))
+        self.row_lower, self.row_upper = np.zeros((2, 0))
+        self.solution = Solution(np.nan, np.zeros(0), np.zeros(0))
+        self.highs = new_highs()
+        self.compiled = False
+        self._blocks: list[Columns] = []
+        self._expressions: list[Any] = []
+        self._sent: list[Floats] = []
+
+    def columns(self, *shape: int) -> Columns:
+        """New variables. Once the program is compiled they can enter only `add_rows`."""
+        count = int(np.prod(shape))
+        index = len(self.cost) + np.arange(count).reshape(shape, order="F")
+        self.cost, self.lower, self.upper = (
+            np.append(array, np.zeros(count)) for array in (self.cost, self.lower, self.upper)
+        )
+        if self.compiled:
+            checked(self.highs.addVars(count, np.zeros(count), np.zeros(count)), "add columns")
+            return Columns(self, index)
+        self._blocks.append(Columns(self, index, cp.Variable(shape) if count else None))
+        return self._blocks[-1]
+
+    def rows(self, expression: Any) -> Rows:
+        """One row for each entry of a linear CVXPY expression with no constant term."""
+        self._expressions.append(expression)
+        return self._new_rows(expression.shape)
+
+    def compile(self) -> None:
+        problem = cp.Problem(cp.Minimize(0), [e == 0 for e in self._expressions])
+        data, _, _ = problem.get_problem_data(cp.SCS, canon_backend=cp.SCIPY_CANON_BACKEND)
+        if data["b"].any():
+            raise ValueError("constants belong in a row's bounds, not in its expression")
+        offsets = data[cp.settings.PARAM_PROB].var_id_to_col
+        ours = np.empty(data["A"].shape[1], dtype=int)
+        for block in self._blocks:
+            if block.var is not None and block.var.id in offsets:
+                first = offsets[block.var.id]
+                ours[first : first + block.index.size] = block.index.ravel(order="F")
+        stated = sparse.csr_array(data["A"])
+        stated.eliminate_zeros()
+        count = len(self.cost)
+        checked(self.highs.addVars(count, np.zeros(count), np.zeros(count)), "add columns")
+        self._send_rows(stated.indptr, ours[stated.indices], stated.data)
+        self.compiled = True
+
+    def add_rows(self, columns: Ints, coefficients: Floats) -> Rows:
+        """Rows found after compiling; both arguments are `[row, entry]`."""
+        kept = np.abs(coefficients) > 1e-9
+        starts = np.append(0, kept.sum(axis=1).cumsum())
+        self._send_rows(starts, columns[kept], coefficients[kept])
+        return self._new_rows((len(columns),))
+
+    def change(self, rows: Ints, columns: Ints, coefficients: Floats) -> None:
+        """Replace entries of the matrix. The three arguments broadcast together."""
+        entries = (
+            array.ravel().tolist() for array in np.broadcast_arrays(rows, columns, coefficients)
+        )
+        for row, column, value in zip(*entries, strict=True):
+            self.highs.changeCoeff(row, column, value)
+
+    def solve(self) -> Solution:
+        """Solve as an LP."""
+        self.send()
+        self.highs.run()
+        if self.highs.getModelStatus() != _Status.kOptimal:
+            # A stale basis can stall the simplex; only a cold start settles the status.
+            self.highs.clearSolver()
+            self.highs.run()
+        status = self.highs.getModelStatus()
+        if status != _Status.kOptimal:
+            error = Infeasible if status == _Status.kInfeasible else RunFailed
+            raise error(f"HiGHS ended with status {self.highs.modelStatusToString(status)}")
+        found = self.highs.getSolution()
+        self.solution = Solution(
+            self.highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual)
+        )
+        return self.solution
+
+    def send(self) -> None:
+        """Bring the solver's costs and bounds up to date."""
+        now = [self.cost, self.lower, self.upper, self.row_lower, self.row_upper]
+        stale = [np.ones(len(array), dtype=bool) for array in now]
+        for changed, array, sent in zip(stale, now, self._sent, strict=False):
+            np.not_equal(array[: len(sent)], sent, out=changed[: len(sent)])
+        highs = self.highs
+        if len(at := np.flatnonzero(stale[0])):
+            checked(highs.changeColsCost(len(at), at, self.cost[at]), "set costs")
+        if len(at := np.flatnonzero(stale[1] | stale[2])):
+            checked(
+                highs.changeColsBounds(len(at), at, self.lower[at], self.upper[at]), "set bounds"
+            )
+        if len(at := np.flatnonzero(stale[3] | stale[4])):
+            status = highs.changeRowsBounds(len(at), at, self.row_lower[at], self.row_upper[at])
+            checked(status, "set row bounds")
+        self._sent = [array.copy() for array in now]
+
+    def matrix(self) -> sparse.csr_array:
+        """The matrix as the solver holds it."""
+        held = self.highs.getLp().a_matrix_
+        layout = (
+            sparse.csc_array if held.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
+        )
+        shape = (len(self.row_lower), len(self.cost))
+        return sparse.csr_array(layout((held.value_, held.index_, held.start_), shape=shape))
+
+    def _new_rows(self, shape: tuple[int, ...]) -> Rows:
+        count = int(np.prod(shape))
+        index = len(self.row_lower) + np.arange(count).reshape(shape, order="F")
+        self.row_lower = np.append(self.row_lower, np.full(count, -np.inf))
+        self.row_upper = np.append(self.row_upper, np.full(count, np.inf))
+        return Rows(self, index)
+
+    def _send_rows(self, starts: Ints, columns: Ints, values: Floats) -> None:
+        free = np.full(len(starts) - 1, np.inf)
+        status = self.highs.addRows(
+            len(free), -free, free, len(values), starts[:-1], columns, values
+        )
+        checked(status, "add rows")

@@ -1,0 +1,106 @@
+"""DA-16 and DA-17: what gives way when not every constraint can hold, and how it is priced."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from market.arrays import NEGLIGIBLE_MW
+from solvers.model.model import Model
+from solvers.model.transmission import Transmission
+
+# Far above any offer, to find the least flow that can be had at any cost.
+_AT_ANY_COST = 1e6
+# The step back from a shortage that leaves the last MW served at the margin.
+_LAST_MW = 0.01
+
+
+def is_imbalanced(model: Model) -> bool:
+    return bool(max(model.shed.value.max(), model.excess.value.max()) > NEGLIGIBLE_MW)
+
+
+def relax(model: Model, lines: Transmission, resolve: Callable[[], None]) -> None:
+    """Relax in the tariff's order. Reserves need nothing here: their demand curves come first."""
+    if model.excess.value.max() > NEGLIGIBLE_MW and not model.problem.cover_only:
+        _open_low_limits(model)
+        resolve()
+    overloaded = (lines.overload.value > NEGLIGIBLE_MW).any()
+    if not overloaded and not (len(lines.watch) and is_imbalanced(model)):
+        return
+
+    # Transmission gives way before demand, so find the imbalance that is left with no lines at all.
+    cap = lines.overload_price
+    _solve_with_overload_at(0, lines, model.program.solve)
+    with _imbalance_held(model):
+        _solve_with_overload_at(_AT_ANY_COST, lines, resolve)
+    unavoidable = lines.overload.value
+    margin = model.tariff["transmission.relaxation_margin_mw"]
+    lines.relaxed_mw = np.where(unavoidable > NEGLIGIBLE_MW, unavoidable + margin, 0)
+    _solve_with_overload_at(cap, lines, resolve)
+
+
+@contextmanager
+def priced_at_last_mw(model: Model) -> Iterator[bool]:
+    """Hold any imbalance aside, so that no penalty becomes a price. Yields whether there was one.
+
+    A shortage is priced at the last MW served, and over-generation at the bid floor.
+    """
+    program, tariff, hours = model.program, model.tariff, model.problem.hours
+    price = model.balance.dual[0] / hours
+    shed, excess, below = model.shed.value[0], model.excess.value[0], model.below_minimum.value
+    short = (shed > NEGLIGIBLE_MW) | (price > tariff["penalties.demand"] / 2)
+    long = (excess > NEGLIGIBLE_MW) | (price < -tariff["penalties.low_limit"] / 2)
+    forced = below > model.problem.supply.yield_mw + NEGLIGIBLE_MW
+    if not (short.any() or long.any() or forced.any()):
+        yield False
+        return
+
+    kept = program.cost.copy(), program.lower.copy(), program.upper.copy(), program.solution
+    floor_cost = -tariff["bids.floor"] * hours
+    model.below_minimum.bound(0, np.where(forced, below + _LAST_MW, model.problem.supply.yield_mw))
+    model.below_minimum.charge(floor_cost)
+    model.excess.bound(0, np.where(short | long, excess + 2 * _LAST_MW, 0))
+    model.excess.charge(floor_cost)
+    held = np.where(short, shed + _LAST_MW, shed)
+    model.shed.bound(held, held)
+    model.shed.charge(0)
+    program.solve()
+    # Where nothing could give the last MW back, nothing was dispatched to serve it: use the cap.
+    unpriced = short & (model.excess.value[0] > excess + _LAST_MW / 2)
+    if unpriced.any():
+        model.shed.bound(np.where(unpriced, -np.inf, held), held)
+        model.shed.charge(np.where(unpriced, tariff["bids.cap"] * hours, 0))
+        program.solve()
+    yield True
+    program.cost, program.lower, program.upper, program.solution = kept
+
+
+def _open_low_limits(model: Model) -> None:
+    """Let units go under their minimums, but only as far as the excess needs."""
+    supply, hours = model.problem.supply, model.problem.hours
+    over = model.excess.value > NEGLIGIBLE_MW
+    is_self = supply.yield_mw > 0
+    room = np.where(over & ~is_self, np.maximum(supply.base_mw, 0), supply.yield_mw)
+    model.below_minimum.bound(0, room)
+    price = np.where(is_self, -model.tariff["bids.floor"], model.tariff["penalties.low_limit"])
+    model.below_minimum.charge(price * hours)
+
+
+def _solve_with_overload_at(price: float, lines: Transmission, solve: Callable[[], object]) -> None:
+    lines.overload_price = price
+    lines.update()
+    solve()
+
+
+@contextmanager
+def _imbalance_held(model: Model) -> Iterator[None]:
+    """Make any more imbalance dearer than any overload. Only losses can then move it."""
+    program = model.program
+    slack = np.concatenate([model.shed.index, model.excess.index]).ravel()
+    cost, below_upper = program.cost[slack], program.upper[model.below_minimum.index]
+    program.cost[slack] = np.where(cost > 0, 100 * _AT_ANY_COST, 0)
+    yield_mw = model.problem.supply.yield_mw
+    model.below_minimum.bound(0, np.maximum(model.below_minimum.value, yield_mw))
+    yield
+    program.cost[slack] = cost
+    model.below_minimum.bound(0, below_upper)

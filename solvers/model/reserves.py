@@ -1,0 +1,113 @@
+"""Constraint families for regulation and reserves (DA-3, DA-14)."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from market.arrays import Floats, Ints, Names
+from market.reserves import within
+from solvers.model.energy import times_on, unless_chosen
+from solvers.model.model import Model, Update, pick
+from solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY, Problem, Supply
+
+# So that nothing is bought beyond a requirement, even at a bid of $0. Prices round it away.
+_RELUCTANCE = 1e-5
+
+
+def products(supply: Supply, way: int) -> Names:
+    """By unit, the product that this way of holding reserve counts as."""
+    if way == STANDBY:
+        return supply.standby_product
+    name = {REGULATION: "regulation", SPIN: "spin", THIRTY: "thirty"}[way]
+    return np.full(len(supply.location), name, dtype=object)
+
+
+def reserve_limits(model: Model) -> Update:
+    """reserve <= limit x on;  standby <= limit x (1 - on)"""
+    sellers = model.constant(lambda p: p.supply.has_reserve)
+    model.reserve, gates = {}, {}
+    for way in (REGULATION, SPIN, THIRTY, STANDBY):
+        units = np.flatnonzero(sellers[:, way] & _counts(model, way).any(axis=0))
+        if not len(units):
+            continue
+        columns = model.columns(len(units))
+        model.reserve[way] = units, columns
+        here, _ = model.chosen_among(units)
+        if len(here):
+            limit = times_on(model, units[here], _limit_of(units[here], way))
+            mine = pick(here, len(units)) @ columns.var
+            gates[way] = units[here], model.rows(mine + limit if way == STANDBY else mine - limit)
+
+    def update(problem: Problem) -> None:
+        supply = problem.supply
+        for way, (units, columns) in model.reserve.items():
+            columns.bound(0, supply.reserve_mw[units, way])
+            columns.charge((supply.reserve_price[units, way] + _RELUCTANCE) * problem.hours)
+        for way, (units, rows) in gates.items():
+            rows.bound(upper=supply.reserve_mw[units, way] if way == STANDBY else 0)
+
+    return update
+
+
+def headroom(model: Model) -> Update | None:
+    """energy + regulation + spin + thirty <= top x on"""
+    held = [model.reserve[way] for way in (REGULATION, SPIN, THIRTY) if way in model.reserve]
+    if not held:
+        return None
+    units = np.unique(np.concatenate([sellers for sellers, _ in held]))
+    mine = pick(units, model.units)
+    used = mine @ model.energy.var + sum(
+        (mine @ pick(sellers, model.units).T) @ columns.var for sellers, columns in held
+    )
+    rows = model.rows(used - times_on(model, units, lambda p: p.supply.top_mw[units]))
+    given = unless_chosen(model, units)
+    return lambda problem: rows.bound(upper=given * problem.supply.top_mw[units])
+
+
+def footroom(model: Model) -> Update | None:
+    """energy - regulation >= bottom x on, but for what a unit is taken below its minimum"""
+    if REGULATION not in model.reserve:
+        return None
+    units, regulation = model.reserve[REGULATION]
+    energy = pick(units, model.units) @ (model.energy.var + model.below_minimum.var)
+    bottom = times_on(model, units, lambda p: p.supply.bottom_mw[units])
+    rows = model.rows(energy - regulation.var - bottom)
+    given = unless_chosen(model, units)
+    return lambda problem: rows.bound(lower=given * problem.supply.bottom_mw[units])
+
+
+def requirements(model: Model) -> Update | None:
+    """reserves that count in the region + shortage steps >= requirement"""
+    width = model.constant(lambda p: p.requirements.step_mw)
+    requirement, step = np.nonzero(width)
+    shortage = model.shortage = model.columns(len(requirement))
+    if not len(requirement):
+        return None
+    met: Any = pick(requirement, len(width)).T @ shortage.var
+    for way, (units, columns) in model.reserve.items():
+        met = met + sparse.csr_array(_counts(model, way)[:, units]) @ columns.var
+    rows = model.requirement = model.rows(met)
+
+    def update(problem: Problem) -> None:
+        needed = problem.requirements
+        rows.bound(lower=np.where(needed.mw > 0, needed.mw, -np.inf))
+        shortage.bound(0, width[requirement, step, None])
+        shortage.charge(needed.step_price[requirement, step, None] * problem.hours)
+
+    return update
+
+
+def _limit_of(units: Ints, way: int) -> Any:
+    return lambda problem: problem.supply.reserve_mw[units, way]
+
+
+def _counts(model: Model, way: int) -> Floats:
+    """`[requirement, unit]`: 1 where the unit's reserve serves the requirement."""
+    needed, supply = model.problem.requirements, model.problem.supply
+    model.constant(lambda p: p.requirements.region)
+    model.constant(lambda p: p.requirements.product)
+    model.constant(lambda p: p.supply.region)
+    model.constant(lambda p: p.supply.standby_product)
+    serves = np.array([needed.served_by(product) for product in products(supply, way)]).T
+    return (serves & within(supply.region, needed.region)).astype(float)

@@ -1,0 +1,160 @@
+"""Transmission limits, which enter the model only once a solution breaks them (DA-11, DA-16)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from market.arrays import Floats, Ints
+from solvers.model.model import Model
+from solvers.model.program import Columns, Rows
+from solvers.network.network import BASE_CASE, Watch
+
+_VIOLATION_MW = 1e-3
+# A limit that is broken at one point is also enforced wherever it is loaded past this share.
+_NEARLY = 0.85
+
+
+class Transmission:
+    """A row for each watched limit and point:  flow - demand curve steps - overload <= limit"""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.network = model, model.network
+        self.watches: list[Watch] = []
+        self.factors = np.zeros((0, len(self.network.locations)))
+        self._weights = np.zeros((0, len(self.network.facilities.names)))
+        self._number: dict[Watch, int] = {}
+        self._enforced: set[tuple[int, int]] = set()
+        self._step_mw = np.array(model.tariff["transmission.step_mw"])
+        # By row:
+        self.watch, self.point = np.zeros((2, 0), dtype=int)
+        self._keys = np.zeros((4, 0), dtype=int)
+        self.rows = Rows(model.program, np.zeros(0, dtype=int))
+        self.steps = Columns(model.program, np.zeros((0, len(self._step_mw)), dtype=int))
+        self.overload = Columns(model.program, np.zeros(0, dtype=int))
+        self.limit_mw, self.relaxed_mw = np.zeros((2, 0))
+        self.overload_price = float(model.tariff["transmission.shadow_price_cap"])
+        self._spread = np.zeros(0)
+
+    def reset(self) -> None:
+        """Take up a new problem's load and limits."""
+        self.relaxed_mw = np.zeros(len(self.watch))
+        self.overload_price = self.model.tariff["transmission.shadow_price_cap"]
+        self.update()
+
+    def update(self) -> None:
+        if not len(self.watch):
+            return
+        problem, point = self.model.problem, self.point
+        limits, hours = problem.limits, problem.hours[point]
+        topology, facility, pair, direction = self._keys
+        normal = np.where(
+            direction > 0, limits.forward_mw[facility, point], limits.reverse_mw[facility, point]
+        )
+        limit = np.where(pair == BASE_CASE, normal, limits.emergency_mw[facility, point])
+        self.limit_mw = np.where(limits.topology[point] == topology, limit, np.inf)
+        fixed_flow = self._weights @ limits.loop_flow_mw - self.factors @ problem.load_mw
+        self.rows.bound(upper=self.limit_mw + self.relaxed_mw - fixed_flow[self.watch, point])
+        self.steps.bound(0, np.outer(limits.crm_mw[facility, point] > 0, self._step_mw))
+        self.steps.charge(np.outer(hours, self.model.tariff["transmission.step_price"]))
+        self.overload.bound()
+        self.overload.charge(self.overload_price * hours)
+
+    def secure(self) -> bool:
+        """Enforce each facility's worst broken limit. False when the solution breaks none."""
+        if not self.network.is_limited:
+            return False
+        model = self.model
+        flows = self.network.flows(model.injections(), model.problem.limits)
+        # Once a facility is overloaded at a price, lesser overloads of it are not priced again.
+        accepted = np.zeros_like(flows)
+        beyond = self.overload.value + self.steps.value.sum(axis=1) + self.relaxed_mw
+        np.maximum.at(accepted, (self._keys[1], self.point), beyond)
+        added = [
+            (self._number_of(watch), int(point))
+            for watch, points in self._broken(flows, accepted + _VIOLATION_MW)
+            for point in points
+        ]
+        added = [row for row in dict.fromkeys(added) if row not in self._enforced]
+        if added:
+            self._enforce(*np.array(added).T)
+        return bool(added)
+
+    def shadow_prices(self) -> Floats:
+        """$/MWh by row. A held PAR binds both ways at once, and only the net of the two counts."""
+        shadow = -self.rows.dual / self.model.problem.hours[self.point]
+        by_watch = np.zeros((len(self.watches) + 1, self.model.points))
+        by_watch[self.watch, self.point] = shadow
+        mirror = [self._number.get(w._replace(direction=-w.direction), -1) for w in self.watches]
+        return np.maximum(shadow - by_watch[mirror][self.watch, self.point], 0)
+
+    def spread_imbalance(self) -> bool:
+        """Make shed load and excess fall on the network pro rata. False if they already do."""
+        model = self.model
+        if not len(self.watch) or not (model.shed.value.any() or model.excess.value.any()):
+            return False
+        spread = (self.factors @ model.load_shares())[self.watch, self.point]
+        if np.allclose(spread, self._spread, rtol=0, atol=1e-8):
+            return False
+        self._spread = spread
+        model.program.change(self.rows.index, model.shed.index[0, self.point], spread)
+        model.program.change(self.rows.index, model.excess.index[0, self.point], -spread)
+        return True
+
+    def _broken(self, flows: Floats, allowed: Floats) -> Iterator[tuple[Watch, Ints]]:
+        limits = self.model.problem.limits
+        for topology, points in self.network.by_topology(limits):
+            here, spare = flows[:, points], allowed[:, points]
+            for direction, limit in ((1, limits.forward_mw), (-1, limits.reverse_mw)):
+                limit = limit[:, points]
+                for facility in np.flatnonzero((direction * here > limit + spare).any(axis=1)):
+                    near = _near(direction * here[facility], limit[facility])
+                    yield Watch(topology, int(facility), BASE_CASE, direction), points[near]
+            screen = self.network.screens[topology]
+            if not len(screen.branch):
+                continue
+            emergency, branches = limits.emergency_mw[:, points], screen.weights.shape[1]
+            worst: set[tuple[int, int]] = set()
+            for column in range(len(points)):
+                after = screen.weights @ here[:branches, column]
+                over = np.abs(after) - (emergency[:, column] + spare[:, column])[screen.branch]
+                broken = np.flatnonzero(over > 0)
+                broken = broken[np.argsort(-over[broken], kind="stable")]
+                _, first = np.unique(screen.branch[broken], return_index=True)
+                worst |= {(int(pair), int(np.sign(after[pair]))) for pair in broken[first]}
+            for pair, direction in sorted(worst):
+                watch = Watch(topology, int(screen.branch[pair]), pair, direction)
+                near = _near(self.network.weights(watch) @ here, emergency[watch.facility])
+                yield watch, points[near]
+
+    def _number_of(self, watch: Watch) -> int:
+        if watch not in self._number:
+            self._number[watch] = len(self.watches)
+            self.watches.append(watch)
+            self.factors = np.vstack([self.factors, self.network.shift_factors(watch)])
+            self._weights = np.vstack([self._weights, self.network.weights(watch)])
+        return self._number[watch]
+
+    def _enforce(self, watch: Ints, point: Ints) -> None:
+        model, program = self.model, self.model.program
+        slack = program.columns(len(watch), len(self._step_mw) + 1).index
+        spread = (self.factors @ model.load_shares())[watch, point]
+        columns = [model.movers, model.shed.index, model.excess.index]
+        effect = (model.location_of @ self.factors[watch].T).T
+        rows = program.add_rows(
+            np.hstack([np.vstack(columns)[:, point].T, slack]),
+            np.column_stack([effect, spread, -spread, -np.ones(slack.shape)]),
+        )
+        self._enforced |= set(zip(watch.tolist(), point.tolist(), strict=True))
+        self.watch, self.point = np.append(self.watch, watch), np.append(self.point, point)
+        self._keys = np.array(self.watches)[self.watch].T
+        self.rows.index = np.append(self.rows.index, rows.index)
+        self.steps.index = np.vstack([self.steps.index, slack[:, :-1]])
+        self.overload.index = np.append(self.overload.index, slack[:, -1])
+        self.relaxed_mw = np.append(self.relaxed_mw, np.zeros(len(watch)))
+        self._spread = np.append(self._spread, spread)
+        self.update()
+
+
+def _near(flow_mw: Floats, limit_mw: Floats) -> np.ndarray:
+    finite = np.isfinite(limit_mw)
+    return finite & (flow_mw >= limit_mw - (1 - _NEARLY) * np.abs(np.where(finite, limit_mw, 0)))

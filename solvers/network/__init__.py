@@ -1,0 +1,1 @@
+"""The DC network: locations, facilities, shift factors, contingencies and losses."""

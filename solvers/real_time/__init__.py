@@ -1,0 +1,1 @@
+"""Real-time commitment and dispatch."""

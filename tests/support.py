@@ -1,0 +1,129 @@
+"""Small cases for tests, and a fast way to run them: the same steps and lake, without Dagster."""
+
+import os
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from textwrap import dedent
+
+import pytest
+import tomli_w
+
+import bidtobill
+from assets.step import stored
+from assets.timeline import THROUGH, steps_in
+from formats.case.case import Case
+from formats.lake.store import Lake
+
+DAY = "2026-07-15"
+
+# One bus, one $20 unit of 100 MW, and 80 MW of load. Tests replace what they need.
+BASE = {
+    "buses": "bus,zone\nB1,Z1",
+    "generators": "generator,participant,bus\nA,OWNER_A,B1",
+    "offers": "generator,uol_mw,mw_1,price_1\nA,100,100,20",
+    "load_bids": "bid,participant,zone,kind,mw,price\nL1,LSE,Z1,fixed,80,",
+}
+
+
+class SmallCase:
+    def __init__(self, path: Path):
+        self.path = path
+
+    def write(self, config=None, settings=None, overrides=None, **tables):
+        """Write `case.toml` and CSV tables over the base case. A table of None is left out."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        toml = {"format": 1, "first_day": date(2026, 1, 1), "reference_bus": "B1", **(config or {})}
+        toml |= {"settings": settings or {}, "overrides": overrides or {}}
+        (self.path / "case.toml").write_text(tomli_w.dumps(toml))
+        return self.edit(**{**BASE, **tables})
+
+    def edit(self, **tables):
+        for name, text in tables.items():
+            file = self.path / f"{name}.csv"
+            if text is None:
+                file.unlink(missing_ok=True)
+            else:
+                file.write_text(dedent(text).strip() + "\n")
+        return self
+
+    def run(self, day=DAY, through="settlement", **settings):
+        case, lake = Case(self.path, settings), Lake(self.path)
+        for step in steps_in(*THROUGH[through]):
+            upstream = {name: stored(lake, name, day) for name in step.needs}
+            for asset, artifact in step.run(case, date.fromisoformat(day), upstream):
+                lake.write(asset.name, day, artifact)
+        return self
+
+    def clear(self, day=DAY, **settings):
+        return self.run(day, "day-ahead", **settings)
+
+    def frame(self, query):
+        return bidtobill.sql(self.path, query)
+
+    def rows(self, query):
+        """Rows as tuples, with money as floats."""
+        frame = self.frame(query).astype(object)
+        return [
+            tuple(float(cell) if isinstance(cell, Decimal) else cell for cell in row)
+            for row in frame.where(frame.notna(), None).itertuples(index=False)
+        ]
+
+    def column(self, query):
+        return [row[0] for row in self.rows(query)]
+
+    def one(self, query):
+        (value,) = self.column(query)
+        return value
+
+    def by_key(self, query):
+        return dict(self.rows(query))
+
+    def lbmp(self, market="da", hour=12):
+        """Bus prices at the top of a local hour."""
+        return self.by_key(
+            f"select location, lbmp from {market}_prices where location_type = 'bus' and {at(hour)}"
+        )
+
+    def mw(self, market="da", hour=12, column="energy_mw"):
+        """Each resource's schedule at the top of a local hour."""
+        return self.by_key(f"select resource, {column} from {market}_schedules where {at(hour)}")
+
+    def series(self, resource, market="da", column="energy_mw"):
+        return self.column(
+            f"select {column} from {market}_schedules where resource = '{resource}' "
+            "order by interval_start"
+        )
+
+    def paid(self, charge):
+        """Each participant's total for a charge, leaving out the ISO's accounts and zeros."""
+        return self.by_key(
+            f"select participant, sum(amount) from ledger where charge = '{charge}' "
+            "and participant not like 'ISO:%' group by 1 having sum(amount) <> 0"
+        )
+
+
+def at(hour, minute=0):
+    return f"hour(interval_start) = {hour} and minute(interval_start) = {minute}"
+
+
+def hourly(header, row, values, day=DAY):
+    """CSV with a timed row for each hour of `values`, a dict or a list; `row` has one `{}`."""
+    by_hour = values if isinstance(values, dict) else dict(enumerate(values))
+    lines = [f"{row.format(value)},{day} {hour:02}:00" for hour, value in by_hour.items()]
+    return "\n".join([f"{header},interval_start", *lines])
+
+
+def fixed_load(mw, zone="Z1", day=DAY):
+    """`load_bids` for one fixed bid: flat for a number, else by hour."""
+    header, row = "bid,participant,zone,kind,mw", f"L1,LSE,{zone},fixed,{{}}"
+    flat = isinstance(mw, int | float)
+    return f"{header}\n{row.format(mw)}" if flat else hourly(header, row, mw, day)
+
+
+def real_data(name):
+    """A folder of third-party data; the test is skipped without it."""
+    root = os.environ.get("BIDTOBILL_DATA")
+    if not root or not Path(root, name).exists():
+        pytest.skip(f"set BIDTOBILL_DATA to a folder that holds {name}/")
+    return Path(root, name)
