@@ -17,16 +17,17 @@ INTERVALS_PER_HOUR = HOUR_S // INTERVAL_S
 
 @dataclass(frozen=True)
 class MarketDay:
-    """A dispatch day, from local midnight to local midnight."""
+    """A dispatch day, from local midnight to local midnight. A benchmark's may span several."""
 
     date: date
     timezone: str
+    calendar_days: int = 1
 
     def __str__(self) -> str:
         return self.date.isoformat()
 
     def plus(self, days: int) -> "MarketDay":
-        return MarketDay(self.date + timedelta(days=days), self.timezone)
+        return MarketDay(self.date + timedelta(days=days), self.timezone, self.calendar_days)
 
     def at(self, clock: time | str) -> pd.Timestamp:
         """A wall-clock time on this day, in UTC."""
@@ -40,7 +41,7 @@ class MarketDay:
 
     @cached_property
     def end(self) -> pd.Timestamp:
-        return self.plus(1).start
+        return self.plus(self.calendar_days).start
 
     @cached_property
     def hours(self) -> pd.DatetimeIndex:

@@ -50,6 +50,8 @@ class CaseConfig(Strict):
     first_day: date
     tariff: Literal["nyiso-2017", "nyiso-2005"] = "nyiso-2017"
     reference_bus: str = Field(coerce_numbers_to_str=True)
+    # A commitment benchmark clears several calendar days as one market day.
+    horizon_days: int = Field(default=1, ge=1, le=7)
     settings: Settings = Settings()
     overrides: dict[str, Any] = {}
     generator: Synthetic | None = None

@@ -32,7 +32,7 @@ class Inputs:
 
     @cached_property
     def day(self) -> MarketDay:
-        return MarketDay(self.date, self.config.timezone)
+        return MarketDay(self.date, self.config.timezone, self.config.horizon_days)
 
     @property
     def settings(self) -> Settings:

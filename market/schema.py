@@ -1,8 +1,10 @@
 """How a table is declared. One declaration drives validation, Parquet, Dagster and the docs."""
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 Kind = Literal["text", "number", "integer", "flag", "time", "date", "money"]
@@ -25,6 +27,7 @@ DTYPES: dict[Kind, str] = {
     "date": "object",
     "money": "int64",
 }
+_PANDAS_TYPES = {kind: pd.api.types.pandas_dtype(name) for kind, name in DTYPES.items()}
 
 
 @dataclass(frozen=True)
@@ -58,23 +61,41 @@ class Table:
 
     def conform(self, frame: pd.DataFrame | None = None) -> pd.DataFrame:
         """Exactly the declared columns, in order and in type, with defaults for the blanks."""
-        frame = pd.DataFrame() if frame is None else frame.reset_index(drop=True)
-        typed: dict[str, pd.Series] = {}
+        if frame is None or not len(frame):
+            return self._empty.copy(deep=False)
+        given = dict(frame.items())
+        typed: dict[str, Any] = {}
         for column in self.columns:
-            dtype = DTYPES[column.kind]
-            if column.name in frame:
-                values = frame[column.name]
-                if column.default is not None and values.hasnans:
-                    values = values.astype(object).where(values.notna(), column.default)
-            else:
-                values = pd.Series(column.default, index=frame.index, dtype=dtype)
-            if values.dtype != dtype:
-                is_time = column.kind == "time"
-                values = (pd.to_datetime(values, utc=True) if is_time else values).astype(dtype)
+            values = _typed(column, given.get(column.name), len(frame))
             if column.default_from:
-                values = values.fillna(typed[column.default_from])
+                values = np.where(np.isnan(values), typed[column.default_from], values)
             typed[column.name] = values
         return pd.DataFrame(typed, copy=False)
+
+    @cached_property
+    def _empty(self) -> pd.DataFrame:
+        return pd.DataFrame({c.name: pd.Series(dtype=DTYPES[c.kind]) for c in self.columns})
+
+
+def _typed(column: Column, values: pd.Series | None, length: int) -> Any:
+    """A bare array. Every table passes through here, and a Series costs many times more."""
+    dtype = _PANDAS_TYPES[column.kind]
+    if values is None:
+        if isinstance(dtype, np.dtype):
+            return np.full(length, column.default, dtype)
+        return _one(column.kind, column.default).take(np.zeros(length, dtype=int))
+    if column.default is not None and values.dtype.kind not in "bi" and values.array.isna().any():
+        values = values.astype(object).where(values.notna(), column.default)
+    if values.dtype != dtype:
+        values = (pd.to_datetime(values, utc=True) if column.kind == "time" else values).astype(
+            dtype
+        )
+    return values.to_numpy(copy=True) if isinstance(dtype, np.dtype) else values.array.copy()
+
+
+@cache
+def _one(kind: Kind, value: Any) -> Any:
+    return pd.array([value], dtype=_PANDAS_TYPES[kind])
 
 
 @dataclass(frozen=True)

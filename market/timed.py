@@ -62,6 +62,8 @@ def in_force(
     `keys` fixes the order of the result; without it, the keys are those of the table, sorted.
     With `notice`, a standing row counts only for hours at least that long after its submission.
     """
+    if not len(frame) and keys is not None:
+        return InForce(frame, pd.Index(keys), np.full((len(keys), len(starts)), -1, dtype=np.int64))
     own = (
         pd.Index(frame[key]) if isinstance(key, str) else pd.MultiIndex.from_frame(frame[list(key)])
     )
@@ -76,13 +78,13 @@ def in_force(
     timed = frame["interval_start"].notna().to_numpy()
 
     standing = np.flatnonzero(~timed & (code >= 0))
-    hour_starts = starts[0] + pd.to_timedelta(asked_s // HOUR_S * HOUR_S, unit="s")
     submitted = frame["submitted_at"].array if notice is not None else None
     for row in standing[np.argsort(rank[standing])]:
         if submitted is None or pd.isna(submitted[row]):
             rows[code[row]] = row
         else:
-            rows[code[row], hour_starts >= submitted[row] + notice] = row
+            earliest_s = (submitted[row] + notice - starts[0]).total_seconds()
+            rows[code[row], asked_s - asked_s % HOUR_S >= earliest_s] = row
 
     chosen = np.flatnonzero(timed & (code >= 0))
     if len(chosen):
@@ -108,7 +110,7 @@ def hourly_mean(
 
 
 def _seconds(times: pd.Series | pd.DatetimeIndex, origin: pd.Timestamp) -> Ints:
-    return np.asarray((pd.DatetimeIndex(times) - origin) // pd.Timedelta(seconds=1), np.int64)
+    return (times.array.as_unit("us").asi8 - origin.as_unit("us").asm8.astype(np.int64)) // 10**6
 
 
 def _precedence(frame: pd.DataFrame) -> Ints:

@@ -90,6 +90,8 @@ class Program:
         self._blocks: list[Columns] = []
         self._expressions: list[Any] = []
         self._sent: list[Floats] = []
+        # The last solution, for as long as the solver's problem has not changed since.
+        self._solved: Solution | None = None
 
     def columns(self, *shape: int) -> Columns:
         """New variables. Once the program is compiled they can enter only `add_rows`."""
@@ -141,10 +143,14 @@ class Program:
         )
         for row, column, value in zip(*entries, strict=True):
             self.highs.changeCoeff(row, column, value)
+        self._solved = None
 
     def solve(self) -> Solution:
         """Solve as an LP."""
         self.send()
+        if self._solved is not None:
+            self.solution = self._solved
+            return self.solution
         self.highs.run()
         if self.highs.getModelStatus() != _Status.kOptimal:
             # A stale basis can stall the simplex; only a cold start settles the status.
@@ -155,7 +161,7 @@ class Program:
             error = Infeasible if status == _Status.kInfeasible else RunFailed
             raise error(f"HiGHS ended with status {self.highs.modelStatusToString(status)}")
         found = self.highs.getSolution()
-        self.solution = Solution(
+        self.solution = self._solved = Solution(
             self.highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual)
         )
         return self.solution
@@ -166,7 +172,9 @@ class Program:
         stale = [np.ones(len(array), dtype=bool) for array in now]
         for changed, array, sent in zip(stale, now, self._sent, strict=False):
             np.not_equal(array[: len(sent)], sent, out=changed[: len(sent)])
-        highs = self.highs
+        if not any(changed.any() for changed in stale):
+            return
+        highs, self._solved = self.highs, None
         if len(at := np.flatnonzero(stale[0])):
             checked(highs.changeColsCost(len(at), at, self.cost[at]), "set costs")
         if len(at := np.flatnonzero(stale[1] | stale[2])):
