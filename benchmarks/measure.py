@@ -21,7 +21,10 @@ def measure(*command: object) -> Measured:
     """CPU time is user plus system, children included, with every library held to one thread."""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         child = subprocess.Popen(
-            [str(word) for word in command], stdout=output, stderr=errors, env=os.environ | ONE_THREAD
+            [str(word) for word in command],
+            stdout=output,
+            stderr=errors,
+            env=os.environ | ONE_THREAD,
         )
         _, status, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(status)

@@ -87,7 +87,8 @@ def import_pglib_uc(file: Path, case: Path) -> tuple[str, ...]:
     }
     if len(renewables):
         tables["offers/renewable"] = pd.concat(
-            _renewable_offers(name, unit, hours) for name, unit in instance.renewable_generators.items()
+            _renewable_offers(name, unit, hours)
+            for name, unit in instance.renewable_generators.items()
         )
     for name, rows in tables.items():
         write_csv(case / f"{name}.csv", rows)
@@ -118,7 +119,9 @@ def _read(file: Path) -> Instance:
     except OSError as error:
         raise BadInput(Fault(f"cannot be read: {error.strerror}", str(file))) from None
     except ValidationError as error:
-        causes = (f"{'.'.join(map(str, e['loc']))}: {e['msg']}".lstrip(": ") for e in error.errors())
+        causes = (
+            f"{'.'.join(map(str, e['loc']))}: {e['msg']}".lstrip(": ") for e in error.errors()
+        )
         raise BadInput(*(Fault(cause, str(file)) for cause in causes)) from None
     series = {"demand": instance.demand, "reserves": instance.reserves}
     for name, unit in instance.renewable_generators.items():
@@ -137,11 +140,17 @@ def _generator(name: str, unit: Thermal) -> dict[str, object]:
         "ramp_mw_per_min": unit.ramp_up_limit / 60,
         "ramp_down_mw_per_min": unit.ramp_down_limit / 60,
         # The benchmark's reserve is limited by the hourly ramp, not by a ten-minute one.
-        "emergency_ramp_mw_per_min": max(unit.ramp_up_limit, unit.ramp_down_limit, unit.power_output_maximum),
+        "emergency_ramp_mw_per_min": max(
+            unit.ramp_up_limit, unit.ramp_down_limit, unit.power_output_maximum
+        ),
         "min_run_h": unit.time_up_minimum,
         "min_down_h": unit.time_down_minimum,
-        "startup_limit_mw": min(unit.ramp_startup_limit, unit.power_output_minimum + unit.ramp_up_limit),
-        "shutdown_limit_mw": min(unit.ramp_shutdown_limit, unit.power_output_minimum + unit.ramp_down_limit),
+        "startup_limit_mw": min(
+            unit.ramp_startup_limit, unit.power_output_minimum + unit.ramp_up_limit
+        ),
+        "shutdown_limit_mw": min(
+            unit.ramp_shutdown_limit, unit.power_output_minimum + unit.ramp_down_limit
+        ),
     }
 
 
@@ -173,7 +182,12 @@ def _offer(name: str, unit: Thermal) -> dict[str, object]:
 
 def _status(name: str, unit: Thermal) -> dict[str, object]:
     hours = unit.time_up_t0 if unit.unit_on_t0 else unit.time_down_t0
-    return {"generator": name, "online": unit.unit_on_t0, "hours": hours, "mw": unit.power_output_t0}
+    return {
+        "generator": name,
+        "online": unit.unit_on_t0,
+        "hours": hours,
+        "mw": unit.power_output_t0,
+    }
 
 
 def _renewable_offers(name: str, unit: Renewable, hours: pd.DatetimeIndex) -> pd.DataFrame:

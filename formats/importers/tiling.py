@@ -23,9 +23,13 @@ def tile_name(name: str, tile: int) -> str:
 def tiled(tables: Mapping[str, pd.DataFrame], tiles: int, seed: int) -> Tables:
     """Each unit's costs are scaled by its own seeded factor. Requirements are for the whole."""
     generators = pd.Index(tables["generators"]["generator"])
-    factors = np.random.default_rng(seed).uniform(1 - COST_SPREAD, 1 + COST_SPREAD, (tiles, len(generators)))
+    factors = np.random.default_rng(seed).uniform(
+        1 - COST_SPREAD, 1 + COST_SPREAD, (tiles, len(generators))
+    )
     copies = {
-        name: stacked([_copy(rows, tile, pd.Series(factors[tile], generators)) for tile in range(tiles)])
+        name: stacked(
+            [_copy(rows, tile, pd.Series(factors[tile], generators)) for tile in range(tiles)]
+        )
         for name, rows in tables.items()
         if name != "requirements"
     }
