@@ -31,7 +31,7 @@ class Case:
         self._parsed: dict[Path, tuple[object, _Parsed]] = {}
 
     def day(self, day: date) -> MarketDay:
-        return MarketDay(day, self.config.timezone)
+        return MarketDay(day, self.config.timezone, self.config.horizon_days)
 
     def has_table(self, name: str) -> bool:
         return bool(files_of(self.path, name))
