@@ -3,6 +3,7 @@
 This is the only public import. The functions are the command line's verbs.
 """
 
+from bidtobill.verbs.benchmark_cases import import_pglib_uc, import_rts_tiled
 from bidtobill.verbs.billing import bill
 from bidtobill.verbs.cases import check, import_rts_gmlc, init
 from bidtobill.verbs.demo import demo
@@ -16,7 +17,9 @@ __all__ = [
     "bill",
     "check",
     "demo",
+    "import_pglib_uc",
     "import_rts_gmlc",
+    "import_rts_tiled",
     "init",
     "run",
     "sql",
