@@ -29,6 +29,9 @@ class Settings(Strict):
     lp_solver: Literal["highs", "ecos"] = Field(
         default="highs", description="The solver whose duals become prices."
     )
+    certify_every: int = Field(
+        default=25, ge=1, description="Certify the prices of every nth real-time interval."
+    )
     carry_min_times: bool = Field(
         default=False, description="Hold minimum run and down times over midnight."
     )
