@@ -1,46 +1,113 @@
-"""The month's invoices. Versions are append-only."""
+"""ST-16: the month's invoices. Versions are append-only, and each restates the whole month."""
+
+from datetime import date
 
 import pandas as pd
 
+from assets.status import DayStatus
 from assets.step import require_passed
 from formats.case.case import Case
+from formats.invoices.documents import Issue, write_documents
 from formats.lake.parquet import content_hash, to_arrow
-from formats.lake.store import Lake
+from formats.lake.store import Artifact, Lake, Stored
 from market.clock import days_of
-from market.errors import BadInput
+from market.errors import BadInput, RunFailed
 from market.schema import Tables, stacked
-from market.settlement.invoices import invoice_tables
+from market.settlement.lines import ISO, Lines
+from market.settlement.monthly import Month, poor_performers, settle_month
 from market.tables import LAKE_TABLES
+from market.tables.settlement import MONTHLY_INPUTS
+
+_PAID_MONTHLY = ["voltage_support", "black_start"]
 
 
 def bill_month(case: Case, month: str) -> Tables:
-    """The tables of a new version; none when the month's lines are as last billed."""
+    """The tables of a new version, once its documents are written; none if nothing has changed."""
     lake = Lake(case.path)
     days = [day for day in days_of(month) if day >= case.config.first_day]
-    ledgers = {day: found for day in days if (found := lake.read("ledger", str(day))) is not None}
+    ledgers = {day: found for day in days if (found := billable(case, day)) is not None}
     if not ledgers:
         raise BadInput(f"no day of {month} has been settled; use `bidtobill run` first")
-    for day, ledger in ledgers.items():
+    daily, usage = (
+        stacked(
+            [LAKE_TABLES[name].conform().assign(market_day=None)]
+            + [ledger[name].assign(market_day=day) for day, ledger in ledgers.items()]
+        )
+        for name in ("ledger", "daily_usage")
+    )
+    tables = case.tables(dict.fromkeys(["generators", *(table.name for table in MONTHLY_INPUTS)]))
+    needs_past = any(len(tables[name]) for name in _PAID_MONTHLY)
+    earlier = _earlier_payments(lake, month if needs_past else "")
+    period = Month(month, case.config.timezone, case.tariff, tables, daily, usage, earlier)
+    version = latest_version(lake, month) + 1
+    lines = LAKE_TABLES["invoice_lines"].conform(
+        stacked([daily, settle_month(period).assign(market_day=None)]).assign(version=version)
+    )
+    last = version_lines(lake, month, version - 1)
+    if version > 1 and _hash(last.assign(version=version)) == _hash(lines):
+        return {}
+    missing = [day for day in days if day not in ledgers]
+    write_documents(case.path, Issue(case.config, month, version, lines, last, missing))
+    totals = lines[~lines["participant"].str.startswith(ISO)].groupby("participant")["amount"].sum()
+    # A participant whose lines have all gone still gets its true-up.
+    gone = set(last["participant"][~last["participant"].str.startswith(ISO)]) - set(totals.index)
+    totals = totals.reindex([*totals.index, *gone], fill_value=0).reset_index()
+    made = {
+        "invoice_lines": lines,
+        "poor_performers": poor_performers(period).assign(version=version),
+        "invoices": totals.assign(version=version, status="preliminary" if missing else "final"),
+    }
+    lineage = [
+        *(("day", str(day), ledger.version) for day, ledger in ledgers.items()),
+        *(("missing", str(day), None) for day in missing),
+        *(("output", name, digest) for name, digest in Artifact(made).hashes.items()),
+    ]
+    rows = pd.DataFrame(lineage, columns=["role", "name", "hash"]).assign(version=version)
+    return {"invoice_lineage": rows, **made}
+
+
+def billable(case: Case, day: date) -> Stored | None:
+    """The day's ledger, if it has one. One that is stale, failed or altered stops the invoice."""
+    status = DayStatus(case, day)
+    with status.lake.lock(str(day)):
+        if (ledger := status.stored.get("ledger")) is None:
+            return None
+        if "ledger" in status.mixed():
+            raise RunFailed(f"{day} is stale: its tables come from different inputs; run it again")
+        if altered := ledger.altered():
+            raise RunFailed(f"{altered[0]} of {day} was altered after it was made; run it again")
         require_passed("ledger", day, ledger["checks"])
-    lines = stacked([ledger["ledger"].assign(market_day=day) for day, ledger in ledgers.items()])
-    version = len(lake.parts("invoices", month))
-    if version:
-        last = lake.parts("invoice_lines", month)[version_part(version)]
-        if _hash(last) == _hash(lines.assign(version=version)):
-            return {}
-    return invoice_tables(lines, version + 1, len(ledgers) == len(days))
+        ledger.load()
+    return ledger
 
 
 def store_version(lake: Lake, month: str, tables: Tables) -> None:
     """The totals are written last: a version exists once they do."""
-    if tables:
-        part = version_part(tables["invoice_lines"]["version"].iloc[0])
-        for name in ("invoice_lines", "invoices"):
-            lake.put(name, month, part, to_arrow(LAKE_TABLES[name], tables[name]))
+    for name, rows in tables.items():
+        part = version_part(tables["invoice_lineage"]["version"].iloc[0])
+        lake.put(name, month, part, to_arrow(LAKE_TABLES[name], rows))
 
 
 def version_part(version: int) -> str:
     return f"v{version:04}"
+
+
+def latest_version(lake: Lake, month: str) -> int:
+    issued = lake.file("invoices", month, "any").parent.glob("v*.parquet")
+    return max((int(path.stem[1:]) for path in issued), default=0)
+
+
+def version_lines(lake: Lake, month: str, version: int) -> Lines:
+    return lake.rows("invoice_lines", version_part(version), [month])
+
+
+def _earlier_payments(lake: Lake, before: str) -> Lines:
+    months = sorted(path.name.removeprefix("month=") for path in lake.root.glob("invoices/month=*"))
+    parts = [LAKE_TABLES["invoice_lines"].conform().assign(month="")]
+    for month in (month for month in months if month < before):
+        lines = version_lines(lake, month, latest_version(lake, month))
+        parts.append(lines[lines["charge"].isin(_PAID_MONTHLY)].assign(month=month))
+    return stacked(parts)
 
 
 def _hash(lines: pd.DataFrame) -> str:

@@ -7,18 +7,23 @@ import pandas as pd
 
 from formats.case.case import Case
 from formats.case.snapshot import NoInputs, take_snapshot
+from formats.limits import MB
 from market.bidding.close import close_bids
 from market.bidding.status import Status
 from market.reserves import Requirements
 from market.schema import stacked
 from market.tables import CASE_TABLES, LAKE_TABLES
 
+_CHECKED_WHOLE_BYTES = 8 * MB
+
 
 def check_case(case: Case, day: date | None) -> pd.DataFrame:
     """Raise `BadInput` for any fault; otherwise return the day's bids that fail validation."""
     when = day or case.config.first_day
     window = case.day(when).start, case.day(when).end
-    case.tables(dict.fromkeys(CASE_TABLES, window))
+    # Without a day, every row of every file is checked, unless that would take minutes.
+    is_whole = day is None and case.size_bytes() < _CHECKED_WHOLE_BYTES
+    case.tables(dict.fromkeys(CASE_TABLES, None if is_whole else window))
     table, statuses = LAKE_TABLES["bid_validation"], []
     for snapshot in ("day_ahead", "real_time"):
         try:

@@ -1,22 +1,48 @@
 """The six day-ahead passes, which start from yesterday's pass 6."""
 
+from calendar import SATURDAY
+
+import pandas as pd
+
 from assets import audit_checks
 from assets.step import Asset, Context, Made, Step
+from market.bidding.close import BID_TYPES
 
 
 def _clear(context: Context) -> Made:
     from solvers.day_ahead.clear import clear_day_ahead
     from solvers.day_ahead.day import DayAhead
+    from solvers.day_ahead.history import History
 
+    inputs = context.inputs("da_inputs")
+    earlier = [
+        str(context.day.plus(-n)) for n in range(inputs.tariff["mitigation.reference_days"], 0, -1)
+    ]
     day = DayAhead(
-        context.inputs("da_inputs"),
-        context.tables("valid_offers", "valid_load_bids", "valid_transactions"),
+        inputs,
+        context.tables(*(f"valid_{bid_type.table}" for bid_type in BID_TYPES)),
         context.table("load_forecast"),
-        context.carried("da_closing_state"),
+        context.table("load_outlook"),
+        History(
+            context.carried("da_closing_state"),
+            context.carried("da_flows"),
+            context.carried("long_lead_starts"),
+            _like_day_flows(context) if inputs.has("pars") else None,
+            context.lake.rows("da_accepted_offers", "pass_6", earlier),
+        ),
     )
     for count, made in enumerate(clear_day_ahead(day), 1):
         context.progress(count / len(PASSES))
         yield made
+
+
+def _like_day_flows(context: Context) -> pd.DataFrame | None:
+    """DA-11: a weekday is like a weekday, and a weekend day like a weekend day."""
+    for day in (context.day.plus(-n).date for n in range(1, 8)):
+        is_like = (day.weekday() >= SATURDAY) == (context.date.weekday() >= SATURDAY)
+        if is_like and (found := context.lake.read("pass_6", str(day))) is not None:
+            return found["da_flows"]
+    return None
 
 
 PASSES = (

@@ -1,19 +1,48 @@
 """11:00: the day-ahead results are posted."""
 
-from assets.step import Asset, Context, Made, Step
-from formats.postings.day_ahead import post_zonal_prices
+import pandas as pd
+
+from assets.step import Asset, Check, Context, Made, Step
+from formats.postings.private import post_private
+from formats.postings.public import post_day_ahead
+from market.bidding.close import BID_TYPES
 from market.bidding.status import final_status
+
+_PUBLIC = (
+    "da_prices",
+    "da_reserve_prices",
+    "da_constraints",
+    "da_flows",
+    "load_forecast",
+    "load_outlook",
+)
+
+
+# The posting starts at its hour, and may wait in the queue.
+_POSTING_TAKES = pd.Timedelta(minutes=10)
 
 
 def _post(context: Context) -> Made:
-    post_zonal_prices(context.case.path / "postings", context.day, context.table("da_prices"))
-    validation, schedules, transactions = context.tables(
-        "bid_validation", "da_schedules", "da_transactions"
-    ).values()
-    yield (
-        "da_posting",
-        {"bid_status": final_status(validation, schedules, transactions, context.day.hours)},
+    inputs, folder = context.inputs("da_inputs"), context.case.path
+    results = context.tables("da_schedules", "da_transactions")
+    status = final_status(
+        context.table("bid_validation"),
+        results["da_schedules"],
+        results["da_transactions"],
+        context.day.hours,
     )
+    post_day_ahead(folder, inputs, context.tables(*_PUBLIC))
+    own = context.tables("da_demand_reductions", *(f"valid_{b.table}" for b in BID_TYPES))
+    post_private(folder, inputs, {"bid_status": status, **results, **own})
+    yield "da_posting", {"bid_status": status}
+
+
+def _late(context: Context) -> list[str]:
+    """A day that has ended is a replay, which cannot be late."""
+    day, now = context.day, pd.Timestamp.now("UTC")
+    due = day.plus(-1).at(context.case.tariff["bids.posting_time"])
+    is_late = due + _POSTING_TAKES < now < day.end
+    return [f"the results were due at {day.local(due)}, and were posted later"] if is_late else []
 
 
 DA_POSTING = Step(
@@ -23,9 +52,10 @@ DA_POSTING = Step(
     (
         Asset(
             "da_posting",
-            "The 11:00 posting: prices, and each bid's final status (BP-6, BP-11).",
+            "The 11:00 posting: public and private files, and bids' final statuses (BP-6, BP-11).",
             "bid_status",
-            after=("bid_close", "pass_5", "pass_6"),
+            after=("da_inputs", "bid_close", "load_forecast", "pass_5", "pass_6"),
+            checks=(Check("on_time", "Results were posted at 11:00.", _late, blocking=False),),
         ),
     ),
     _post,

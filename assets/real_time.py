@@ -2,18 +2,36 @@
 
 from assets import audit_checks
 from assets.step import Asset, Context, Made, Step
+from formats.postings.private import post_private
+from formats.postings.public import post_real_time
+
+_DAY_AHEAD = (
+    "load_forecast",
+    "da_mitigations",
+    "da_reference_levels",
+    "da_prices",
+    "da_schedules",
+    "da_offers",
+    "da_transactions",
+    "da_flows",
+)
 
 
 def _run(context: Context) -> Made:
-    from solvers.real_time.day import RealTime
     from solvers.real_time.run import run_real_time
 
-    day = RealTime(
-        context.inputs("rt_inputs"),
-        context.tables("da_schedules", "da_offers", "da_transactions", "load_forecast"),
-        context.carried("rt_closing_state"),
+    inputs = context.inputs("rt_inputs")
+    carried = context.carried("rt_closing_state"), context.carried("rt_flows")
+    return run_real_time(inputs, context.tables(*_DAY_AHEAD), *carried, context.progress)
+
+
+def _post(context: Context) -> Made:
+    inputs, folder = context.inputs("rt_inputs"), context.case.path
+    post_real_time(
+        folder, inputs, context.tables("rt_prices", "rt_hourly_prices", "rt_reserve_prices")
     )
-    return run_real_time(day, context.progress)
+    post_private(folder, inputs, context.tables("rt_schedules", "rt_transactions"))
+    yield "rt_posting", {}
 
 
 REAL_TIME = Step(
@@ -23,9 +41,9 @@ REAL_TIME = Step(
     (
         Asset(
             "rt_commitment",
-            "RTC: starts and stops of quick units, every 15 minutes (RT-1).",
+            "RTC: quick starts and stops, transactions and mitigation (RT-1 to RT-3).",
             "rt_commitments",
-            after=("rt_inputs", "load_forecast", "pass_6", "da_posting"),
+            after=("rt_inputs", "load_forecast", "pass_1c", "pass_5", "pass_6", "da_posting"),
         ),
         Asset(
             "rt_pricing",
@@ -45,4 +63,19 @@ REAL_TIME = Step(
     _run,
     carries=True,
 )
-STEPS = (REAL_TIME,)
+RT_POSTING = Step(
+    "rt_posting",
+    "real_time",
+    "real-time",
+    (
+        Asset(
+            "rt_posting",
+            "Real-time prices in NYISO's layout, and each participant's own schedules (BP-11).",
+            "rt_hourly_prices",
+            after=("rt_inputs", "rt_pricing", "rt_dispatch"),
+        ),
+    ),
+    _post,
+)
+
+STEPS = (REAL_TIME, RT_POSTING)

@@ -1,23 +1,56 @@
 """The day's ledger."""
 
 from assets.step import Asset, Check, Context, Made, Step
+from formats.postings.public import post_guarantees
+from market.settlement import checks
 from market.settlement.book import Book
+from market.settlement.catalog import GUARANTEES
 from market.settlement.ledger import settle
+from market.settlement.statistics import daily_statistics
 
 _BY_MARKET = ("prices", "schedules", "reserve_prices", "offers", "balance", "transactions")
-RESULTS = (*(f"{market}_{name}" for market in ("da", "rt") for name in _BY_MARKET), "rt_output")
+RESULTS = (
+    *(f"{market}_{name}" for market in ("da", "rt") for name in _BY_MARKET),
+    "rt_output",
+    "da_reference_levels",
+    "da_commitments",
+    "da_demand_reductions",
+    "long_lead_starts",
+)
+
+
+def book_of(context: Context) -> Book:
+    if "book" not in context.kept:
+        context.kept["book"] = Book(context.inputs("meter_inputs"), context.tables(*RESULTS))
+    return context.kept["book"]
 
 
 def _settle(context: Context) -> Made:
-    yield (
-        "ledger",
-        {"ledger": settle(Book(context.inputs("meter_inputs"), context.tables(*RESULTS)))},
-    )
+    book = book_of(context)
+    ledger = settle(book)
+    yield "ledger", {"ledger": ledger, **daily_statistics(book)}
+    paid = ledger[ledger["charge"].isin(GUARANTEES) & ledger["resource"].notna()]
+    totals = paid.groupby("charge")["amount"].sum().reindex(GUARANTEES, fill_value=0)
+    post_guarantees(context.case.path, book.inputs, totals)
 
 
-def _unbalanced(context: Context) -> list[str]:
-    cents = context.table("ledger")["amount"].sum()
-    return [f"the ledger sums to {cents} cents"] if cents else []
+CHECKS = (
+    Check(
+        "sums_to_zero",
+        "The day's lines sum to exactly zero.",
+        lambda context: checks.unbalanced(context.table("ledger")),
+    ),
+    Check(
+        "accounts_empty",
+        "Each pass-through account ends the day empty.",
+        lambda context: checks.left_in_accounts(context.table("ledger")),
+    ),
+    Check(
+        "billed_once",
+        "Every metered MWh is billed exactly once.",
+        lambda context: checks.misbilled(book_of(context), context.table("ledger")),
+    ),
+)
 
 
 LEDGER = Step(
@@ -27,10 +60,10 @@ LEDGER = Step(
     (
         Asset(
             "ledger",
-            "Every charge and payment of the day, in double entry (ST-1 to ST-13).",
+            "Every charge and payment of the day, in double entry (ST-1 to ST-14).",
             "ledger",
-            after=("meter_inputs", "pass_5", "pass_6", "rt_pricing", "rt_dispatch"),
-            checks=(Check("sums_to_zero", "The day's lines sum to exactly zero.", _unbalanced),),
+            after=("meter_inputs", "pass_1c", "pass_5", "pass_6", "rt_pricing", "rt_dispatch"),
+            checks=CHECKS,
         ),
     ),
     _settle,

@@ -1,18 +1,129 @@
-"""Whether what the lake holds for a day still hangs together."""
+"""Whether what the lake holds for a day is whole, hangs together, and matches the case."""
 
+from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
+import pandas as pd
+
+from assets.snapshots import SNAPSHOTS
+from assets.step import Step, failed_checks, software
 from assets.timeline import STEPS
-from formats.lake.store import Lake
+from formats.case.case import Case
+from formats.case.snapshot import take_snapshot
+from formats.lake.store import Artifact, Lake, Stored
+from market.errors import BadInput
+
+ASSETS = [asset.name for step in STEPS for asset in step.assets]
 
 
-def stale_assets(lake: Lake, day: date | str) -> list[str]:
-    """Stored assets that were made from something other than what the lake now holds."""
-    versions, stale = {}, []
-    for asset in (asset for step in STEPS for asset in step.assets):
-        if (found := lake.read(asset.name, str(day))) is not None:
-            versions[asset.name] = found.version
-            made_from = found.hashes("input").items()
-            if any(name in stale or versions.get(name) != version for name, version in made_from):
-                stale.append(asset.name)
-    return stale
+@dataclass(frozen=True)
+class DayStatus:
+    case: Case
+    day: date
+
+    @cached_property
+    def lake(self) -> Lake:
+        return Lake(self.case.path)
+
+    @cached_property
+    def stored(self) -> dict[str, Stored]:
+        found = {name: self.lake.read(name, str(self.day)) for name in ASSETS}
+        return {name: artifact for name, artifact in found.items() if artifact is not None}
+
+    def mixed(self) -> list[str]:
+        """Assets that were made from something other than what the lake now holds."""
+        stale: list[str] = []
+        for name, artifact in self.stored.items():
+            if any(
+                source in stale or source not in self.stored or self.stored[source].version != seen
+                for source, seen in artifact.hashes("input").items()
+            ):
+                stale.append(name)
+        return stale
+
+    def edited(self) -> list[str]:
+        """Snapshots that the case, with the settings that each was run with, no longer gives."""
+        names = []
+        for name in filter(self.stored.__contains__, SNAPSHOTS):
+            overridden = self.stored[name].hashes("set")
+            case = Case(self.case.path, overridden) if overridden else self.case
+            try:
+                names += [name] if self._snapshot_differs(case, name) else []
+            except BadInput:
+                names.append(name)
+        return names
+
+    def seams(self) -> list[str]:
+        """Steps that opened from something other than what the day before now holds."""
+        seams = []
+        for step in STEPS:
+            if step.carries and (last := step.assets[-1].name) in self.stored:
+                before = self.lake.read(last, str(self.case.day(self.day).plus(-1)))
+                opened_from = self.stored[last].hashes("carried").get(last)
+                seams += [step.name] if before is not None and before.version != opened_from else []
+        return seams
+
+    def failures(self) -> list[str]:
+        said = [
+            f"{name} failed its check {check}"
+            for name, artifact in self.stored.items()
+            for check in failed_checks(artifact["checks"])
+        ]
+        return said + self.lake.failures(str(self.day))
+
+    def due(self, steps: list[Step]) -> list[Step]:
+        """Of these steps, those that are not current, and every one that follows from them."""
+        redone: set[str] = set(self.mixed())
+        seams, due = self.seams(), []
+        for step in steps:
+            names = [asset.name for asset in step.assets]
+            if (
+                step.name in seams
+                or redone & {*names, *step.needs}
+                or not all(self._is_sound(name) for name in names)
+                or (step.name in SNAPSHOTS and self._snapshot_differs(self.case, step.name))
+            ):
+                redone |= set(names)
+                due.append(step)
+        return due
+
+    def summary(self) -> dict[str, object]:
+        failures, edited, mixed = self.failures(), self.edited(), self.mixed()
+        if failures:
+            status, detail = "failed", failures[0]
+        elif edited:
+            status, detail = "stale", f"the case has changed since {edited[0]} was taken"
+        elif mixed:
+            status, detail = "stale", f"{mixed[0]} was made from other inputs"
+        elif "ledger" in self.stored:
+            status, detail = "done", None
+        elif self.stored:
+            status, detail = "partial", f"it has run through {list(self.stored)[-1]}"
+        else:
+            status, detail = "missing", None
+        seam = ", ".join(self.seams()) or None
+        return {"market_day": self.day, "status": status, "seam": seam, "detail": detail}
+
+    def _is_sound(self, name: str) -> bool:
+        artifact = self.stored.get(name)
+        return (
+            artifact is not None
+            and artifact.hashes("version") == {n: version for _, n, version in software()}
+            and not artifact.altered()
+            and not failed_checks(artifact["checks"])
+        )
+
+    def _snapshot_differs(self, case: Case, name: str) -> bool:
+        now = Artifact(take_snapshot(case, SNAPSHOTS[name], self.day).stored())
+        return now.version != self.stored[name].version
+
+
+def calendar(case: Case, first: date | None, last: date | None) -> pd.DataFrame:
+    """A row for each day; by default, from the first day that was run to the last."""
+    lake = Lake(case.path)
+    tried = sorted({*lake.days("da_inputs"), *lake.failed_days()})
+    begin, end = first or min(tried, default=None), last or max(tried, default=first)
+    days = pd.date_range(begin, end).date if begin and end else []
+    rows = [DayStatus(case, day).summary() for day in days]
+    return pd.DataFrame(rows, columns=["market_day", "status", "seam", "detail"])

@@ -1,11 +1,13 @@
 """A step of the timeline: what it needs, what it makes, and how. Nothing here needs Dagster."""
 
+import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
 from importlib.metadata import version
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -32,6 +34,8 @@ class Context:
     yesterday: Stored | None = None
     progress: Callable[[float], None] = lambda share: None
     made: dict[str, Tables] = field(default_factory=dict)
+    # Whatever a step and its checks would otherwise each work out.
+    kept: dict[str, Any] = field(default_factory=dict)
 
     @property
     def day(self) -> MarketDay:
@@ -42,13 +46,15 @@ class Context:
         return Lake(self.case.path)
 
     def inputs(self, snapshot_asset: str) -> Inputs:
-        return Inputs.restored(self.date, self.upstream[snapshot_asset])
+        if snapshot_asset not in self.kept:
+            self.kept[snapshot_asset] = Inputs.restored(self.date, self.upstream[snapshot_asset])
+        return self.kept[snapshot_asset]
 
     def table(self, name: str) -> pd.DataFrame:
         """A table from the latest asset that holds it, this step's own included."""
         for tables in reversed(self.made.values()):
             if name in tables:
-                return LAKE_TABLES[name].conform(tables[name])
+                return tables[name]
         holders = (stored for stored in reversed(list(self.upstream.values())) if name in stored)
         return next((stored[name] for stored in holders), LAKE_TABLES[name].conform())
 
@@ -116,11 +122,13 @@ class Step:
         context = Context(case, day, upstream, yesterday, progress)
         versions = {name: stored.version for name, stored in upstream.items()}
         carried = [("carried", last, yesterday.version)] if yesterday is not None else []
+        settings = [("set", name, str(value)) for name, value in case.overridden.items()]
         for asset, (name, tables) in zip(self.assets, self.make(context), strict=True):
             if name != asset.name:
                 raise ValueError(f"{self.name} made {name} where {asset.name} was due")
-            context.made[name] = tables
-            sources = [*(("input", n, versions[n]) for n in asset.after), *carried, *_software()]
+            tables = context.made[name] = {n: LAKE_TABLES[n].conform(t) for n, t in tables.items()}
+            sources = [*(("input", n, versions[n]) for n in asset.after), *carried, *software()]
+            sources += [] if asset.after else settings
             artifact = Artifact({**tables, "checks": _checked(asset, context)}, tuple(sources))
             versions[name] = artifact.version
             yield asset, artifact
@@ -133,9 +141,14 @@ def stored(lake: Lake, asset: str, day: date | str) -> Stored:
     return found
 
 
+def failed_checks(checks: pd.DataFrame) -> list[str]:
+    return list(checks.loc[checks["blocking"] & ~checks["passed"], "name"]) if len(checks) else []
+
+
 def require_passed(asset: str, day: date | str, checks: pd.DataFrame) -> None:
-    for failed in checks[checks["blocking"] & ~checks["passed"]].itertuples():
-        raise RunFailed(f"{asset} for {day} failed its check {failed.name}:\n{failed.detail}")
+    for name in failed_checks(checks):
+        detail = checks.set_index("name")["detail"][name]
+        raise RunFailed(f"{asset} for {day} failed its check {name}:\n{detail}")
 
 
 def _checked(asset: Asset, context: Context) -> pd.DataFrame:
@@ -148,7 +161,12 @@ def _checked(asset: Asset, context: Context) -> pd.DataFrame:
 
 
 @cache
-def _software() -> tuple[Source, ...]:
-    return tuple(
-        ("version", name, version(name)) for name in ("bidtobill", "cvxpy", "highspy", "ecos")
-    )
+def software() -> tuple[Source, ...]:
+    """The releases in use, and a hash of this project's own code and tariffs."""
+    root, digest = Path(__file__).parent.parent, hashlib.sha256()
+    for package in ("assets", "formats", "market", "solvers"):
+        for path in sorted((root / package).rglob("*")):
+            if path.suffix in (".py", ".toml"):
+                digest.update(path.read_bytes())
+    names = ("bidtobill", "cvxpy", "highspy", "ecos", "scikit-learn")
+    return (("version", "code", digest.hexdigest()), *(("version", n, version(n)) for n in names))

@@ -5,10 +5,10 @@ This is the only public import. The functions are the command line's verbs.
 
 from bidtobill.verbs.benchmark_cases import import_pglib_uc, import_rts_tiled
 from bidtobill.verbs.billing import bill
-from bidtobill.verbs.cases import check, import_rts_gmlc, init
+from bidtobill.verbs.cases import check, import_rts_gmlc, init, submit
 from bidtobill.verbs.demo import demo
 from bidtobill.verbs.query import sql
-from bidtobill.verbs.running import run, ui
+from bidtobill.verbs.running import run, status, ui
 from market.errors import BadInput, RunFailed
 
 __all__ = [
@@ -23,5 +23,7 @@ __all__ = [
     "init",
     "run",
     "sql",
+    "status",
+    "submit",
     "ui",
 ]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -81,3 +81,20 @@ def days_of(month: str) -> list[date]:
     """Every date of a month given as YYYY-MM."""
     period = pd.Period(month, "M")
     return days_between(period.start_time.date(), period.end_time.date())
+
+
+_NERC_HOLIDAYS = ("New Year", "Memorial", "Independence Day", "Labor", "Thanksgiving", "Christmas")
+
+
+def is_holiday(day: date) -> bool:
+    """One of NERC's six holidays. One that falls on a Sunday is kept on the Monday."""
+    name = _federal_holidays(day.year).get(day, "")
+    is_moved_to_friday = "observed" in name and day.weekday() != 0
+    return name.startswith(_NERC_HOLIDAYS) and not is_moved_to_friday
+
+
+@cache
+def _federal_holidays(year: int) -> dict[date, str]:
+    import holidays
+
+    return dict(holidays.country_holidays("US", years=year, language="en_US"))

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from market.arrays import Flags, Floats, Names
+from market.arrays import Flags, Floats, Ints, Names
 from market.inputs import Inputs
 from market.reserves import zone_regions
 
+_FAR_MW = 1e6
 INTERMITTENT_FUELS = ("wind", "solar")
 
 
@@ -56,8 +57,49 @@ class Fleet:
 
     @cached_property
     def ramp_mw_per_min(self) -> Floats:
-        """The first normal response rate. A block unit moves between nothing and its block."""
-        return np.where(self.fixed_block, np.inf, self.numbers("ramp_mw_per_min", np.inf))
+        """The fastest normal response rate. A block unit moves between nothing and its block."""
+        return np.where(self.fixed_block, np.inf, self.ramp_ranges[1].max(axis=1))
+
+    @cached_property
+    def ramp_down_mw_per_min(self) -> Floats:
+        rate = self.numbers("ramp_down_mw_per_min")
+        return np.where(np.isnan(rate) | self.fixed_block, self.ramp_mw_per_min, rate)
+
+    @cached_property
+    def ramp_ranges(self) -> tuple[Floats, Floats]:
+        """BP-4: `[unit, range]`, the output where each range begins, and its rate."""
+        begins, rates = [np.zeros(len(self))], [self.numbers("ramp_mw_per_min", np.inf)]
+        for n in (2, 3):
+            from_mw, rate = self.numbers(f"ramp_{n}_from_mw"), self.numbers(f"ramp_{n}_mw_per_min")
+            given = (from_mw > begins[-1]) & (rate > 0)
+            begins.append(np.where(given, from_mw, begins[-1]))
+            rates.append(np.where(given, rate, rates[-1]))
+        return np.column_stack(begins), np.column_stack(rates)
+
+    @cached_property
+    def ranged(self) -> Ints:
+        """The units whose rate depends on their output."""
+        rates = self.ramp_ranges[1]
+        finite = np.isfinite(rates).all(axis=1) & (rates > 0).all(axis=1)
+        return np.flatnonzero(finite & (rates != rates[:, :1]).any(axis=1) & ~self.fixed_block)
+
+    def minutes_from_zero(self, unit: int, mw: Floats) -> Floats:
+        return np.interp(mw, *self._ramp_curve(unit))
+
+    def moved(self, mw: Floats, minutes: float, otherwise: Floats) -> Floats:
+        """Where each ranged unit gets to from `mw`; negative `minutes` go down."""
+        for unit in self.ranged:
+            if np.isfinite(mw[unit]):
+                corners, times = self._ramp_curve(unit)
+                at = np.interp(mw[unit], corners, times)
+                otherwise[unit] = np.interp(at + minutes, times, corners)
+        return otherwise
+
+    def _ramp_curve(self, unit: int) -> tuple[Floats, Floats]:
+        begins, rates = (values[unit] for values in self.ramp_ranges)
+        corners = np.array([-_FAR_MW, *begins, _FAR_MW])
+        times = np.cumsum([0, *(np.diff(corners) / [rates[0], *rates])])
+        return corners, times - times[1]
 
     @cached_property
     def emergency_ramp_mw_per_min(self) -> Floats:

@@ -1,14 +1,17 @@
 """DA-5 and RT-3: the conduct and impact tests of automated mitigation."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from market.arrays import Flags, Floats, OverTime
 from market.fleet import Fleet
+from market.inputs import Inputs
 from market.offers import Offers
 from market.schema import stacked
+from market.tables import LAKE_TABLES
 from market.tariff import Tariff
 from market.timed import in_force
 
@@ -37,7 +40,7 @@ class Conduct(OverTime):
     min_gen: Flags
     startup: Flags
 
-    @property
+    @cached_property
     def failed(self) -> Flags:
         return self.steps.any(axis=1) | self.min_gen | self.startup
 
@@ -128,3 +131,22 @@ def mitigation_table(
 def _dearest_start(offers: Offers) -> Floats:
     on_curve = np.fmax.reduce(offers.curve_cost, axis=1)
     return np.where(np.isnan(on_curve), offers.startup_cost, on_curve)
+
+
+def reference_levels(listed: pd.DataFrame, accepted: pd.DataFrame) -> pd.DataFrame:
+    """The case's rows, and for other units the lower of mean and median accepted offers."""
+    parts = [listed.assign(source="case")]
+    if len(accepted):
+        others = accepted[~accepted["generator"].isin(listed["generator"])]
+        by_unit = others.groupby("generator")[["energy_price", "min_gen_cost", "startup_cost"]]
+        lower = np.minimum(by_unit.mean(), by_unit.median()).round(2)
+        parts.append(lower.reset_index().assign(source="accepted_offers"))
+    return LAKE_TABLES["da_reference_levels"].conform(stacked(parts))
+
+
+def area_threshold(inputs: Inputs, fleet: Fleet, congestion: Floats, column: str) -> Floats:
+    """`[unit, time]`: a constrained area's threshold while its zone is congested, else NaN."""
+    areas = inputs["constrained_areas"].set_index("zone")[column]
+    threshold = fleet.table["zone"].map(areas).to_numpy(dtype=float, na_value=np.nan)
+    is_congested = congestion > inputs.tariff["mitigation.congested_price"]
+    return np.where(is_congested, threshold[:, None], np.nan)

@@ -170,12 +170,35 @@ class Offers(OverTime):
 
     def start_cost(self, off_h: Floats) -> Floats:
         """BP-3: $ to start after `off_h[unit, time]` off line; a curve replaces the hourly bid."""
-        cost = self.startup_cost.copy()
-        for unit, point in zip(*np.nonzero(np.isfinite(self.curve_off_h[:, 0])), strict=True):
-            hours, costs = self.curve_off_h[unit, :, point], self.curve_cost[unit, :, point]
-            given = np.isfinite(hours)
-            cost[unit, point] = np.interp(off_h[unit, point], hours[given], costs[given])
-        return cost
+        has_curve = np.isfinite(self.curve_off_h[:, 0])
+        cost = np.where(has_curve, self.curve_cost[:, 0], self.startup_cost)
+        if not has_curve.any():
+            return cost
+        width_h, change = np.diff(self.curve_off_h, axis=1), np.diff(self.curve_cost, axis=1)
+        into_h = np.clip(off_h[:, None] - self.curve_off_h[:, :-1], 0, width_h)
+        share = np.divide(into_h, width_h, np.zeros_like(into_h), where=width_h > 0)
+        return cost + (share * np.nan_to_num(change)).sum(axis=1)
+
+    def price_at(self, mw: Floats) -> Floats:
+        """The price of the dearest step in use at `mw`; NaN at minimum generation or below."""
+        begins = self.step_edges(self.min_gen_mw, np.full_like(mw, np.inf))[:, :-1]
+        used = begins < mw[:, None] - NEGLIGIBLE_MW
+        return np.fmax.reduce(np.where(used, self.step_price, np.nan), axis=1)
+
+    def of_units(self, units: Ints) -> "Offers":
+        return Offers(**{name: values[units] for name, values in vars(self).items()})
+
+    def at_emergency_limits(self, where: Flags) -> "Offers":
+        """DA-17: the upper limits raised. A curve that stops short runs on at its last price."""
+        raised = where & (self.emergency_uol_mw > self.uol_mw) & (self.uol_mw > 0)
+        given = np.isfinite(self.step_end_mw)
+        last = given & (given[:, ::-1].cumsum(axis=1)[:, ::-1] == 1) & raised[:, None]
+        reach = np.fmax(self.step_end_mw, self.emergency_uol_mw[:, None])
+        return replace(
+            self,
+            uol_mw=np.where(raised, self.emergency_uol_mw, self.uol_mw),
+            step_end_mw=np.where(last, reach, self.step_end_mw),
+        )
 
 
 def steps_in(*tables: pd.DataFrame) -> int:

@@ -102,13 +102,12 @@ def _one(kind: Kind, value: Any) -> Any:
 class CaseTable(Table):
     """A table of the case. It is copied into each of its `snapshots`, for the day being run.
 
-    Rows with `interval_start` are kept only within the day, widened by `days_before` and
-    `days_after`. Rows whose `market` is the other one are left out.
+    Rows with `interval_start` are kept only within the day, and day-ahead for `days_after`
+    more. Rows whose `market` is the other one are left out.
     """
 
     snapshots: tuple[Snapshot, ...] = BOTH_MARKETS
     required: bool = False
-    days_before: int = 0
     days_after: int = 0
 
 

@@ -13,7 +13,7 @@ from assets.timeline import STEPS
 from formats.case.case import Case
 from formats.lake.store import Lake
 from pipelines.jobs import JOBS
-from pipelines.schedules import schedules
+from pipelines.schedules import catch_up, schedules
 
 
 def definitions(
@@ -31,6 +31,7 @@ def definitions(
         ],
         jobs=JOBS,
         schedules=schedules(open_case),
+        sensors=[catch_up(open_case)],
         resources={"lake": LakeIOManager(Lake(case.path))},
         executor=dg.in_process_executor,
     )

@@ -1,13 +1,20 @@
 """The Dagster instance that the CLI, the UI and the daemon share."""
 
+import hashlib
 import os
+import shutil
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import dagster as dg
-from filelock import FileLock
+from filelock import FileLock, Timeout
+from sqlalchemy.exc import SQLAlchemyError
 
 from formats.files import replacing
+from formats.lake.store import Lake
 
+OWN_RUN = "bidtobill/command_line"
+_DATABASES = ("history", "schedules")
 # One run at a time, so that schedules and backfills never write the same day together.
 _SETTINGS = """\
 telemetry:
@@ -34,6 +41,36 @@ def dagster_home(case_folder: Path) -> Path:
 
 def open_instance(case_folder: Path) -> dg.DagsterInstance:
     home = dagster_home(case_folder)
-    # Two processes that create the instance's databases at once trip over each other.
+    # Two processes that create the instance's databases at once trip over each other, and one
+    # that is killed while it does leaves them unusable.
     with FileLock(home / "open.lock"):
-        return dg.DagsterInstance.from_config(str(home))
+        creating = home / "creating"
+        if creating.exists():
+            for folder in _DATABASES:
+                shutil.rmtree(home / folder, ignore_errors=True)
+        if not any((home / folder).exists() for folder in _DATABASES):
+            creating.touch()
+        instance = dg.DagsterInstance.from_config(str(home))
+        if creating.exists():
+            instance.all_asset_keys()
+            creating.unlink()
+        return instance
+
+
+def case_tag(case_folder: Path) -> str:
+    """Tells cases apart where they share a `DAGSTER_HOME`."""
+    if not os.environ.get("DAGSTER_HOME"):
+        return "own"
+    return hashlib.sha256(bytes(case_folder)).hexdigest()[:16]
+
+
+def fail_abandoned(instance: dg.DagsterInstance, case_folder: Path, only_own: bool) -> None:
+    """Mark the runs of a killed process as failed, so that they do not hold up the queue."""
+    tags = {OWN_RUN: case_tag(case_folder)} if only_own else {}
+    started = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
+    for run in instance.get_runs(dg.RunsFilter(statuses=started, tags=tags)):
+        key = run.tags.get("dagster/partition", "")
+        with suppress(Timeout, SQLAlchemyError), ExitStack() as held:
+            for name in {key, key[: len("YYYY-MM")]} - {""}:
+                held.enter_context(Lake(case_folder).lock(name).acquire(blocking=False))
+            instance.report_run_failed(run, "Its process ended before it finished.")

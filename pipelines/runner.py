@@ -6,35 +6,62 @@ from contextlib import contextmanager
 from datetime import date
 
 import dagster as dg
+from sqlalchemy.exc import SQLAlchemyError
 
 from assets.snapshots import SNAPSHOTS
+from assets.status import DayStatus
 from assets.step import Step
-from assets.timeline import THROUGH, assets_in
+from assets.timeline import THROUGH, steps_in
 from formats.case.case import Case
 from formats.case.snapshot import take_snapshot
+from formats.lake.store import Lake
+from formats.lake.views import write_catalog
+from market.errors import RunFailed
 from pipelines.definitions import definitions
-from pipelines.instance import open_instance
+from pipelines.instance import OWN_RUN, case_tag, fail_abandoned, open_instance
 
 Progress = Callable[[date, Step, float], None]
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def run_days(case: Case, days: Sequence[date], through: str, progress: Progress) -> None:
-    """Run the days in order. All their inputs are validated before the lake is touched."""
-    names = assets_in(*THROUGH[through])
-    for day in days:
-        for asset, snapshot in SNAPSHOTS.items():
-            if asset in names:
-                take_snapshot(case, snapshot, day)
+def run_days(
+    case: Case, days: Sequence[date], through: str, progress: Progress, force: bool = False
+) -> None:
+    """Run the days in order. All their inputs are validated before the lake is touched.
+
+    Steps that are current are skipped, unless that would leave a single day with nothing to do.
+    """
+    steps, lake = steps_in(*THROUGH[through]), Lake(case.path)
+    validate(case, days, steps)
     current = days[0]
     with _materializer(case, days[-1], lambda step, share: progress(current, step, share)) as run:
         for current in days:
-            run(names, str(current))
+            with lake.lock(str(current)):
+                _hold(case, current, steps)
+                lake.sweep(str(current))
+                due = steps if force else DayStatus(case, current).due(steps)
+                if due := due or (steps if len(days) == 1 else []):
+                    run([asset.name for step in due for asset in step.assets], str(current))
+                if steps[-1] not in due:
+                    progress(current, steps[-1], 1)
+                write_catalog(lake.root)
+    case.held = {}
+
+
+def validate(case: Case, days: Sequence[date], steps: list[Step]) -> None:
+    for day in days:
+        _hold(case, day, steps)
+
+
+def _hold(case: Case, day: date, steps: list[Step]) -> None:
+    kinds = [SNAPSHOTS[step.name] for step in steps if step.name in SNAPSHOTS]
+    case.held = {(kind, day): take_snapshot(case, kind, day) for kind in kinds}
 
 
 def bill(case: Case, month: str) -> None:
-    with _materializer(case, date.fromisoformat(f"{month}-01"), lambda step, share: None) as run:
-        run(["invoices"], f"{month}-01")
+    first = date.fromisoformat(f"{month}-01")
+    with Lake(case.path).lock(month), _materializer(case, first, lambda step, share: None) as run:
+        run(["invoices"], str(first))
 
 
 @contextmanager
@@ -44,14 +71,21 @@ def _materializer(
     with warnings.catch_warnings(), open_instance(case.path) as instance:
         warnings.simplefilter("ignore", dg.BetaWarning)
         warnings.simplefilter("ignore", dg.PreviewWarning)
+        fail_abandoned(instance, case.path, only_own=True)
         job = definitions(lambda: case, last_day, progress).resolve_implicit_global_asset_job_def()
 
         def run(names: Sequence[str], key: str) -> None:
-            job.execute_in_process(
-                _QUIET,
-                instance=instance,
-                partition_key=key,
-                asset_selection=[dg.AssetKey(name) for name in names],
-            )
+            try:
+                job.execute_in_process(
+                    _QUIET,
+                    instance=instance,
+                    partition_key=key,
+                    asset_selection=[dg.AssetKey(name) for name in names],
+                    tags={OWN_RUN: case_tag(case.path)},
+                )
+            except dg.DagsterExecutionInterruptedError:
+                raise KeyboardInterrupt from None
+            except (dg.DagsterError, SQLAlchemyError) as error:
+                raise RunFailed(str(error.__cause__ or error)) from error
 
         yield run

@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from pipelines.instance import dagster_home
+from pipelines.instance import dagster_home, fail_abandoned, open_instance
 
 HOST = "127.0.0.1"
 _WORKSPACE = """\
@@ -20,6 +20,8 @@ load_from:
 def serve(case_folder: Path, port: int) -> int:
     """Run until interrupted, and return the exit code."""
     home = dagster_home(case_folder)
+    with open_instance(case_folder) as instance:
+        fail_abandoned(instance, case_folder, only_own="DAGSTER_HOME" in os.environ)
     workspace = home / "bidtobill-workspace.yaml"
     workspace.write_text(_WORKSPACE)
     environment = os.environ | {"DAGSTER_HOME": str(home), "BIDTOBILL_CASE": str(case_folder)}

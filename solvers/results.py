@@ -208,13 +208,16 @@ def transfer_schedules(
     return stacked(frames)
 
 
-def transaction_table(terms: pd.DataFrame, held: InForce, mw: Floats, times: Times) -> pd.DataFrame:
+def transaction_table(
+    terms: pd.DataFrame, held: InForce, mw: Floats, times: Times, **more: Floats
+) -> pd.DataFrame:
     labels = ["transaction", "kind", "participant", "source", "sink", "firm"]
     table = times.table(
         {name: terms[name] for name in labels},
         bid_mw=held.numbers("mw"),
         price=held.numbers("price"),
         mw=megawatts(mw),
+        **more,
     )
     return table[table["bid_mw"].notna()]
 

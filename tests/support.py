@@ -10,6 +10,7 @@ import pytest
 import tomli_w
 
 import bidtobill
+from assets.billing import bill_month, store_version
 from assets.step import stored
 from assets.timeline import THROUGH, steps_in
 from formats.case.case import Case
@@ -54,6 +55,12 @@ class SmallCase:
             for asset, artifact in step.run(case, date.fromisoformat(day), upstream):
                 lake.write(asset.name, day, artifact)
         return self
+
+    def bill(self, month=DAY[:7]):
+        """Each participant's total in the latest version."""
+        store_version(Lake(self.path), month, bill_month(Case(self.path), month))
+        latest = f"from invoices where month = '{month}' qualify version = max(version) over ()"
+        return self.by_key(f"select participant, amount {latest}")
 
     def clear(self, day=DAY, **settings):
         return self.run(day, "day-ahead", **settings)

@@ -1,19 +1,24 @@
 """Each step of the timeline as a Dagster multi-asset, partitioned by market day."""
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from datetime import date
 from typing import Any
 
 import dagster as dg
 
+from assets.alerts import alert
 from assets.graph.metadata import run_metadata, table_metadata
 from assets.graph.partitions import Calendar
-from assets.step import Asset, Step, require_passed
+from assets.step import Asset, Step, require_passed, stored
 from formats.case.case import Case
-from formats.lake.store import Artifact, Stored
+from formats.lake.store import Artifact, Lake, Stored
+from formats.lake.views import write_catalog
 from market.tables import LAKE_TABLES
 
 Progress = Callable[[Step, float], None]
+# A run from the command line writes the catalog itself, once.
+_ENDS_A_JOB = ("day_ahead", "da_posting", "rt_posting", "ledger")
 _YESTERDAY = dg.TimeWindowPartitionMapping(start_offset=-1, end_offset=-1)
 
 
@@ -22,20 +27,23 @@ def daily_assets(
 ) -> dg.AssetsDefinition:
     """The step is not split, and its self-dependent asset comes last, so days keep their order."""
 
-    def materialize(context: dg.AssetExecutionContext, **upstream: Stored) -> Iterator[Any]:
-        day = date.fromisoformat(context.partition_key)
-        upstream = {name: upstream[name] for name in step.needs}
-        for asset, artifact in step.run(open_case(), day, upstream, lambda s: progress(step, s)):
-            yield dg.Output(
-                artifact,
-                asset.name,
-                metadata=run_metadata(asset.table, artifact),
-                data_version=dg.DataVersion(artifact.version),
-            )
-            yield from _check_results(asset, artifact)
-            require_passed(
-                asset.name, day, LAKE_TABLES["checks"].conform(artifact.tables["checks"])
-            )
+    def materialize(context: dg.AssetExecutionContext, **_: Stored) -> Iterator[Any]:
+        case, key = open_case(), context.partition_key
+        lake, day = Lake(case.path), date.fromisoformat(key)
+        before = lake.lock(str(case.day(day).plus(-1))) if step.carries else nullcontext()
+        try:
+            with lake.lock(key), before:
+                # Read under the lock, since another run may have held the day until now.
+                upstream = {name: stored(lake, name, key) for name in step.needs}
+                for asset, artifact in step.run(case, day, upstream, lambda s: progress(step, s)):
+                    yield from _events(case, key, asset, artifact)
+        except Exception as error:
+            lake.note_failure(key, step.name, str(error))
+            alert(case.config.name, key, step.name, str(error))
+            raise
+        lake.note_failure(key, step.name, None)
+        if not case.held and step.name in _ENDS_A_JOB:
+            write_catalog(lake.root)
         progress(step, 1)
 
     # Dagster would read these as the types of its inputs and outputs.
@@ -52,6 +60,20 @@ def daily_assets(
             for c in asset.checks
         ],
     )(materialize)
+
+
+def _events(case: Case, key: str, asset: Asset, artifact: Artifact) -> Iterator[Any]:
+    yield dg.Output(
+        artifact,
+        asset.name,
+        metadata=run_metadata(asset.table, artifact, case.config.timezone),
+        data_version=dg.DataVersion(artifact.version),
+    )
+    yield from _check_results(asset, artifact)
+    checks = LAKE_TABLES["checks"].conform(artifact.tables["checks"])
+    require_passed(asset.name, key, checks)
+    for late in checks[~checks["passed"] & (checks["name"] == "on_time")].itertuples():
+        alert(case.config.name, key, asset.name, late.detail)
 
 
 def _spec(step: Step, asset: Asset, calendar: Calendar) -> dg.AssetSpec:

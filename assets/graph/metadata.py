@@ -17,7 +17,7 @@ def table_metadata(table: str) -> dict[str, Any]:
     return {"dagster/table_name": table, "dagster/column_schema": dg.TableSchema(columns)}
 
 
-def run_metadata(table: str, artifact: Artifact) -> dict[str, Any]:
+def run_metadata(table: str, artifact: Artifact, timezone: str) -> dict[str, Any]:
     rows = {name: arrow.num_rows for name, arrow in artifact.arrow.items()}
     metadata: dict[str, Any] = {"dagster/row_count": rows.get(table, 0), "rows": rows}
     if "solves" in rows:

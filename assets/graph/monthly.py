@@ -5,10 +5,12 @@ from typing import Any
 
 import dagster as dg
 
+from assets.alerts import alert
 from assets.billing import bill_month
 from assets.graph.metadata import table_metadata
 from assets.graph.partitions import Calendar
 from formats.case.case import Case
+from formats.lake.store import Lake
 
 
 def invoice_assets(open_case: Callable[[], Case], calendar: Calendar) -> dg.AssetsDefinition:
@@ -21,8 +23,14 @@ def invoice_assets(open_case: Callable[[], Case], calendar: Calendar) -> dg.Asse
         io_manager_key="lake",
         kinds={"parquet"},
     )
-    def invoices(context: dg.AssetExecutionContext) -> dg.Output[Any]:
-        tables = bill_month(open_case(), context.partition_key[: len("YYYY-MM")])
-        return dg.Output(tables, metadata={"issued": len(tables.get("invoices", ()))})
+    def invoices(context: dg.AssetExecutionContext) -> Any:
+        case, month = open_case(), context.partition_key[: len("YYYY-MM")]
+        with Lake(case.path).lock(month):
+            try:
+                tables = bill_month(case, month)
+            except Exception as error:
+                alert(case.config.name, month, "invoices", str(error))
+                raise
+            yield dg.Output(tables, metadata={"issued": len(tables.get("invoices", ()))})
 
     return invoices

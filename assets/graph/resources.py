@@ -3,7 +3,6 @@
 import dagster as dg
 
 from assets.billing import store_version
-from assets.step import stored
 from formats.lake.store import Artifact, Lake, Stored
 from formats.lake.views import write_catalog
 from market.schema import Tables
@@ -21,7 +20,7 @@ class LakeIOManager(dg.IOManager):
             self.lake.write(context.asset_key.path[-1], key, obj)
         else:
             store_version(self.lake, key[: len("YYYY-MM")], obj)
-        write_catalog(self.lake.root)
+            write_catalog(self.lake.root)
 
-    def load_input(self, context: dg.InputContext) -> Stored:
-        return stored(self.lake, context.asset_key.path[-1], context.asset_partition_key)
+    def load_input(self, context: dg.InputContext) -> Stored | None:
+        return self.lake.read(context.asset_key.path[-1], context.asset_partition_key)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from bidtobill.cli.output import Format
+
 app = typer.Typer(
     help="Run a New-York-style wholesale electricity market, from bids to bills.",
     no_args_is_help=True,
@@ -15,4 +17,6 @@ importers = typer.Typer(help="Turn another project's data into a case.", no_args
 app.add_typer(importers, name="import")
 
 CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="The case folder.")]
+ToOption = Annotated[str | None, typer.Option("--to", metavar="YYYY-MM-DD", help="The last day.")]
+FormatOption = Annotated[Format, typer.Option("--format", help="How to print it.")]
 DayOption = Annotated[str, typer.Option("--day", metavar="YYYY-MM-DD", help="The market day.")]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bidtobill.verbs.arguments import Day, Folder, as_date
+from bidtobill.verbs.arguments import Day, Folder, Moment, as_moment, as_span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,4 +36,16 @@ def check(case: Folder, day: Day | None = None) -> pd.DataFrame:
     from assets.checking import check_case
     from formats.case.case import Case
 
-    return check_case(Case(Path(case)), None if day is None else as_date(day))
+    return check_case(Case(Path(case)), None if day is None else as_span(day, None)[0])
+
+
+def submit(case: Folder, file: Folder, participant: str, at: Moment | None = None) -> pd.DataFrame:
+    """Validate a participant's bids and keep them, stamped now or `at`. Returns their statuses."""
+    import pandas as pd
+
+    from assets import submitting
+    from formats.case.case import Case
+
+    opened = Case(Path(case))
+    now = pd.Timestamp.now("UTC") if at is None else as_moment(at, opened.config.timezone)
+    return submitting.submit(opened, Path(file), participant, now.as_unit("us"))

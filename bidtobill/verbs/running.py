@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,11 +39,13 @@ def run(
     *,
     through: str = "settlement",
     settings: Mapping[str, Any] | None = None,
+    force: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Run each day from `day` to `to`, in order, as far as `through`.
 
     `through` is `day-ahead`, `real-time` or `settlement`; `settings` override `[settings]`.
+    What is already current is skipped, unless `force` is set or it is all of a single day.
     Returns a row for each day: generators' bid cost and load shed in each market, and the sum
     paid out to participants.
     """
@@ -59,7 +62,7 @@ def run(
     from pipelines.runner import run_days
 
     with progress_bar(days, through, shown=progress) as advance:
-        run_days(opened, days, through, advance)
+        run_days(opened, days, through, advance, force)
     return sql(case, _DAYS, [first, last, through != "day-ahead", through == "settlement"])
 
 
@@ -70,3 +73,18 @@ def ui(case: Folder, port: int = 3000) -> None:
 
     if code := serve(Case(Path(case)).path, port):
         raise RunFailed(f"Dagster stopped with exit code {code}")
+
+
+def status(case: Folder, day: Day | None = None, to: Day | None = None) -> pd.DataFrame:
+    """Each day's status: done, partial, stale, failed or missing, and any seam before it."""
+    from assets.status import calendar
+    from formats.case.case import Case
+    from formats.lake.store import Lake
+    from formats.lake.views import write_catalog
+
+    opened = Case(Path(case))
+    with suppress(OSError, RunFailed):
+        write_catalog(Lake(opened.path).root)
+    if day is None:
+        return calendar(opened, None, None if to is None else as_span(to, None)[0])
+    return calendar(opened, *as_span(day, to))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,11 @@ import pandas as pd
 from formats.case.cells import FILE, ROW, typed
 from formats.case.config import read_config
 from formats.case.relations import network_faults, table_faults
-from formats.case.sheets import Window, files_of, read_sheet
+from formats.case.sheets import Window, files_in, listing, misnamed, plain, read_sheet
 from formats.example.generator import generated_rows
 from market.clock import MarketDay
 from market.errors import BadInput, Fault
+from market.inputs import Inputs
 from market.schema import CaseTable, Tables, stacked
 from market.tables import CASE_TABLES
 from market.tariff import Tariff
@@ -28,26 +30,34 @@ class Case:
         self.overridden = dict(settings or {})
         self.config = read_config(Path(path), self.overridden)
         self.tariff = Tariff.named(self.config.tariff, self.config.overrides)
+        # Snapshots that a run has just validated, for its steps to take without reading again.
+        self.held: dict[tuple[str, date], Inputs] = {}
         self._parsed: dict[Path, tuple[object, _Parsed]] = {}
 
     def day(self, day: date) -> MarketDay:
         return MarketDay(day, self.config.timezone, self.config.horizon_days)
 
     def has_table(self, name: str) -> bool:
-        return bool(files_of(self.path, name))
+        return bool(files_in(listing(self.path).get(plain(name), [])))
+
+    def size_bytes(self) -> int:
+        entries = listing(self.path)
+        files = (files_in(entries.get(plain(name), [])) for name in CASE_TABLES)
+        return sum(path.stat().st_size for paths in files for path in paths)
 
     def tables(self, windows: Mapping[str, Window | None]) -> Tables:
         """These tables' standing rows, and their timed rows within each one's window.
 
         Raises `BadInput` with every fault found. Without a window, every row of the files is read.
         """
-        faults: list[Fault] = []
+        faults, entries = list(misnamed(self.path, CASE_TABLES)), listing(self.path)
         read: dict[str, pd.DataFrame] = {}
         unsound: set[str] = set()
 
         def lookup(name: str) -> pd.DataFrame:
             if name not in read:
-                read[name], found = self._rows(CASE_TABLES[name], windows.get(name))
+                files = files_in(entries.get(plain(name), []))
+                read[name], found = self._rows(CASE_TABLES[name], files, windows.get(name))
                 faults.extend(found)
                 if found:
                     unsound.add(name)
@@ -55,7 +65,7 @@ class Case:
 
         for name in windows:
             table, rows = CASE_TABLES[name], lookup(name)
-            related = list(table_faults(rows, table, lookup))
+            related = list(table_faults(rows, table, lookup)) if len(rows) else []
             # A name that is missing only because its own row is faulty is not a second fault.
             shaky = {
                 c.name for c in table.columns if any(r.split(".")[0] in unsound for r in c.refers)
@@ -65,15 +75,19 @@ class Case:
             faults += network_faults(self.config, lookup("buses"), lookup("branches"))
         if faults:
             raise BadInput(*faults)
-        return {name: read[name].drop(columns=[FILE, ROW]) for name in windows}
+        return {
+            name: rows.drop(columns=[FILE, ROW])
+            if len(rows := read[name])
+            else CASE_TABLES[name].conform()
+            for name in windows
+        }
 
     def table(self, name: str, window: Window | None = None) -> pd.DataFrame:
         return self.tables({name: window})[name]
 
-    def _rows(self, table: CaseTable, window: Window | None) -> _Parsed:
-        files = files_of(self.path, table.name)
+    def _rows(self, table: CaseTable, files: list[Path], window: Window | None) -> _Parsed:
         generated = generated_rows(self.config, table.name, window) if window else None
-        empty = table.conform().assign(**{FILE: "", ROW: 0})
+        empty = _empty(table.name)
         if table.required and not files and self.config.generator is None:
             return empty, [Fault("this table is missing", f"{table.name}.csv")]
         parsed = [self._parse(path, table, window) for path in files]
@@ -89,12 +103,19 @@ class Case:
         version = status.st_mtime_ns, status.st_size, window if path.suffix == ".parquet" else None
         if path not in self._parsed or self._parsed[path][0] != version:
             try:
-                sheet = read_sheet(path, path.relative_to(self.path).as_posix(), window)
+                sheet = read_sheet(
+                    path, path.relative_to(self.path).as_posix(), table.names, window
+                )
                 parsed = typed(sheet, table, self.config.timezone)
             except BadInput as error:
-                parsed = table.conform().assign(**{FILE: "", ROW: 0}), list(error.faults)
+                parsed = _empty(table.name), list(error.faults)
             self._parsed[path] = version, parsed
         return self._parsed[path][1]
+
+
+@cache
+def _empty(name: str) -> pd.DataFrame:
+    return CASE_TABLES[name].conform().assign(**{FILE: "", ROW: 0})
 
 
 def _within(rows: pd.DataFrame, window: Window | None) -> pd.DataFrame:
@@ -108,7 +129,9 @@ def _unless_given(table: CaseTable, generated: pd.DataFrame, given: pd.DataFrame
     """Generated rows, less those for a name and time that the case's own files cover."""
     rows = table.conform(generated).assign(**{FILE: "the case's generator", ROW: 0})
     key = [name for name in table.key if name not in ("submitted_at", "market")]
-    return rows[~_tuples(rows, key).isin(_tuples(given, key))]
+    # A submission is one more version, which counts only if it is valid and on time.
+    edits = given[given["submitted_at"].isna()] if "submitted_at" in given else given
+    return rows[~_tuples(rows, key).isin(_tuples(edits, key))]
 
 
 def _tuples(rows: pd.DataFrame, key: Iterable[str]) -> pd.MultiIndex:

@@ -1,113 +1,116 @@
 """From a sheet's cells to typed columns, with a fault for each cell that will not do."""
 
-from datetime import datetime
-from functools import cache
-from typing import Annotated, Any
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
-from formats.case.sheets import Sheet
-from market.errors import Fault, did_you_mean
-from market.schema import CaseTable, Column
+from formats.case.numbers import decimal_mark, parse_number
+from formats.case.sheets import Sheet, plain
+from formats.case.times import parse_times
+from market.errors import SHOWN_FAULTS, Fault, did_you_mean
+from market.schema import Column, Table
 
 FILE, ROW = "_file", "_row"
-_EXPECTED = {"number": "a number", "integer": "a whole number", "flag": "true or false"}
+_FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "on"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "off"), False)
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 
 
-def typed(sheet: Sheet, table: CaseTable, timezone: str) -> tuple[pd.DataFrame, list[Fault]]:
+def typed(sheet: Sheet, table: Table, timezone: str) -> tuple[pd.DataFrame, list[Fault]]:
     """The table's columns, plus each row's file and row number. Rows with a fault are left out."""
-    cells = sheet.cells
+    cells, file, header = sheet.cells, sheet.file, sheet.header_row
     faults = [
-        Fault(f"not a column of {table.name}{did_you_mean(name, table.names)}", sheet.file, 1, name)
+        Fault(f"not a column of {table.name}{did_you_mean(name, table.names)}", file, header, name)
         for name in cells.columns
         if name not in table.names
     ]
     missing = [c.name for c in table.columns if c.required and c.name not in cells]
-    faults += [Fault("this column is missing", sheet.file, 1, name) for name in missing]
+    faults += [Fault("this column is missing", file, header, name) for name in missing]
+    given = {c: _distinct(cells[c.name]) for c in table.columns if c.name in cells}
+    numbers = (v for c, (_, values) in given.items() if c.kind == "number" for v in values)
+    mark = decimal_mark(numbers, sheet.delimiter)
     columns, sound = {}, np.full(len(cells), not missing)
-    for column in table.columns:
-        if column.name in cells:
-            columns[column.name], causes = _column(cells[column.name], column, timezone)
-            faults += [
-                Fault(cause, sheet.file, int(row), column.name) for row, cause in causes.items()
-            ]
-            sound &= ~cells.index.isin(causes.index)
+    for column, (code, distinct) in given.items():
+        if column.kind == "time":
+            values, causes = parse_times(distinct, timezone, is_european=mark == ",")
+        else:
+            values, causes = _parsed(distinct, column, _parser(column, mark, sheet.delimiter))
+        if column.required:
+            causes |= {n: "a value is needed" for n, cell in enumerate(distinct) if cell is None}
+        failed = np.isin(code, list(causes))
+        faults += [
+            Fault(causes[code[n]], file, int(cells.index[n]), column.name)
+            for n in np.flatnonzero(failed)[: 10 * SHOWN_FAULTS]
+        ]
+        columns[column.name] = values.take(code).set_axis(cells.index)
+        sound &= ~failed
     frame = table.conform(pd.DataFrame(columns, index=cells.index)[sound])
-    return frame.assign(**{FILE: sheet.file, ROW: cells.index[sound]}), faults
+    return frame.assign(**{FILE: file, ROW: cells.index[sound]}), faults
 
 
-def _column(cells: pd.Series, column: Column, timezone: str) -> tuple[pd.Series, pd.Series]:
-    """Each distinct cell is parsed once. Returns the values, and the causes of faults by row."""
-    code, distinct = pd.factorize(cells)
-    given = [cell.strip() if isinstance(cell, str) else cell for cell in distinct.tolist()]
-    given = [*(None if cell == "" else cell for cell in given), None]
-    parse = _times if column.kind == "time" else _validated
-    values, causes = parse(given, column, timezone)
-    if column.required:
-        causes |= {n: "a value is needed" for n, cell in enumerate(given) if cell is None}
-    code = code % len(given)
-    failed = np.isin(code, list(causes))
-    return (
-        values.take(code).set_axis(cells.index),
-        pd.Series(code[failed], cells.index[failed]).map(causes),
-    )
-
-
-def _validated(given: list[Any], column: Column, _: str) -> tuple[pd.Series, dict[int, str]]:
-    causes = {}
+def _distinct(cells: pd.Series) -> tuple[np.ndarray, list[Any]]:
+    """Each distinct cell is parsed once. The last one is the blank."""
     try:
-        values = _adapter(column).validate_python(given)
-    except ValidationError as error:
-        for problem in error.errors():
-            is_type = not problem["type"].startswith(("greater", "less"))
-            cause = (
-                f"is not {_EXPECTED.get(column.kind, 'text')}"
-                if is_type
-                else f"will not do: {problem['msg'].lower()}"
-            )
-            causes[int(problem["loc"][0])] = f"{problem['input']!r} {cause}"
-        values = _adapter(column).validate_python(
-            [None if n in causes else v for n, v in enumerate(given)]
-        )
-    for n, value in enumerate(values):
-        if column.choices and value is not None and value not in column.choices:
-            causes[n] = f"{value!r} is not one of {', '.join(column.choices)}"
-    dtype = {"number": float, "text": "str"}.get(column.kind, object)
-    return pd.Series(values, dtype=dtype), causes
+        code, distinct = pd.factorize(cells)
+    except TypeError:
+        code, distinct = pd.factorize(cells.map(str))
+    values = [_cleaned(cell) if isinstance(cell, str) else cell for cell in distinct.tolist()]
+    return code % (len(values) + 1), [*values, None]
 
 
-@cache
-def _adapter(column: Column) -> TypeAdapter[Any]:
-    bounds: dict[str, Any] = {"ge": column.minimum, "le": column.maximum}
-    cell: Any = {
-        "text": Annotated[str, BeforeValidator(str)],
-        "flag": bool,
-        "integer": Annotated[int, Field(**bounds)],
-        "number": Annotated[float, Field(allow_inf_nan=False, **bounds)],
-    }[column.kind]
-    return TypeAdapter(list[cell | None])
+def _cleaned(cell: str) -> str | None:
+    if not cell.isascii():
+        cell = _INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).replace("\xa0", " ")
+    cell = cell.strip()
+    # Excel keeps leading zeros only in a cell written as ="007".
+    return (cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell) or None
 
 
-def _times(given: list[Any], _: Column, timezone: str) -> tuple[pd.Series, dict[int, str]]:
-    """Times are local unless they carry an offset."""
-    causes: dict[int, str] = {}
-    local: dict[int, datetime] = {}
-    aware: dict[int, datetime] = {}
-    for n, cell in enumerate(given):
-        if cell is None:
-            continue
+def _parsed(
+    cells: list[Any], column: Column, parse: Callable[[Any], Any]
+) -> tuple[pd.Series, dict[int, str]]:
+    values: list[Any] = [None] * len(cells)
+    causes = {}
+    for n, cell in enumerate(cells):
         try:
-            moment = cell if isinstance(cell, datetime) else datetime.fromisoformat(str(cell))
-            (aware if moment.tzinfo else local)[n] = moment
-        except ValueError:
-            causes[n] = f"{cell!r} is not a time; write it like 2026-07-15 14:00"
-    clock = pd.Series(local, dtype="datetime64[us]")
-    placed = clock.dt.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT").dt.tz_convert("UTC")
-    for n in placed.index[placed.isna()]:
-        causes[n] = (
-            f"{given[n]} is skipped or repeated by a clock change; add its offset, like -05:00"
-        )
-    offset = pd.to_datetime(pd.Series(aware, dtype=object), utc=True).astype(placed.dtype)
-    return pd.concat([placed, offset]).reindex(range(len(given))), causes
+            values[n] = None if cell is None else parse(cell)
+        except ValueError as error:
+            causes[n] = f"{cell!r:.80} {error}"
+    return pd.Series(
+        values, dtype={"number": float, "text": "str"}.get(column.kind, object)
+    ), causes
+
+
+def _parser(column: Column, mark: str, delimiter: str) -> Callable[[Any], Any]:
+    choices = {plain(choice): choice for choice in column.choices}
+
+    def number(cell: Any) -> float:
+        value = parse_number(cell, mark, delimiter)
+        if column.minimum is not None and value < column.minimum:
+            raise ValueError(f"is below the least allowed, {column.minimum:g}")
+        if column.maximum is not None and value > column.maximum:
+            raise ValueError(f"is above the most allowed, {column.maximum:g}")
+        if column.kind == "integer" and value % 1:
+            raise ValueError("is not a whole number")
+        return value
+
+    def flag(cell: Any) -> bool:
+        if str(cell).lower() not in _FLAGS:
+            raise ValueError("is not true or false")
+        return _FLAGS[str(cell).lower()]
+
+    def text(cell: Any) -> str:
+        name = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+        if choices and plain(name) not in choices:
+            allowed = ", ".join(column.choices)
+            raise ValueError(f"is not one of {allowed}{did_you_mean(name, column.choices)}")
+        if re.search("[\x00-\x1f]", name):
+            raise ValueError("holds a line break or control character; is a quotation mark astray?")
+        return choices[plain(name)] if choices else name
+
+    parsers: dict[str, Callable[[Any], Any]] = {"text": text, "flag": flag}
+    return parsers.get(column.kind, number)

@@ -7,6 +7,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from formats.case.text import decoded
+from formats.limits import require_small
 from market.config import FORMAT, CaseConfig, Settings
 from market.errors import BadInput, Fault, did_you_mean
 
@@ -16,12 +18,13 @@ FILE = "case.toml"
 def read_config(folder: Path, settings: Mapping[str, Any]) -> CaseConfig:
     """`settings` override the file's `[settings]`."""
     try:
-        given = tomllib.loads((folder / FILE).read_text(encoding="utf-8-sig"))
+        require_small(folder / FILE, FILE)
+        given = tomllib.loads(decoded((folder / FILE).read_bytes(), FILE))
     except (FileNotFoundError, NotADirectoryError):
         raise BadInput(
             Fault("the file is missing, so this is not a case", str(folder / FILE))
         ) from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+    except (tomllib.TOMLDecodeError, IsADirectoryError, RecursionError) as error:
         raise BadInput(Fault(str(error), FILE)) from None
     if isinstance(given.get("format"), int) and given["format"] > FORMAT:
         cause = f"format {given['format']} is newer than this release's {FORMAT}; upgrade bidtobill"

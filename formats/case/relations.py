@@ -11,7 +11,9 @@ from formats.case.cells import FILE, ROW
 from market.config import CaseConfig
 from market.errors import SHOWN_FAULTS, Fault, did_you_mean
 from market.schema import CaseTable
+from market.tables.real_time import EVENT_SUBJECTS
 
+_LEAST_X_PU = 1e-8
 Lookup = Callable[[str], pd.DataFrame]
 
 
@@ -32,11 +34,31 @@ def table_faults(rows: pd.DataFrame, table: CaseTable, lookup: Lookup) -> Iterat
     for column in table.columns:
         if column.refers and rows[column.name].notna().any():
             yield from _unknown(rows, column.name, column.refers, lookup)
+    if table.name == "events":
+        yield from _event_faults(rows, lookup)
+    if table.name == "revenue_meter":
+        is_load = ~rows["resource"].isin(lookup("generators")["generator"])
+        unnamed = rows[is_load & rows["participant"].isna()]
+        yield from faults_at(unnamed, "participant", lambda _: "load needs its participant")
+    if "month" in rows:
+        misspelt = rows[~rows["month"].str.fullmatch(r"\d{4}-(0[1-9]|1[0-2])")]
+        yield from faults_at(misspelt, "month", lambda _: "write a month like 2026-07")
     if "participant" in rows:
         reserved = rows[rows["participant"].str.startswith("ISO:", na=False)]
         yield from faults_at(
             reserved, "participant", lambda _: "names that begin ISO: are reserved"
         )
+
+
+def _event_faults(rows: pd.DataFrame, lookup: Lookup) -> Iterator[Fault]:
+    for kind, subject in EVENT_SUBJECTS.items():
+        if subject and len(own := rows[rows["kind"] == kind]):
+            yield from faults_at(own[own["name"].isna()], "name", lambda _: "a value is needed")
+            yield from _unknown(own, "name", (subject,), lookup)
+    sized = rows[rows["kind"].isin(["derate", "demand_response"]) & rows["mw"].isna()]
+    yield from faults_at(sized, "mw", lambda _: "a value is needed")
+    backwards = rows[rows["until"] <= rows["interval_start"]]
+    yield from faults_at(backwards, "until", lambda _: "it must be after interval_start")
 
 
 def _unknown(
@@ -59,7 +81,7 @@ def network_faults(
     config: CaseConfig, buses: pd.DataFrame, branches: pd.DataFrame
 ) -> Iterator[Fault]:
     yield from faults_at(
-        branches[branches["x_pu"] == 0], "x_pu", lambda _: "reactance cannot be zero"
+        branches[branches["x_pu"].abs() < _LEAST_X_PU], "x_pu", lambda _: "reactance cannot be zero"
     )
     loops = branches[branches["from_bus"] == branches["to_bus"]]
     yield from faults_at(loops, "to_bus", lambda _: "a branch cannot end where it begins")

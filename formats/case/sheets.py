@@ -1,58 +1,140 @@
 """Finding a table's files, and reading their cells without judging them."""
 
+import re
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from formats import limits
+from formats.case import text, workbook
 from market.errors import BadInput, Fault
 
-SUFFIXES = (".csv", ".parquet", ".xlsx")
+SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
 Window = tuple[pd.Timestamp, pd.Timestamp]
+_NEAR_MISS = 0.8
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`cells` is indexed by row number, counting the header as row 1."""
+    """`cells` is indexed by row number, as a spreadsheet shows it."""
 
     file: str
     cells: pd.DataFrame
+    header_row: int = 1
+    delimiter: str = ","
 
 
-def files_of(folder: Path, table: str) -> list[Path]:
-    single = [folder / f"{table}{suffix}" for suffix in SUFFIXES]
-    several = sorted((folder / table).iterdir()) if (folder / table).is_dir() else []
-    return [
-        path
-        for path in (*single, *several)
-        if path.suffix.lower() in SUFFIXES
-        and not path.name.startswith((".", "~$"))
-        and path.is_file()
-    ]
+def plain(name: object) -> str:
+    """A name without its case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", str(name)).lower()
 
 
-def read_sheet(path: Path, label: str, window: Window | None = None) -> Sheet:
-    """A Parquet file's row groups that lie wholly outside `window` are not read."""
+def listing(folder: Path) -> dict[str, list[Path]]:
+    """The files and folders that could be tables, by their plain names."""
+    found: dict[str, list[Path]] = {}
+    for path in sorted(folder.iterdir()):
+        if path.is_dir() or _is_sheet(path):
+            found.setdefault(plain(path.stem), []).append(path)
+    return found
+
+
+def files_in(entries: list[Path]) -> list[Path]:
+    paths = (sorted(entry.iterdir()) if entry.is_dir() else [entry] for entry in entries)
+    return [path for group in paths for path in group if _is_sheet(path)]
+
+
+def misnamed(folder: Path, tables: Collection[str]) -> Iterator[Fault]:
+    """Files that were surely meant as tables. Others, such as notes, are left alone."""
+    known = {plain(name): name for name in tables}
+    for path in sorted(folder.iterdir()):
+        name, is_readable = plain(path.stem), path.is_dir() or _is_sheet(path)
+        if name in known and path.suffix.lower() in (".xls", ".ods", ".txt", ".xlsm"):
+            yield Fault("this kind of file is not read; save it as .csv or .xlsx", path.name)
+        elif name not in known and is_readable and not path.name.startswith("."):
+            for close in get_close_matches(name, known, 1, _NEAR_MISS):
+                yield Fault(f"not a table of a case; did you mean {known[close]!r}?", path.name)
+
+
+def read_sheet(
+    path: Path, label: str, columns: Collection[str], window: Window | None = None
+) -> Sheet:
+    """Headers that match `columns` but for case and spacing take those names.
+
+    A Parquet file's row groups that lie wholly outside `window` are not read.
+    """
     try:
-        if path.suffix.lower() == ".parquet":
-            return Sheet(label, _parquet(path, window))
-        if path.suffix.lower() == ".xlsx":
-            cells = pd.read_excel(path, dtype=object, keep_default_na=False)
-        else:
-            cells = pd.read_csv(
-                path, dtype=str, keep_default_na=False, skip_blank_lines=False, index_col=False
-            )
+        limits.require_small(path, label)
+        with path.open("rb") as file:
+            magic = file.read(4)
+        if magic == b"PAR1" or path.suffix.lower() == ".parquet":
+            cells = _parquet(path, label, window)
+            return Sheet(label, cells.set_axis(_named(list(cells), columns, label, 1), axis=1))
+        if magic == b"PK\x03\x04" or path.suffix.lower() == ".xlsx":
+            rows = workbook.grid(path, label, lambda names: _score(names, columns))
+            return _headed(rows, label, columns, ",")
+        return text_sheet(path.read_bytes(), label, columns)
     except (ValueError, OSError, pa.ArrowException) as error:
-        raise BadInput(Fault(f"cannot be read: {str(error).strip()}", label)) from None
-    cells.index = pd.RangeIndex(2, len(cells) + 2)
-    cells.columns = [str(name).strip() for name in cells.columns]
-    return Sheet(label, cells[(cells.fillna("") != "").any(axis=1)])
+        cause = getattr(error, "strerror", None) or str(error).strip()
+        raise BadInput(Fault(f"cannot be read: {cause}", label)) from None
 
 
-def _parquet(path: Path, window: Window | None) -> pd.DataFrame:
+def text_sheet(data: bytes, label: str, columns: Collection[str]) -> Sheet:
+    rows, delimiter = text.grid(text.decoded(data, label), label, lambda n: _score(n, columns))
+    return _headed(rows, label, columns, delimiter)
+
+
+def _is_sheet(path: Path) -> bool:
+    hidden = path.name.startswith((".", "~$"))
+    return path.suffix.lower() in SUFFIXES and not hidden and path.is_file()
+
+
+def _score(names: list[str], columns: Collection[str]) -> int:
+    return len(set(map(plain, names)) & set(map(plain, columns)))
+
+
+def _named(header: list[str], columns: Collection[str], label: str, row: int) -> list[str]:
+    known = {plain(name): name for name in columns}
+    names = [known.get(plain(name), name) for name in header]
+    for name in columns:
+        if names.count(name) > 1:
+            raise BadInput(Fault("the header has this column twice", label, row, name))
+    return names
+
+
+def _headed(rows: pd.DataFrame, label: str, columns: Collection[str], delimiter: str) -> Sheet:
+    rows = rows.fillna("").apply(_trimmed)
+    header, header_row = rows.iloc[0].astype(str), int(rows.index[0])
+    # Files joined end to end repeat their header.
+    rows = rows[(rows != "").any(axis=1) & (rows != rows.iloc[0]).any(axis=1)]
+    for position in header.index[header == ""]:
+        filled = rows[position][rows[position] != ""]
+        is_counter = position == 0 and filled.astype(str).str.isdigit().all()
+        if len(filled) and not is_counter:
+            cause = (
+                f"{filled.iloc[0]!r} lies under no header; "
+                f"if a value holds {delimiter!r}, put it in quotation marks"
+            )
+            raise BadInput(Fault(cause, label, int(filled.index[0])))
+    kept = header[header != ""]
+    cells = rows[kept.index].set_axis(_named(list(kept), columns, label, header_row), axis=1)
+    return Sheet(label, cells, header_row, delimiter)
+
+
+def _trimmed(cells: pd.Series) -> pd.Series:
+    if cells.dtype == "str":
+        return cells.str.strip()
+    trimmed = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
+    return pd.Series(trimmed, cells.index, dtype=object)
+
+
+def _parquet(path: Path, label: str, window: Window | None) -> pd.DataFrame:
     with pq.ParquetFile(path) as file:
+        limits.require_rows(file.metadata.num_rows, label)
         groups, rows, first = [], pd.Index([], dtype=int), 2
         for group in range(file.num_row_groups):
             count = file.metadata.row_group(group).num_rows

@@ -9,7 +9,7 @@ from formats.case.history import forecast_inputs
 from market.clock import MarketDay
 from market.errors import BadInput, Fault
 from market.inputs import Inputs
-from market.schema import Snapshot
+from market.schema import Snapshot, Tables
 from market.tables import CASE_TABLES
 from market.timed import in_force
 
@@ -22,19 +22,12 @@ class NoInputs(BadInput):
 
 def take_snapshot(case: Case, snapshot: Snapshot, when: date) -> Inputs:
     """Validate and collect what the snapshot holds."""
+    if (snapshot, when) in case.held:
+        return case.held[snapshot, when]
     day = case.day(when)
     if when < case.config.first_day:
         raise NoInputs(Fault(f"{day} is before first_day, {case.config.first_day}", "case.toml"))
-    tables = case.tables(
-        {
-            name: (day.plus(-table.days_before).start, day.plus(table.days_after).end)
-            for name, table in CASE_TABLES.items()
-            if snapshot in table.snapshots
-        }
-    )
-    for name, rows in tables.items():
-        if "market" in rows and snapshot in _OTHER_MARKET:
-            tables[name] = rows[rows["market"] != _OTHER_MARKET[snapshot]]
+    tables = snapshot_tables(case, snapshot, day)
     if not len(tables["generators"]):
         raise BadInput(Fault("there is no generator", "generators"))
     if snapshot == "day_ahead":
@@ -44,6 +37,26 @@ def take_snapshot(case: Case, snapshot: Snapshot, when: date) -> Inputs:
     if snapshot == "real_time" and (case.has_table("actual_load") or case.config.generator):
         _require_actual_load(tables["actual_load"], day)
     return Inputs(snapshot, when, case.config, case.tariff, tables)
+
+
+def snapshot_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
+    tables = case.tables(
+        {
+            name: (day.start, day.plus(table.days_after * (snapshot == "day_ahead")).end)
+            for name, table in CASE_TABLES.items()
+            if snapshot in table.snapshots
+        }
+    )
+    for name, rows in tables.items():
+        if "market" in rows and snapshot in _OTHER_MARKET:
+            tables[name] = rows[rows["market"] != _OTHER_MARKET[snapshot]]
+    if "events" in tables and case.has_table("events"):
+        events = case.table("events")
+        begun = events["interval_start"]
+        tables["events"] = events[
+            (begun < day.end) & ((begun >= day.start) | (events["until"] > day.start))
+        ]
+    return tables
 
 
 def _covers(rows: pd.DataFrame, key: str | list[str], day: MarketDay) -> pd.Series:

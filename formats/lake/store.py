@@ -5,20 +5,26 @@ with their hashes, and is written last: an artifact without one does not exist.
 """
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from filelock import BaseFileLock, FileLock
 
 from formats.files import replacing
 from formats.lake.parquet import content_hash, read_arrow, to_arrow, to_frame
+from market.errors import BadInput, Fault
 from market.schema import Tables
 from market.tables import LAKE_TABLES
 
+LAKE_FORMAT = 1
+_FORMAT_FILE = "FORMAT"
 Source = tuple[str, str, str]  # role, name, hash
 
 
@@ -44,19 +50,36 @@ class Artifact:
     @property
     def version(self) -> str:
         """The same for the same content."""
-        return hashlib.sha256(repr(self.hashes).encode()).hexdigest()
+        return version_of(self.hashes)
+
+
+def version_of(hashes: Mapping[str, str]) -> str:
+    return hashlib.sha256(repr(dict(sorted(hashes.items()))).encode()).hexdigest()
 
 
 class Stored(Mapping[str, pd.DataFrame]):
     """A stored artifact. Its tables are read when asked for; any that it lacks is empty."""
 
-    def __init__(self, lake: "Lake", asset: str, key: str, lineage: pd.DataFrame) -> None:
+    def __init__(self, lake: "Lake", asset: str, key: str, lineage: list[dict[str, Any]]) -> None:
         self.lake, self.asset, self.key, self.lineage = lake, asset, key, lineage
         self._read: Tables = {}
 
     def hashes(self, role: str) -> dict[str, str]:
-        rows = self.lineage[self.lineage["role"] == role]
-        return dict(zip(rows["name"], rows["hash"], strict=True))
+        return {row["name"]: row["hash"] for row in self.lineage if row["role"] == role}
+
+    def load(self) -> None:
+        """Read every table now, while the files cannot change."""
+        self._read = {name: self[name] for name in self}
+
+    def altered(self) -> list[str]:
+        """The tables whose files are missing, extra, or not what the lineage records."""
+        listed = self.hashes("output")
+        found = {
+            n: self.lake.hash_of(n, self.key, self.asset) for n in LAKE_TABLES if n != "lineage"
+        }
+        differing = [name for name, digest in found.items() if digest != listed.get(name)]
+        is_own = self.hashes("self").get(self.asset) == version_of(listed)
+        return differing if is_own else [*differing, "lineage"]
 
     @cached_property
     def _names(self) -> list[str]:
@@ -87,6 +110,42 @@ class Stored(Mapping[str, pd.DataFrame]):
 class Lake:
     def __init__(self, case_folder: Path) -> None:
         self.root = case_folder / "lake"
+        marker = self.root / _FORMAT_FILE
+        if marker.exists() and (found := marker.read_text().strip()) != str(LAKE_FORMAT):
+            cause = f"format {found} is newer than this release's {LAKE_FORMAT}; upgrade bidtobill"
+            raise BadInput(Fault(cause, f"lake/{_FORMAT_FILE}"))
+
+    def lock(self, key: str) -> BaseFileLock:
+        """Held while a day or month is written. It lapses with its process, and can be nested."""
+        return FileLock(self.root.parent / ".locks" / key, is_singleton=True)
+
+    def hash_of(self, table: str, key: str, part: str) -> str | None:
+        path = self.file(table, key, part)
+        try:
+            return content_hash(table, read_arrow(path)) if path.exists() else None
+        except (OSError, pa.ArrowException):
+            return "unreadable"
+
+    def note_failure(self, key: str, step: str, message: str | None) -> None:
+        """Keep why a step last failed, beside the lake. None clears it."""
+        path = self.root.parent / ".failures" / key / step
+        if message is None:
+            path.unlink(missing_ok=True)
+        else:
+            with suppress(OSError), replacing(path) as temporary:
+                temporary.write_text(message, encoding="utf-8")
+
+    def failures(self, key: str) -> list[str]:
+        notes = sorted((self.root.parent / ".failures" / key).glob("[!.]*"))
+        return [f"{path.name}: {path.read_text(encoding='utf-8')}" for path in notes]
+
+    def failed_days(self) -> list[str]:
+        return [path.parent.name for path in (self.root.parent / ".failures").glob("*/[!.]*")]
+
+    def sweep(self, key: str) -> None:
+        """Remove what a killed run left half written. The caller holds the lock."""
+        for leftover in self.root.glob(f"*/*={key}/.*.tmp"):
+            leftover.unlink()
 
     def file(self, table: str, key: str, part: str) -> Path:
         """`key` is a day as YYYY-MM-DD, or a month as YYYY-MM."""
@@ -112,19 +171,27 @@ class Lake:
         self.put("lineage", key, asset, to_arrow(LAKE_TABLES["lineage"], rows))
 
     def put(self, table: str, key: str, part: str, arrow: pa.Table) -> None:
+        if not (self.root / _FORMAT_FILE).exists():
+            with replacing(self.root / _FORMAT_FILE) as temporary:
+                temporary.write_text(f"{LAKE_FORMAT}\n")
         with replacing(self.file(table, key, part)) as temporary:
             pq.write_table(arrow, temporary, compression="zstd")
 
     def read(self, asset: str, key: str) -> Stored | None:
         path = self.file("lineage", key, asset)
-        if not path.exists():
+        try:
+            found = Stored(self, asset, key, read_arrow(path).to_pylist())
+        except (FileNotFoundError, pa.ArrowException):
             return None
-        return Stored(self, asset, key, to_frame(LAKE_TABLES["lineage"], read_arrow(path)))
+        return found if asset in found.hashes("self") else None
 
-    def parts(self, table: str, key: str) -> dict[str, pd.DataFrame]:
-        """Each file of one partition of a table, by the name of its part."""
-        files = sorted(self.file(table, key, "any").parent.glob("*.parquet"))
-        return {path.stem: to_frame(LAKE_TABLES[table], read_arrow(path)) for path in files}
+    def rows(self, table: str, asset: str, keys: Iterable[str]) -> pd.DataFrame:
+        """One table of an asset, over those of these days that have it."""
+        paths = [path for key in keys if (path := self.file(table, key, asset)).exists()]
+        if not paths:
+            return LAKE_TABLES[table].conform()
+        whole = pa.concat_tables(map(read_arrow, paths), promote_options="default")
+        return to_frame(LAKE_TABLES[table], whole)
 
     def days(self, asset: str) -> list[str]:
         """The days for which the asset is stored, in order."""

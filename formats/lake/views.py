@@ -1,6 +1,7 @@
 """DuckDB views over the lake's Parquet files. No connection here keeps a file open."""
 
 import glob
+import hashlib
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ import duckdb
 import pyarrow as pa
 
 from formats.files import replacing
-from market.errors import BadInput
+from market.errors import BadInput, RunFailed
 from market.schema import Table
 from market.tables import LAKE_TABLES
 
@@ -25,6 +26,12 @@ SQL_TYPES = {
     "money": "DECIMAL(18,2)",
 }
 _PARTITION_TYPES = {"market_day": "DATE", "month": "VARCHAR"}
+# PIVOT makes a type before it selects. What is created lasts only as long as the query.
+_READING = {duckdb.StatementType.SELECT, duckdb.StatementType.CREATE}
+_OFFLINE: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "allow_persistent_secrets": False,
+}
 _LISTS_VIEWS = re.compile(r"\b(show|describe|pragma|information_schema|duckdb_\w+|sqlite_\w+)\b")
 
 
@@ -32,12 +39,15 @@ def query(root: Path, timezone: str, sql: str, parameters: Sequence[Any] = ()) -
     """Run SQL over the views. Times come back in the case's time zone."""
     words = set(re.findall(r"\w+", sql.lower()))
     everything = _LISTS_VIEWS.search(sql.lower())
-    with duckdb.connect() as connection:
+    with duckdb.connect(config=_OFFLINE) as connection:
         connection.execute(f"SET TimeZone = {_literal(timezone)}")
         _create_views(
             connection, root, (t for n, t in LAKE_TABLES.items() if everything or n in words)
         )
         try:
+            kinds = [statement.type for statement in connection.extract_statements(sql)]
+            if kinds[-1:] != [duckdb.StatementType.SELECT] or not set(kinds) <= _READING:
+                raise BadInput("only queries can be run: the lake cannot be changed from here")
             result = connection.sql(sql, params=list(parameters) or None)
             return pa.table({}) if result is None else result.to_arrow_table()
         except duckdb.Error as error:
@@ -45,11 +55,21 @@ def query(root: Path, timezone: str, sql: str, parameters: Sequence[Any] = ()) -
 
 
 def write_catalog(root: Path) -> None:
-    """The same views in a file, for other DuckDB clients."""
-    with replacing(root / CATALOG) as temporary, duckdb.connect(str(temporary)) as connection:
-        connection.begin()
-        _create_views(connection, root, LAKE_TABLES.values())
-        connection.commit()
+    """The same views in a file, for other DuckDB clients. It is rewritten only when they change."""
+    if not root.exists():
+        return
+    views = "\n".join(_select(root, table) for table in LAKE_TABLES.values())
+    digest, stamp = hashlib.sha256(views.encode()).hexdigest(), root / ".catalog"
+    if (root / CATALOG).exists() and stamp.exists() and stamp.read_text() == digest:
+        return
+    try:
+        with replacing(root / CATALOG) as temporary, duckdb.connect(str(temporary)) as connection:
+            connection.begin()
+            _create_views(connection, root, LAKE_TABLES.values())
+            connection.commit()
+    except duckdb.Error as error:
+        raise RunFailed(f"{CATALOG} could not be written: {error}") from None
+    stamp.write_text(digest)
 
 
 def _create_views(

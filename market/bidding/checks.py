@@ -1,4 +1,4 @@
-"""BP-3, BP-6 and BP-8: what makes a bid invalid. A check yields a reason and the failing rows."""
+"""BP-3 to BP-10: what makes a bid invalid. A check yields a reason and the failing rows."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from market.arrays import NEGLIGIBLE_MW, Flags
+from market.bidding.net_benefits import posted_floor
 from market.inputs import Inputs
 from market.tables.bids import OFF_COSTS, OFF_HOURS, STEP_MW, STEP_PRICE
 
 Findings = Iterator[tuple[str, Flags | pd.Series]]
+_NORMAL_RATES = ["ramp_mw_per_min", "ramp_2_mw_per_min", "ramp_3_mw_per_min"]
 AVAILABILITY = ["spin_price", "nonsync_price", "thirty_price", "regulation_price", "movement_price"]
 
 
@@ -18,6 +20,17 @@ def offer_faults(offers: pd.DataFrame, inputs: Inputs) -> Findings:
     yield from _steps(offers)
     yield from _outside_caps(offers[STEP_PRICE], inputs)
     yield from _startup(offers)
+    units = generators_of(offers, inputs)
+    yield from _qualification(offers, units, inputs)
+    yield from _response_rates(offers, units, inputs)
+    if inputs.snapshot == "day_ahead":
+        yield from _availability(offers, units, inputs)
+        days = int(inputs.tariff["bids.advance_days"])
+        yield (
+            f"early: an offer may run at most {days} days past the next dispatch day",
+            offers["interval_start"].notna()
+            & (offers["submitted_at"] < inputs.day.plus(-days - 1).start),
+        )
     yield "an availability bid is negative", (offers[AVAILABILITY] < 0).any(axis=1)
     yield "regulation_mw is negative", offers["regulation_mw"] < 0
     yield (
@@ -26,7 +39,54 @@ def offer_faults(offers: pd.DataFrame, inputs: Inputs) -> Findings:
     )
 
 
+def offer_warnings(offers: pd.DataFrame, inputs: Inputs) -> Findings:
+    """BP-4 and BP-5: what the ISO may accept all the same."""
+    units, tariff = generators_of(offers, inputs), inputs.tariff
+    rates, share = units[_NORMAL_RATES], tariff["bids.usual_ramp_share"]
+    yield (
+        f"warning: a response rate is under {share:.0%} of capacity a minute",
+        rates.min(axis=1) < share * offers["uol_mw"] - NEGLIGIBLE_MW,
+    )
+    increment = tariff["bids.ramp_increment_mw_per_min"]
+    yield (
+        f"warning: a response rate is not a multiple of {increment:g} MW/min",
+        ((rates - (rates / increment).round() * increment).abs() > NEGLIGIBLE_MW).any(axis=1),
+    )
+    reserves = offers[["spin_price", "nonsync_price", "thirty_price"]]
+    yield (
+        "warning: it is not reserve_qualified, so its availability bids are not used",
+        reserves.notna().any(axis=1) & ~units["reserve_qualified"],
+    )
+    yield (
+        "warning: real-time availability bids count as $0",
+        (reserves > 0).any(axis=1) & (offers["market"] == "rt"),
+    )
+
+
+def generators_of(offers: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
+    units = inputs["generators"]
+    rows = pd.Index(units["generator"]).get_indexer(offers["generator"])
+    return units.take(rows).set_axis(offers.index)
+
+
+def demand_reduction_faults(bids: pd.DataFrame, inputs: Inputs) -> Findings:
+    """BP-9."""
+    yield from _ownership(bids, "bid")
+    yield "mw must be a whole number, and not negative", (bids["mw"] < 0) | (bids["mw"] % 1 != 0)
+    yield "the minimum period is under an hour", bids["min_run_h"] < 1
+    yield "initiation_cost is negative", bids["initiation_cost"] < 0
+    yield from _outside_caps(bids[["price"]], inputs)
+    if (floor := posted_floor(inputs)) is not None:
+        yield f"price is below the month's floor of ${floor:,.2f}/MWh", bids["price"] < floor
+
+
 def load_bid_faults(bids: pd.DataFrame, inputs: Inputs) -> Findings:
+    yield from _ownership(bids, "bid")
+    barred = inputs["participants"].loc[lambda rows: ~rows["virtual_qualified"], "participant"]
+    yield (
+        "the participant is not qualified for virtual bids",
+        bids["kind"].str.startswith("virtual") & bids["participant"].isin(barred),
+    )
     yield "mw is negative", bids["mw"] < 0
     priced = bids["kind"] != "fixed"
     yield "a price-capped or virtual bid needs a price", priced & bids["price"].isna()
@@ -43,6 +103,92 @@ def transaction_faults(transactions: pd.DataFrame, inputs: Inputs) -> Findings:
         ~source.isin(proxies) & ~sink.isin(proxies) & (source.isna() | sink.isna()),
     )
     yield from _outside_caps(transactions[["price"]], inputs)
+    yield from _ownership(transactions, "transaction")
+    prohibited = set(inputs["prohibited_paths"][["source", "sink"]].itertuples(False, None))
+    yield (
+        "the path is prohibited",
+        np.array([p in prohibited for p in zip(source, sink, strict=True)]),
+    )
+
+
+def _ownership(bids: pd.DataFrame, name: str) -> Findings:
+    """BP-6: a name belongs to whoever used it first."""
+    first = bids.sort_values(["submitted_at", "participant"], na_position="first")
+    owner = bids[name].map(first.groupby(name)["participant"].first())
+    yield (
+        "another participant has a bid of this name",
+        bids["submitted_at"].notna() & (bids["participant"] != owner),
+    )
+
+
+def _qualification(offers: pd.DataFrame, units: pd.DataFrame, inputs: Inputs) -> Findings:
+    yield (
+        "the generator belongs to another participant",
+        offers["participant"].notna() & (offers["participant"] != units["participant"]),
+    )
+    is_flexible = offers["mode"] == "iso_flexible"
+    yield "a demand-side resource must bid iso_flexible", units["demand_side"] & ~is_flexible
+    if (floor := posted_floor(inputs)) is not None:
+        yield (
+            f"a demand-side price is below the month's floor of ${floor:,.2f}/MWh",
+            units["demand_side"] & (offers["price_1"] < floor),
+        )
+    commits = offers[["min_gen_mw", "min_gen_cost", "startup_cost", *OFF_COSTS]].abs().max(axis=1)
+    yield (
+        "wind must bid iso_flexible, with no minimum generation and no start-up cost",
+        (units["fuel"].str.lower() == "wind") & (~is_flexible | (commits > 0)),
+    )
+
+
+def _response_rates(offers: pd.DataFrame, units: pd.DataFrame, inputs: Inputs) -> Findings:
+    """BP-4."""
+    tariff, normal = inputs.tariff, units[_NORMAL_RATES]
+    emergency, regulation = units["emergency_ramp_mw_per_min"], units["regulation_ramp_mw_per_min"]
+    least = tariff["bids.min_ramp_mw_per_min"]
+    yield (
+        f"a response rate is under {least:g} MW/min",
+        np.fmin(normal.min(axis=1), emergency) < least,
+    )
+    yield "the emergency response rate is below a normal one", emergency < normal.max(axis=1)
+    second, third = units["ramp_2_from_mw"], units["ramp_3_from_mw"]
+    yield (
+        "each further response rate needs its MW, in rising order",
+        (second.isna() != units["ramp_2_mw_per_min"].isna())
+        | (third.isna() != units["ramp_3_mw_per_min"].isna())
+        | (third.notna() & ~(third > second)),
+    )
+    least, minutes = (
+        tariff["bids.min_regulation_ramp_mw_per_min"],
+        tariff["reserves.regulation_min"],
+    )
+    yield (
+        f"the regulation rate is under {least:g} MW/min",
+        (offers["regulation_mw"] > 0) & (regulation < least),
+    )
+    yield (
+        f"the regulation rate cannot deliver regulation_mw in {minutes:g} minutes",
+        offers["regulation_mw"] > regulation * minutes + NEGLIGIBLE_MW,
+    )
+
+
+def _availability(offers: pd.DataFrame, units: pd.DataFrame, inputs: Inputs) -> Findings:
+    """BP-5: a qualified supplier bids every product that it can supply."""
+    sells = units["reserve_qualified"] & offers["mode"].str.endswith("flexible")
+    sells &= offers["uol_mw"] > 0
+    moves = ~units["fixed_block"] & (offers["uol_mw"] > offers["min_gen_mw"])
+    commits = (offers[["min_gen_mw", "min_gen_cost", "startup_cost"]] > 0).any(axis=1)
+    stops = (commits | units["fixed_block"]) & (offers["mode"] == "iso_flexible")
+    in_ten = units["startup_min"] <= inputs.tariff["reserves.nonsync_start_min"]
+    in_thirty = units["startup_min"] <= inputs.tariff["reserves.thirty_start_min"]
+    for column, can_supply in (
+        ("spin_price", moves),
+        ("nonsync_price", stops & in_ten),
+        ("thirty_price", moves | (stops & in_thirty & ~in_ten)),
+    ):
+        yield (
+            f"a reserve-qualified supplier needs an availability bid in {column}",
+            sells & can_supply & offers[column].isna(),
+        )
 
 
 def _limits(offers: pd.DataFrame) -> Findings:

@@ -7,10 +7,18 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from market.bidding.checks import Findings, load_bid_faults, offer_faults, transaction_faults
+from market.bidding.checks import (
+    Findings,
+    demand_reduction_faults,
+    load_bid_faults,
+    offer_faults,
+    offer_warnings,
+    transaction_faults,
+)
 from market.bidding.status import Status
 from market.inputs import Inputs
 from market.schema import Tables, stacked
+from market.tables import LAKE_TABLES
 
 
 @dataclass(frozen=True)
@@ -19,12 +27,14 @@ class BidType:
     resource: str
     faults: Callable[[pd.DataFrame, Inputs], Findings]
     real_time: bool = True
+    warnings: Callable[[pd.DataFrame, Inputs], Findings] = lambda bids, inputs: iter(())
 
 
 BID_TYPES = (
-    BidType("offers", "generator", offer_faults),
+    BidType("offers", "generator", offer_faults, warnings=offer_warnings),
     BidType("load_bids", "bid", load_bid_faults, real_time=False),
     BidType("transactions", "transaction", transaction_faults),
+    BidType("demand_reductions", "bid", demand_reduction_faults, real_time=False),
 )
 
 
@@ -33,23 +43,28 @@ def close_bids(inputs: Inputs) -> Tables:
     market = "da" if inputs.snapshot == "day_ahead" else "rt"
     tables, statuses = {}, []
     for bid_type in BID_TYPES:
-        if market == "rt" and not bid_type.real_time:
+        bids = tables[f"valid_{bid_type.table}"] = inputs[bid_type.table]
+        if not len(bids) or (market == "rt" and not bid_type.real_time):
             continue
-        bids = inputs[bid_type.table]
         reason = _reasons(chain(_late(bids, inputs), bid_type.faults(bids, inputs)), len(bids))
-        valid = reason == ""
-        tables[f"valid_{bid_type.table}"] = bids[valid]
+        status = np.where(reason == "", Status.EVALUATING.value, Status.FAILED.value).astype(object)
+        if "confirmed" in bids:
+            status[(reason == "") & ~bids["confirmed"].to_numpy()] = Status.WAITING.value
+        reason = np.where(
+            reason == "", _reasons(bid_type.warnings(bids, inputs), len(bids)), reason
+        )
+        tables[f"valid_{bid_type.table}"] = bids[status == Status.EVALUATING.value]
         statuses.append(
             bids[["interval_start", "submitted_at"]].assign(
                 market=market,
                 resource=bids[bid_type.resource],
                 bid_type=bid_type.table,
                 participant=_bidder(bids, inputs),
-                status=np.where(valid, Status.PASSED.value, Status.FAILED.value),
-                reason=pd.Series(reason, bids.index).mask(valid),
+                status=status,
+                reason=pd.Series(reason, bids.index).mask(reason == ""),
             )
         )
-    return {"bid_validation": stacked(statuses), **tables}
+    return {"bid_validation": LAKE_TABLES["bid_validation"].conform(stacked(statuses)), **tables}
 
 
 def real_time_notice(inputs: Inputs) -> pd.Timedelta:
@@ -61,6 +76,13 @@ def _late(bids: pd.DataFrame, inputs: Inputs) -> Findings:
     if inputs.snapshot == "day_ahead":
         close = day.plus(-1).at(inputs.tariff["bids.day_ahead_close"])
         yield f"late: day-ahead bids closed at {day.local(close)}", bids["submitted_at"] > close
+        if "source" in bids:
+            early = day.plus(-1).at(inputs.tariff["bids.early_close"])
+            ends = bids[["source", "sink"]].isin(inputs.tariff["bids.early_close_proxies"])
+            yield (
+                f"late: bids at this proxy closed at {day.local(early)}",
+                ends.any(axis=1) & bids["submitted_at"].between(early, close, "right"),
+            )
         return
     # A standing bid is late only if it misses every hour of the day.
     hour = day.hours[day.hour_of(bids["interval_start"].fillna(day.hours[-1]))]

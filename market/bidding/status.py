@@ -24,6 +24,7 @@ class Status(StrEnum):
 AWARDS = ["energy_mw", "regulation_mw", "spin_mw", "nonsync_mw", "thirty_mw"]
 KINDS_OF = {
     "offers": ["generator"],
+    "demand_reductions": ["demand_reduction"],
     "load_bids": ["load", "virtual_load", "virtual_supply"],
 }
 
@@ -39,12 +40,19 @@ def final_status(
     awards = {name: awarded[awarded["kind"].isin(kinds)] for name, kinds in KINDS_OF.items()}
     flowing = transactions[transactions["mw"] > NEGLIGIBLE_MW]
     awards["transactions"] = flowing.rename(columns={"transaction": "resource"})
-    valid = validation["status"] == Status.PASSED
+    valid = validation["status"] == Status.EVALUATING
     outcomes = [
         _outcome(bids, awards[str(bid_type)], starts)
         for bid_type, bids in validation[valid].groupby("bid_type")
     ]
-    return stacked([validation[~valid], *outcomes])
+    rows = stacked([validation[~valid], *outcomes])
+    # DA-18: day-ahead, the selector's word on a non-firm transaction is only advice.
+    non_firm = transactions.loc[~transactions["firm"].astype(bool), "transaction"]
+    advised = (rows["bid_type"] == "transactions") & rows["resource"].isin(non_firm)
+    advised &= rows["market"] == "da"
+    advice = {Status.ACCEPTED: Status.ADVISORY_ACCEPTED, Status.REJECTED: Status.ADVISORY_REJECTED}
+    as_advice = rows["status"].replace({old.value: new.value for old, new in advice.items()})
+    return rows.assign(status=rows["status"].mask(advised, as_advice))
 
 
 def _outcome(bids: pd.DataFrame, awards: pd.DataFrame, starts: pd.DatetimeIndex) -> pd.DataFrame:

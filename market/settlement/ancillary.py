@@ -1,12 +1,15 @@
-"""ST-5 and ST-6: paying for reserves and regulation."""
+"""ST-5 to ST-8: reserves, regulation, and charges for straying from a base point."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from market.arrays import Floats
+from market.arrays import NEGLIGIBLE_MW, Floats
+from market.mitigation import References
 from market.schema import stacked
 from market.settlement.book import Book
-from market.settlement.lines import Lines, lines
+from market.settlement.lines import NONE, Lines, lines
 
 RESERVES = ("spin", "nonsync", "thirty")
 
@@ -31,7 +34,7 @@ def reserve_balancing(book: Book, ledger: Lines) -> Lines:
     """ST-5: a supplier buys back or sells its deviation at the real-time price."""
     return stacked(
         [
-            _paid(book, "rt", p, book.generators("rt", f"{p}_mw") - _awarded(book, p))
+            _paid(book, "rt", p, book.generators("rt", f"{p}_mw") - book.awarded(f"{p}_mw"))
             for p in RESERVES
         ]
     )
@@ -44,17 +47,101 @@ def day_ahead_regulation(book: Book, ledger: Lines) -> Lines:
 
 def regulation_balancing(book: Book, ledger: Lines) -> Lines:
     """ST-6: (RT MW x K - DA MW) x RT price."""
-    scaling = book.inputs.tariff["settlement.payment_scaling_factor"]
-    factor = np.clip((book.output("performance_index") - scaling) / (1 - scaling), 0, 1)
-    delivered = book.generators("rt", "regulation_mw") * factor
-    return _paid(book, "rt", "regulation", delivered - _awarded(book, "regulation"))
+    delivered = book.generators("rt", "regulation_mw") * _performance_factor(book)
+    return _paid(book, "rt", "regulation", delivered - book.awarded("regulation_mw"))
 
 
-def _awarded(book: Book, product: str) -> Floats:
-    return book.generators("da", f"{product}_mw")[:, book.hour_of_interval]
+def regulation_movement(book: Book, ledger: Lines) -> Lines:
+    """ST-6: instructed MW x K, at the marginal unit's movement bid."""
+    if not book.output("movement_mw").any():
+        return NONE
+    price = supplier_price(book, "rt", "movement")
+    moved_mw = book.output("movement_mw") * _performance_factor(book) * (price != 0)
+    return lines(book, "rt", book.suppliers, moved_mw, price).assign(
+        unit="MW", product="regulation"
+    )
+
+
+def revenue_adjustment(book: Book, ledger: Lines) -> Lines:
+    """ST-7: bid less LBMP, from the RTD base point toward the AGC one, as far as output went."""
+    base, agc = book.output("ramped_mw"), book.output("agc_mw")
+    reached = np.clip(book.actual_mw, np.minimum(base, agc), np.maximum(base, agc))
+    moved_mw = np.where(book.regulating, reached - base, 0)
+    if not moved_mw.any():
+        return NONE
+    offers, lbmp = book.offers("rt"), book.price("rt", book.suppliers)
+    levels = References.of(book.results["da_reference_levels"], book.fleet, book.starts("rt"))
+    reference, margin = (
+        levels.energy_price[:, None],
+        book.inputs.tariff["settlement.reference_margin"],
+    )
+    bid, rising = offers.step_price, moved_mw[:, None] > 0
+    bid = np.where(rising & (bid > lbmp[:, None]), np.fmin(bid, reference + margin), bid)
+    bid = np.where(~rising & (bid < lbmp[:, None]), np.fmax(bid, reference - margin), bid)
+    cost = replace(offers, step_price=bid).energy_cost(base, base + moved_mw)
+    rate = np.divide(cost, moved_mw, np.zeros_like(cost), where=moved_mw != 0) - lbmp
+    return lines(
+        book, "rt", book.suppliers, moved_mw * book.hours("rt") * (rate.round(6) != 0), rate
+    )
+
+
+def under_generation(book: Book, ledger: Lines) -> Lines:
+    """ST-8: the whole shortfall, once output is under a limit that trails a rising base point."""
+    tariff, base = book.inputs.tariff, book.output("agc_mw")
+    if tariff["settlement.performance_charges"] or (book.actual_mw >= base).all():
+        return NONE
+    limit, lag_s = base - _tolerance_mw(book), tariff["settlement.shortfall_time_constant_s"]
+    for point, seconds in enumerate(book.seconds("rt")[1:], 1):
+        trailing = (lag_s * limit[:, point - 1].clip(0) + seconds * limit[:, point]) / (
+            lag_s + seconds
+        )
+        limit[:, point] = np.minimum(limit[:, point], trailing)
+    is_short = (book.actual_mw < limit - NEGLIGIBLE_MW) & (base > 0) & ~book.regulating
+    return _at_regulation_price(book, (base - book.actual_mw) * is_short)
+
+
+def performance_charge(book: Book, ledger: Lines) -> Lines:
+    """ST-8: once reinstated, any deviation of a regulating unit, and others' past the tolerance."""
+    if not book.inputs.tariff["settlement.performance_charges"]:
+        return NONE
+    off_mw = np.abs(book.actual_mw - book.output("agc_mw"))
+    return _at_regulation_price(book, off_mw * (book.regulating | (off_mw > _tolerance_mw(book))))
+
+
+def self_supply(book: Book, ledger: Lines) -> Lines:
+    """ST-11: what a self-supplied generator earns offsets its customer's charges instead."""
+    listed = book.inputs["self_supply"]
+    if not len(listed):
+        return NONE
+    services = ledger["charge"].isin(["da_reserve", "rt_reserve", "da_regulation", "rt_regulation"])
+    earned = ledger[services & ledger["resource"].isin(listed["generator"])]
+    customer = earned["resource"].map(listed.set_index("generator")["participant"])
+    taken_back = earned.assign(quantity=-earned["quantity"], amount=-earned["amount"])
+    return stacked([taken_back, earned.assign(participant=customer)])
+
+
+def _tolerance_mw(book: Book) -> Floats:
+    return book.inputs.tariff["settlement.shortfall_tolerance"] * book.offers("rt").uol_mw.clip(0)
+
+
+def _at_regulation_price(book: Book, mw: Floats) -> Lines:
+    """Wind and sun are exempt; so is an exempt unit that bids fixed, and any unit at its limit."""
+    offers, fleet = book.offers("rt"), book.fleet
+    exempt = fleet.intermittent[:, None] | (fleet.table[["exempt"]].to_numpy() & ~offers.flexible)
+    exempt |= (book.actual_mw >= offers.uol_mw) & (book.actual_mw < book.output("agc_mw"))
+    price = supplier_price(book, "rt", "regulation")
+    return lines(book, "rt", book.suppliers, -mw * ~exempt * book.hours("rt") * (price != 0), price)
+
+
+def _performance_factor(book: Book) -> Floats:
+    """RT-12: K = (PI - PSF) / (1 - PSF), within 0 and 1."""
+    scaling = min(book.inputs.tariff["settlement.payment_scaling_factor"], 1 - NEGLIGIBLE_MW)
+    return np.clip((book.output("performance_index") - scaling) / (1 - scaling), 0, 1)
 
 
 def _paid(book: Book, market: str, product: str, mw: Floats) -> Lines:
+    if not mw.any():
+        return NONE
     price = supplier_price(book, market, product)
     # Reserve that costs nothing moves between units in every interval, and would swamp the ledger.
     paid = lines(book, market, book.suppliers, mw * book.hours(market) * (price != 0), price)

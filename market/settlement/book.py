@@ -1,19 +1,22 @@
 """One day's results, arranged for the charges to read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from market.arrays import Floats, Ints
+from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
 from market.fleet import Fleet
 from market.inputs import Inputs
 from market.offers import Offers
-from market.schema import Tables
-from market.timed import in_force
+from market.schema import Tables, stacked
+from market.timed import InForce, in_force
 
 WITHDRAWALS = ("load", "export", "wheel_out")
+POSITION = ["participant", "resource", "kind", "location_type", "location"]
+PRICE_PARTS = ("energy", "losses", "congestion")
 
 
 @dataclass(frozen=True)
@@ -22,22 +25,25 @@ class Book:
 
     inputs: Inputs
     results: Tables
+    _kept: dict[Any, Any] = field(default_factory=dict)
 
     @cached_property
     def fleet(self) -> Fleet:
         return Fleet.of(self.inputs)
 
     @cached_property
-    def _intervals(self) -> dict[str, pd.DataFrame]:
+    def _intervals(self) -> dict[str, tuple[pd.DatetimeIndex, Ints]]:
+        balances = {m: self.results[f"{m}_balance"] for m in ("da", "rt")}
         return {
-            m: self.results[f"{m}_balance"][["interval_start", "seconds"]] for m in ("da", "rt")
+            market: (pd.DatetimeIndex(rows["interval_start"]), rows["seconds"].to_numpy())
+            for market, rows in balances.items()
         }
 
     def starts(self, market: str) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(self._intervals[market]["interval_start"])
+        return self._intervals[market][0]
 
     def seconds(self, market: str) -> Ints:
-        return self._intervals[market]["seconds"].to_numpy()
+        return self._intervals[market][1]
 
     def hours(self, market: str) -> Floats:
         return self.seconds(market) / 3600
@@ -46,58 +52,118 @@ class Book:
     def hour_of_interval(self) -> Ints:
         return self.inputs.day.hour_of(self.starts("rt"))
 
+    def by_hour(self, by_interval: Floats) -> Floats:
+        """Sums over each hour's intervals."""
+        return by_interval @ (self.hour_of_interval[:, None] == np.arange(len(self.starts("da"))))
+
     def grid(
         self, market: str, rows: pd.DataFrame, by: list[str], keys: pd.DataFrame, column: str
     ) -> Floats:
         """`[key, time]`: the sum of a column over the rows that match each of `keys`."""
-        wanted = pd.MultiIndex.from_frame(keys[by])
-        distinct = wanted.unique()
-        key = distinct.get_indexer(pd.MultiIndex.from_frame(rows[by]))
-        point = self.starts(market).get_indexer(rows["interval_start"])
-        total = np.zeros((len(distinct) + 1, len(self.starts(market))))
-        np.add.at(total, (key, point), rows[column].to_numpy(dtype=float))
-        return total[distinct.get_indexer(wanted)]
+        count = len(self.starts(market))
+        if not len(rows) or not len(keys):
+            return np.zeros((len(keys), count))
+        wanted, found = np.zeros(len(keys), dtype=int), np.zeros(len(rows), dtype=int)
+        for name in by:
+            code, distinct = pd.factorize(keys[name])
+            own, values = pd.factorize(rows[name])
+            matched = np.append(distinct.get_indexer(values), -1)[own]
+            wanted = wanted * (len(distinct) + 1) + code + 1
+            found = found * (len(distinct) + 1) + matched + 1
+        distinct = pd.Index(np.unique(wanted))
+        point = self.starts(market).searchsorted(rows["interval_start"].array, "right") - 1
+        at = (distinct.get_indexer(found) + 1) * count + point
+        total = np.bincount(at, rows[column].to_numpy(dtype=float), (len(distinct) + 1) * count)
+        return total.reshape(-1, count)[distinct.get_indexer(wanted) + 1]
+
+    def price(self, market: str, where: pd.DataFrame, part: str = "lbmp") -> Floats:
+        """`[row, time]` at each row's `location_type` and `location`."""
+        prices, by = self.results[f"{market}_prices"], POSITION[-2:]
+        if (market, "places") not in self._kept:
+            places = prices.loc[prices["interval_start"] == self.starts(market)[0], by]
+            self._kept[market, "places"] = places
+        places = self._kept[market, "places"]
+        if (market, part) not in self._kept:
+            self._kept[market, part] = self.grid(market, prices, by, places, part)
+        row = {key: n for n, key in enumerate(zip(*(places[c] for c in by), strict=True))}
+        wanted = [row[key] for key in zip(*(where[c] for c in by), strict=True)]
+        return self._kept[market, part][wanted]
 
     def generators(self, market: str, column: str) -> Floats:
         """`[unit, time]`: a column of the generators' schedules."""
-        return self._by_unit[market].numbers(column, 0)
+        if (market, "units") not in self._kept:
+            schedules = self.results[f"{market}_schedules"]
+            rows = schedules[schedules["kind"] == "generator"]
+            held = in_force(rows, "resource", self.starts(market), self.fleet.names)
+            self._kept[market, "units"] = held
+        return self._kept[market, "units"].numbers(column, 0)
+
+    def awarded(self, column: str) -> Floats:
+        """`[unit, interval]`: a column of the generators' day-ahead schedules."""
+        return self.generators("da", column)[:, self.hour_of_interval]
 
     def output(self, column: str) -> Floats:
         """`[unit, interval]`: a column of `rt_output`."""
-        return self._by_unit["output"].numbers(column, 0)
+        return self._output.numbers(column, 0)
 
     @cached_property
-    def _by_unit(self) -> dict:
-        held = {}
-        for market in ("da", "rt"):
-            schedules = self.results[f"{market}_schedules"]
-            rows = schedules[schedules["kind"] == "generator"]
-            held[market] = in_force(rows, "resource", self.starts(market), self.fleet.names)
-        output = in_force(
-            self.results["rt_output"], "generator", self.starts("rt"), self.fleet.names
+    def _output(self) -> InForce:
+        return in_force(self.results["rt_output"], "generator", self.starts("rt"), self.fleet.names)
+
+    def in_mode(self, *modes: str) -> Flags:
+        """By interval: RTD-CAM was in one of these modes."""
+        return np.isin(self._output.texts("mode")[0], modes)
+
+    @cached_property
+    def regulating(self) -> Flags:
+        return self.generators("rt", "regulation_mw") > NEGLIGIBLE_MW
+
+    @cached_property
+    def actual_mw(self) -> Floats:
+        """`[unit, interval]`: the revenue meter's output, else real time's."""
+        rows = self.inputs["revenue_meter"]
+        metered = in_force(rows, "resource", self.starts("rt"), self.fleet.names).numbers("mw")
+        return np.where(np.isnan(metered), self.output("actual_mw"), metered)
+
+    @cached_property
+    def metered(self) -> pd.DataFrame:
+        """Real-time schedules other than generators', with load as the revenue meter has it."""
+        schedules, meter = self.results["rt_schedules"], self.inputs["revenue_meter"]
+        rows = schedules[schedules["kind"] != "generator"]
+        meter = meter[~meter["resource"].isin(self.fleet.names)]
+        if not len(meter):
+            return rows
+        read = in_force(meter, ["participant", "resource"], self.starts("rt")).long(
+            self.starts("rt")
         )
-        return {**held, "output": output}
+        read = read.assign(
+            kind="load",
+            location_type="zone",
+            location=read["resource"],
+            energy_mw=-read["mw"],
+            seconds=self.seconds("rt")[read["point"]],
+        )
+        return stacked([rows, read]).drop_duplicates([*POSITION, "interval_start"], keep="last")
 
     def offers(self, market: str) -> Offers:
-        return self._offers[market]
-
-    @cached_property
-    def _offers(self) -> dict[str, Offers]:
-        return {
-            m: Offers.of(self.results[f"{m}_offers"], self.fleet, self.starts(m))
-            for m in ("da", "rt")
-        }
+        if (market, "offers") not in self._kept:
+            table = self.results[f"{market}_offers"]
+            self._kept[market, "offers"] = Offers.of(table, self.fleet, self.starts(market))
+        return self._kept[market, "offers"]
 
     @cached_property
     def suppliers(self) -> pd.DataFrame:
         """The generators, labelled as ledger lines are."""
-        return self.fleet.table.rename(columns={"generator": "resource", "bus": "location"})
+        table = self.fleet.table.rename(columns={"generator": "resource", "bus": "location"})
+        return table[["participant", "resource", "location"]].assign(location_type="bus")
 
-    def withdrawals_mwh(self, *kinds: str) -> pd.DataFrame:
+    def withdrawals_mwh(self, *kinds: str, zone: str | None = None) -> pd.DataFrame:
         """Real-time MWh taken, as participants by hours."""
-        schedules = self.results["rt_schedules"]
-        rows = schedules[schedules["kind"].isin(kinds)]
-        mwh = (-rows["energy_mw"] * rows["seconds"] / 3600).clip(lower=0)
-        hour = self.inputs.day.hour_of(rows["interval_start"])
-        table = mwh.groupby([rows["participant"], hour]).sum().unstack(fill_value=0.0)
-        return table.reindex(columns=range(len(self.inputs.day.hours)), fill_value=0.0)
+        if (kinds, zone) not in self._kept:
+            rows = self.metered[self.metered["kind"].isin(kinds)]
+            rows = rows if zone is None else rows[rows["location"] == zone]
+            rows = rows.assign(mwh=(-rows["energy_mw"] * rows["seconds"] / 3600).clip(lower=0))
+            who = pd.DataFrame({"participant": sorted(set(rows["participant"]))})
+            mwh = self.grid("da", rows, ["participant"], who, "mwh")
+            self._kept[kinds, zone] = pd.DataFrame(mwh, who["participant"])
+        return self._kept[kinds, zone]

@@ -1,59 +1,111 @@
-"""ST-1 and ST-2: energy, in two settlements."""
+"""ST-1, ST-2 and ST-4: energy, in two settlements."""
 
 import numpy as np
 import pandas as pd
 
-from market.arrays import NEGLIGIBLE_MW, Floats
-from market.settlement.book import Book
-from market.settlement.lines import Lines, lines
+from market.arrays import Floats
+from market.schema import stacked
+from market.settlement.book import POSITION, Book
+from market.settlement.lines import NONE, Lines, at_lbmp, lines
+from market.timed import in_force
+from market.transactions import endpoints, serves_load
 
-_POSITION = ["participant", "resource", "kind", "location_type", "location"]
+_PICKUPS = ("reserve_pickup", "large_reserve_pickup", "max_gen_pickup")
 
 
 def day_ahead_energy(book: Book, ledger: Lines) -> Lines:
     """ST-1: each schedule at the LBMP of its bus, zone or proxy."""
     schedules = book.results["da_schedules"]
-    who = _positions(schedules)
-    mw = book.grid("da", schedules, _POSITION, who, "energy_mw")
-    return _at_lbmp(book, "da", who, mw)
+    return _scheduled(book, schedules[~schedules["kind"].isin(["bilateral", "demand_reduction"])])
+
+
+def demand_reduction(book: Book, ledger: Lines) -> Lines:
+    """ST-4: the LSE is paid for the scheduled reduction at its bus."""
+    schedules = book.results["da_schedules"]
+    return _scheduled(book, schedules[schedules["kind"] == "demand_reduction"])
+
+
+def reduction_incentive(book: Book, ledger: Lines) -> Lines:
+    """ST-4: the provider is paid on the lesser of what was scheduled and what was verified."""
+    rows = book.results["da_demand_reductions"].rename(
+        columns={"bid": "resource", "bus": "location"}
+    )
+    if not len(rows):
+        return NONE
+    by = ["participant", "resource", "location"]
+    who = rows[by].drop_duplicates().assign(location_type="bus")
+    verified = in_force(book.inputs["verified_reductions"], "bid", book.starts("da"))
+    by_bid = np.vstack([verified.numbers("mw"), np.full(len(book.starts("da")), np.nan)])
+    mw = np.fmin(
+        book.grid("da", rows, by, who, "mw"), by_bid[verified.keys.get_indexer(who["resource"])]
+    )
+    return lines(book, "da", who, mw, book.price("da", who))
 
 
 def real_time_energy(book: Book, ledger: Lines) -> Lines:
     """ST-2: each deviation from the day-ahead schedule, at the interval's LBMP."""
-    day_ahead, real_time = (_load_by_zone(book.results[f"{m}_schedules"]) for m in ("da", "rt"))
-    who = _positions(pd.concat([day_ahead[_POSITION], real_time[_POSITION]]))
-    mw = book.grid("rt", real_time, _POSITION, who, "energy_mw")
-    is_generator = (who["kind"] == "generator").to_numpy()
-    mw[is_generator] = paid_output_mw(book)[
-        book.fleet.names.get_indexer(who["resource"][is_generator])
-    ]
-    sold = book.grid("da", day_ahead, _POSITION, who, "energy_mw")[:, book.hour_of_interval]
-    return _at_lbmp(book, "rt", who, mw - sold)
+    supplied = paid_output_mw(book) - book.awarded("energy_mw")
+    return stacked(
+        [at_lbmp(book, "rt", book.suppliers, supplied), at_lbmp(book, "rt", *deviations(book))]
+    )
+
+
+def deviations(book: Book) -> tuple[pd.DataFrame, Floats]:
+    """Positions other than generators', and their MW beyond what was bought or contracted."""
+    sold = book.results["da_schedules"]
+    sold = _load_by_zone(sold[~sold["kind"].isin(["generator", "bilateral"])])
+    covered = contract_load(book)
+    taken = stacked([_load_by_zone(book.metered), _load_by_zone(covered)])
+    who = _positions(stacked([sold[POSITION], taken[POSITION]]))
+    day_ahead_mw = book.grid("da", sold, POSITION, who, "energy_mw")[:, book.hour_of_interval]
+    return who, book.grid("rt", taken, POSITION, who, "energy_mw") - day_ahead_mw
+
+
+def contract_load(book: Book) -> pd.DataFrame:
+    """ST-3: real-time MW that contracts deliver to load. An exempt unit's follow its output."""
+    rows = book.results["rt_transactions"]
+    rows = rows[serves_load(book.inputs, rows)] if len(rows) else rows
+    mw = rows["bid_mw"].where(rows["firm"], rows["mw"]).to_numpy()
+    unit = book.fleet.names.get_indexer(rows["source"])
+    follows = (unit >= 0) & book.fleet.table["exempt"].to_numpy()[unit]
+    if follows.any():
+        asked = pd.Series(mw, rows.index).groupby([rows["source"], rows["interval_start"]])
+        output = book.actual_mw[unit, book.starts("rt").get_indexer(rows["interval_start"])].clip(0)
+        share = np.minimum(output / np.maximum(asked.transform("sum").to_numpy(), 1e-9), 1)
+        mw = np.where(follows, mw * share, mw)
+    sink = endpoints(book.inputs, rows["sink"])[["location_type", "location"]]
+    return rows.assign(resource=rows["transaction"], kind="load", energy_mw=mw, **sink)
+
+
+def unpaid_output(book: Book, ledger: Lines) -> Lines:
+    """ST-2: output past the base point and its tolerance, listed at a rate of zero."""
+    mwh = (book.actual_mw - paid_output_mw(book)) * book.hours("rt")
+    return lines(book, "rt", book.suppliers, mwh, np.zeros_like(mwh))
 
 
 def paid_output_mw(book: Book) -> Floats:
-    """ST-2: output past the base point is unpaid, but for a tolerance, and for wind and solar."""
-    actual = book.output("actual_mw")
-    tolerance = book.inputs.tariff["settlement.output_tolerance"] * book.offers("rt").uol_mw.clip(0)
-    regulating = book.generators("rt", "regulation_mw") > NEGLIGIBLE_MW
-    limit = np.where(regulating, book.output("agc_mw"), book.output("base_point_mw") + tolerance)
-    return np.where(book.fleet.intermittent[:, None], actual, np.minimum(actual, limit))
+    """ST-2: wind, sun and exempt units are paid for all output, and so is any in a pickup."""
+    tariff = book.inputs.tariff
+    tolerance = tariff["settlement.output_tolerance"] * book.offers("rt").uol_mw.clip(0)
+    limit = book.output("agc_mw") + tolerance * ~book.regulating
+    lingering = np.ones(tariff["settlement.intervals_after_pickup"] + 1)
+    in_pickup = np.convolve(book.in_mode(*_PICKUPS), lingering)[: limit.shape[1]] > 0
+    in_full = (book.fleet.intermittent | book.fleet.table["exempt"].to_numpy())[:, None] | in_pickup
+    return np.where(in_full, book.actual_mw, np.minimum(book.actual_mw, limit))
+
+
+def _scheduled(book: Book, schedules: pd.DataFrame) -> Lines:
+    if not len(schedules):
+        return NONE
+    who = _positions(schedules)
+    return at_lbmp(book, "da", who, book.grid("da", schedules, POSITION, who, "energy_mw"))
 
 
 def _positions(schedules: pd.DataFrame) -> pd.DataFrame:
-    return schedules[_POSITION].drop_duplicates().sort_values(_POSITION, ignore_index=True)
+    return schedules[POSITION].drop_duplicates().sort_values(POSITION, ignore_index=True)
 
 
 def _load_by_zone(schedules: pd.DataFrame) -> pd.DataFrame:
     """Load is metered by participant and zone, however many bids bought it."""
-    return schedules.assign(
-        resource=schedules["resource"].where(schedules["kind"] != "load", schedules["location"])
-    )
-
-
-def _at_lbmp(book: Book, market: str, who: pd.DataFrame, mw: Floats) -> Lines:
-    def price(column: str) -> Floats:
-        return book.grid(market, book.results[f"{market}_prices"], _POSITION[-2:], who, column)
-
-    parts = {f"{part}_rate": price(part) for part in ("energy", "losses", "congestion")}
-    return lines(book, market, who, mw * book.hours(market), price("lbmp"), **parts)
+    resource = schedules["resource"].where(schedules["kind"] != "load", schedules["location"])
+    return schedules[[*POSITION, "interval_start", "energy_mw"]].assign(resource=resource)

@@ -2,25 +2,90 @@
 
 import numpy as np
 
+from market.schema import stacked
 from market.settlement import accounts
 from market.settlement.book import WITHDRAWALS, Book
-from market.settlement.lines import Lines, hourly_cents, recovered_daily, recovered_hourly
+from market.settlement.lines import (
+    NONE,
+    Lines,
+    held,
+    hourly_cents,
+    lines,
+    lump_sums,
+    recovered_daily,
+    recovered_hourly,
+)
+from market.timed import in_force
+from market.transactions import endpoints
 
 
 def reserve_charge(book: Book, ledger: Lines) -> Lines:
     """ST-11: each hour's reserve cost, over load and exports."""
-    cost = -hourly_cents(book, ledger[ledger["participant"] == accounts.RESERVES])
+    cost = -hourly_cents(book, held(ledger, accounts.RESERVES))
     return recovered_hourly(book, cost, book.withdrawals_mwh("load", "export"))
 
 
 def regulation_charge(book: Book, ledger: Lines) -> Lines:
     """ST-11: each hour's regulation cost, over load. A surplus offsets the following hours."""
-    cost = -hourly_cents(book, ledger[ledger["participant"] == accounts.REGULATION])
+    cost = -hourly_cents(book, held(ledger, accounts.REGULATION))
     charged = np.maximum.accumulate(cost.cumsum().clip(0))
     due = np.diff(charged, prepend=0)
     # A surplus still held at midnight goes back to load, so that each day stands alone.
     due[-1] += cost.sum() - charged[-1]
     return recovered_hourly(book, due, book.withdrawals_mwh("load"))
+
+
+def tcc_payment(book: Book, ledger: Lines) -> Lines:
+    """ST-12: MW x the day-ahead congestion component, sink less source."""
+    if not book.inputs.has("tccs"):
+        return NONE
+    rows = in_force(book.inputs["tccs"], "tcc", book.starts("da")).long(book.starts("da"))
+    terms = ["tcc", "participant", "source", "sink"]
+    who = rows[terms].drop_duplicates()
+    source, sink = (
+        book.price("da", endpoints(book.inputs, who[e]), "congestion") for e in terms[2:]
+    )
+    mw = book.grid("da", rows, terms, who, "mw")
+    return lines(
+        book, "da", who.assign(resource=who["tcc"], location=who["sink"]), mw, sink - source
+    )
+
+
+def net_congestion_rent(book: Book, ledger: Lines) -> Lines:
+    """ST-12: what TCCs leave of the day's rent goes to transmission owners, if there are any."""
+    if not book.inputs.has("transmission_owners"):
+        return NONE
+    owners = book.inputs["transmission_owners"].set_index("participant")[["share"]].sort_index()
+    left = held(ledger, accounts.CONGESTION_RENT)["amount"].sum()
+    return recovered_daily(book, -left, owners).assign(unit="share")
+
+
+def local_uplift_charge(book: Book, ledger: Lines) -> Lines:
+    """ST-13: a guarantee falls on a zone's own load, for the share of hours that it asked for."""
+    hours = book.results["da_commitments"]
+    if hours["zone"].isna().all():
+        return NONE
+    share = hours.groupby(["generator", "zone"]).size() / hours.groupby("generator").size()
+    paid = ledger[ledger["charge"] == "da_bpcg"].groupby("resource")["amount"].sum()
+    cost = share.mul(paid.reindex(hours["generator"].unique(), fill_value=0), level=0)
+    return stacked(
+        [
+            recovered_daily(
+                book, round(total), book.withdrawals_mwh("load", zone=str(zone))
+            ).assign(location=zone)
+            for zone, total in cost.groupby(level="zone").sum().items()
+        ]
+    )
+
+
+def unallocated(book: Book, ledger: Lines) -> Lines:
+    """On a day with no load to bear them, pass-through balances are set aside."""
+    if book.withdrawals_mwh("load").round(6).any(axis=None):
+        return NONE
+    left = (
+        ledger.groupby("participant")["amount"].sum().reindex(accounts.PASS_THROUGH, fill_value=0)
+    )
+    return lump_sums(book, left.index.to_frame(name="participant"), -left.to_numpy())
 
 
 def uplift_charge(book: Book, ledger: Lines) -> Lines:
@@ -40,5 +105,5 @@ def congestion_residual(book: Book, ledger: Lines) -> Lines:
 
 
 def _returned(book: Book, ledger: Lines, account: str) -> Lines:
-    held = hourly_cents(book, ledger[ledger["participant"] == account])
-    return recovered_hourly(book, -held, book.withdrawals_mwh(*WITHDRAWALS))
+    kept = hourly_cents(book, held(ledger, account))
+    return recovered_hourly(book, -kept, book.withdrawals_mwh(*WITHDRAWALS))

@@ -11,10 +11,11 @@ TABLES = (
             text(
                 "role",
                 "`self` (its own data version), `output` (a table that it holds), `input` (an "
-                "asset of the same day), `carried` (one of the day before) or `version`.",
+                "asset of the same day), `carried` (one of the day before), `set` (a setting "
+                "overridden for the run) or `version`.",
             ),
             text("name", "The table, asset or library."),
-            text("hash", "SHA-256 of the content, or a library's version."),
+            text("hash", "SHA-256 of the content, a library's version, or a setting's value."),
             number("rows", "For a table, its length."),
         ),
         key=("asset", "role", "name"),

@@ -35,6 +35,7 @@ GENERATORS = CaseTable(
         flag("reserve_qualified", "It may, and must, offer operating reserves."),
         flag("demand_side", "It sells reserves and regulation only, with no energy schedule."),
         number("ramp_mw_per_min", "Normal response rate. Blank is unlimited.", minimum=0),
+        number("ramp_down_mw_per_min", "Day-ahead rate going down, where it differs.", minimum=0),
         number("ramp_2_from_mw", "Output from which the second rate holds."),
         number("ramp_2_mw_per_min", "Second normal response rate.", minimum=0),
         number("ramp_3_from_mw", "Output from which the third rate holds."),
@@ -43,6 +44,8 @@ GENERATORS = CaseTable(
             "emergency_ramp_mw_per_min", "Sets its reserve. Blank is the normal rate.", minimum=0
         ),
         number("regulation_ramp_mw_per_min", "Regulation response rate.", minimum=0),
+        number("response_s", "How slowly it follows AGC. Blank is the tariff's.", minimum=0),
+        flag("exempt", "It is exempt from under-generation charges, and paid for all output."),
         number("min_run_h", "Minimum run time.", default=1, minimum=0),
         number("min_down_h", "Minimum down time.", default=1, minimum=0),
         number("startup_min", "Notice needed to reach minimum generation.", default=60, minimum=0),
@@ -164,6 +167,40 @@ DEMAND_REDUCTIONS = CaseTable(
     snapshots=DAY_AHEAD,
 )
 
+PARTICIPANTS = CaseTable(
+    "participants",
+    "What a participant is registered for. One that is not listed has the defaults.",
+    (
+        PARTICIPANT,
+        flag("virtual_qualified", "It may make virtual bids.", default=True),
+        flag("services_tariff", "False for a transmission customer only (ST-3).", default=True),
+    ),
+    key=("participant",),
+    snapshots=EVERY_SNAPSHOT,
+)
+
+PROHIBITED_PATHS = CaseTable(
+    "prohibited_paths",
+    "Paths on which no transaction may be bid.",
+    (
+        text("source", "Where it would be injected.", required=True, refers=ENDPOINT),
+        text("sink", "Where it would be withdrawn.", required=True, refers=ENDPOINT),
+    ),
+    key=("source", "sink"),
+)
+
+NET_BENEFITS = CaseTable(
+    "net_benefits",
+    "The monthly floor on demand reduction bids, or what the Net Benefits Test needs to find it.",
+    (
+        text("month", "The month, as YYYY-MM.", required=True),
+        number("floor_price", "$/MWh. Blank is found from the offers in the lake."),
+        number("fuel_ratio", "Its fuel price over the reference month's.", default=1, minimum=0),
+    ),
+    key=("month",),
+    snapshots=DAY_AHEAD,
+)
+
 STATUS_COLUMNS = (
     text("market", "`da` or `rt`."),
     text("resource", "The generator, bid or transaction."),
@@ -182,6 +219,14 @@ TABLES = (
     HUBS,
     TRANSACTIONS,
     DEMAND_REDUCTIONS,
+    PARTICIPANTS,
+    PROHIBITED_PATHS,
+    NET_BENEFITS,
+    Table(
+        "net_benefit_floor",
+        "The floor that the day's demand reduction bids were held to.",
+        (number("price", "$/MWh."), text("source", "`case`, or the reference month.")),
+    ),
     Table("valid_demand_reductions", "Demand reductions that passed.", DEMAND_REDUCTIONS.columns),
     Table("bid_validation", "Each bid's status when its market closed.", STATUS_COLUMNS),
     Table("bid_status", "Each bid's final status.", STATUS_COLUMNS),

@@ -1,8 +1,9 @@
 """What the day-ahead passes read and write, beyond bids and the network."""
 
-from market.schema import DAY_AHEAD, EVERY_SNAPSHOT, CaseTable, Table, flag, moment, number, text
-from market.tables.common import GENERATOR, INTERVAL_START, MARKET, STAGE, WHEN
+from market.schema import DAY_AHEAD, CaseTable, Table, flag, moment, number, text
+from market.tables.common import GENERATOR, INTERVAL_START, MARKET, STAGE, WHEN, ZONE
 from market.tables.grid import REGIONS
+from market.tables.load import FORECAST_DAYS
 from market.tables.results import PRICE_COLUMNS
 
 STATE_COLUMNS = (
@@ -12,6 +13,13 @@ STATE_COLUMNS = (
     number("hours", "How long it has been on or off; null is a long time."),
     number("mw", "Its output; null is unknown."),
 )
+
+REFERENCE_COLUMNS = (
+    number("energy_price", "$/MWh. Blank is not tested."),
+    number("min_gen_cost", "$/h. Blank is not tested."),
+    number("startup_cost", "$. Blank is not tested."),
+)
+_EFFICIENCY = {"default": 1, "minimum": 0.01, "maximum": 1}
 
 TABLES = (
     CaseTable(
@@ -37,12 +45,44 @@ TABLES = (
         (
             GENERATOR,
             WHEN,
-            number("energy_price", "$/MWh. Blank is not tested."),
-            number("min_gen_cost", "$/h. Blank is not tested."),
-            number("startup_cost", "$. Blank is not tested."),
+            *REFERENCE_COLUMNS,
         ),
         key=("generator", "interval_start"),
-        snapshots=EVERY_SNAPSHOT,
+        snapshots=DAY_AHEAD,
+    ),
+    CaseTable(
+        "constrained_areas",
+        "Zones with their own mitigation thresholds, which hold while the zone is congested.",
+        (
+            ZONE,
+            number("conduct_price", "$/MWh over the reference.", required=True, minimum=0),
+            number("impact_price", "$/MWh.", default_from="conduct_price", minimum=0),
+        ),
+        key=("zone",),
+    ),
+    CaseTable(
+        "storage",
+        "Energy limits of units that offer negative MW. Each ends the day as full as it began.",
+        (
+            GENERATOR,
+            number("max_mwh", "The most that it holds.", required=True, minimum=0),
+            number("min_mwh", "The least that it holds.", default=0, minimum=0),
+            number("initial_mwh", "What it holds at midnight.", default_from="min_mwh", minimum=0),
+            number("charge_efficiency", "MWh stored per MWh taken.", **_EFFICIENCY),
+            number("discharge_efficiency", "MWh given per MWh drawn down.", **_EFFICIENCY),
+        ),
+        key=("generator",),
+    ),
+    CaseTable(
+        "notice_curves",
+        "Notice to start by time off line, interpolated. It replaces `startup_min` day-ahead.",
+        (
+            GENERATOR,
+            number("off_h", "Hours off line when the day is posted.", required=True, minimum=0),
+            number("notice_h", "Hours of notice needed.", required=True, minimum=0),
+        ),
+        key=("generator", "off_h"),
+        snapshots=DAY_AHEAD,
     ),
     CaseTable(
         "unit_status",
@@ -67,6 +107,7 @@ TABLES = (
             number("limit_mw", "The most that it can give; 0 is out.", default=0, minimum=0),
         ),
         key=("generator", "interval_start", "market"),
+        days_after=FORECAST_DAYS - 1,
     ),
     Table(
         "da_opening_state", "The state that pass 1A started from.", STATE_COLUMNS, ("generator",)
@@ -107,17 +148,40 @@ TABLES = (
         key=("interval_start", "generator"),
     ),
     Table(
-        "long_lead_starts",
-        "Starts of more than a day, ordered for reliability, as they stand on this day (DA-19).",
+        "da_reference_levels",
+        "The reference levels that the day's offers were tested against.",
         (
             text("generator", "The generator."),
-            moment("began_at", "When its start-up sequence began."),
-            moment("needed_at", "When it is needed."),
-            text("status", "`starting`, `completed` or `aborted`."),
-            number("startup_cost", "Its start-up bid, $."),
-            number("share_done", "The part of the sequence that has run, from 0 to 1."),
+            moment("interval_start", "When the row takes effect; null is every hour."),
+            *REFERENCE_COLUMNS,
+            text("source", "`case`, or `accepted_offers`."),
         ),
-        key=("generator",),
+        key=("generator", "interval_start"),
+    ),
+    Table(
+        "da_accepted_offers",
+        "The parts of offers that were scheduled, from which later days take reference levels.",
+        (text("generator", "The generator."), INTERVAL_START, *REFERENCE_COLUMNS),
+        key=("generator", "interval_start"),
+    ),
+    Table(
+        "da_storage",
+        "The energy that each storage unit holds at the end of each hour.",
+        (INTERVAL_START, text("generator", "The unit."), number("stored_mwh", "What it holds.")),
+        key=("interval_start", "generator"),
+    ),
+    Table(
+        "da_demand_reductions",
+        "Demand reductions that were scheduled.",
+        (
+            INTERVAL_START,
+            text("bid", "Its name."),
+            text("participant", "Its provider."),
+            text("lse", "The load-serving entity whose load is reduced."),
+            text("bus", "Where the load is."),
+            number("mw", "What was scheduled."),
+        ),
+        key=("interval_start", "bid"),
     ),
     Table(
         "da_forecast_dispatch",

@@ -144,6 +144,7 @@ TABLES = (
             number(
                 "weight", "The bus's share of the interchange, normalized.", default=1, minimum=0
             ),
+            flag("non_competitive", "Its real-time price has the bounds of RT-9."),
         ),
         key=("proxy", "bus"),
         snapshots=EVERY_SNAPSHOT,

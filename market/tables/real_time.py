@@ -1,8 +1,9 @@
 """What real time reads and writes, beyond bids and the network."""
 
-from market.schema import REAL_TIME, CaseTable, Table, flag, number, text
-from market.tables.common import GENERATOR, INTERVAL_START, SECONDS, WHEN
+from market.schema import REAL_TIME, CaseTable, Table, flag, moment, number, text
+from market.tables.common import GENERATOR, INTERVAL_START, SECONDS, STAGE, WHEN
 from market.tables.day_ahead import STATE_COLUMNS
+from market.tables.results import PRICE_COLUMNS
 
 RT_STATE_COLUMNS = (
     *STATE_COLUMNS,
@@ -10,13 +11,97 @@ RT_STATE_COLUMNS = (
     number("pricing_mw", "Its last pricing base point."),
 )
 
+# For each kind of event, what it names.
+EVENT_SUBJECTS = {
+    "trip": "generators.generator",
+    "derate": "generators.generator",
+    "no_regulation": "generators.generator",
+    "no_reserve": "generators.generator",
+    "line_outage": "branches.branch",
+    "demand_response": "buses.zone",
+    "curtail": "transactions.transaction",
+    "sre": None,
+    "reserve_pickup": None,
+    "large_reserve_pickup": None,
+    "max_gen_pickup": None,
+    "asap": None,
+    "asap_commit": None,
+    "resequence": None,
+}
+
 TABLES = (
     CaseTable(
         "actual_output",
         "Metered output. Without it, a generator follows its base points.",
-        (GENERATOR, WHEN, number("mw", "Its output.", required=True)),
+        (
+            GENERATOR,
+            WHEN,
+            number("mw", "Its output.", required=True),
+            number("agc_mw", "Its mean AGC base point, where that was recorded."),
+            number("performance_index", "Its PI, where that was recorded.", minimum=0, maximum=1),
+        ),
         key=("generator", "interval_start"),
         snapshots=REAL_TIME,
+    ),
+    CaseTable(
+        "events",
+        "What happens in the day. The market learns of each one only when it begins.",
+        (
+            moment("interval_start", "When it begins, to the second.", required=True),
+            text("kind", "What happens.", required=True, choices=tuple(EVENT_SUBJECTS)),
+            text("name", "The generator, branch, zone or transaction; blank for an action."),
+            moment("until", "When it ends. Blank is the end of its day."),
+            number(
+                "mw", "A derate's or curtailment's limit, or the load that a call cuts.", minimum=0
+            ),
+            number("price", "A special case resource's offer, $/MWh."),
+        ),
+        key=("interval_start", "kind", "name", "price"),
+        snapshots=REAL_TIME,
+    ),
+    Table(
+        "rt_advisory_prices",
+        "Zone and proxy prices that RTC and RTD saw ahead of them. Nothing settles on these.",
+        (STAGE, moment("run_at", "When the run was made."), *PRICE_COLUMNS),
+        key=("stage", "run_at", "interval_start", "location_type", "location"),
+    ),
+    Table(
+        "rt_hourly_prices",
+        "Real-time prices weighted by each interval's seconds.",
+        PRICE_COLUMNS,
+        key=("interval_start", "location_type", "location"),
+    ),
+    Table(
+        "rt_price_rules",
+        "Where scarcity or proxy pricing replaced RTD's price.",
+        (
+            INTERVAL_START,
+            text("location", "A bus, zone or proxy."),
+            text("location_type", "`bus`, `zone` or `proxy`."),
+            text("rule", "`scarcity_a`, `scarcity_b`, `rtc_proxy` or `non_competitive_proxy`."),
+            *(number(f"rtd_{part}", "RTD's own.") for part in ("lbmp", "energy", "losses")),
+        ),
+        key=("interval_start", "location_type", "location"),
+    ),
+    Table(
+        "rt_agc",
+        "The simulated control area, every 30 seconds.",
+        (
+            moment("at", "The moment."),
+            number("ace_mw", "Area control error: generation less demand."),
+            number("regulation_mw", "The regulation that AGC asks for, in all."),
+        ),
+        key=("at",),
+    ),
+    Table(
+        "rt_control_errors",
+        "30-second control errors of regulating units, where they are not zero (RT-12).",
+        (
+            moment("at", "The moment."),
+            text("generator", "The generator."),
+            number("error_mw", "Output above the last 30 seconds' signals; negative below them."),
+        ),
+        key=("at", "generator"),
     ),
     Table("rt_opening_state", "The state at the day's start.", RT_STATE_COLUMNS, ("generator",)),
     Table("rt_closing_state", "The state at the day's end.", RT_STATE_COLUMNS, ("generator",)),
@@ -27,7 +112,7 @@ TABLES = (
             INTERVAL_START,
             text("generator", "The generator."),
             flag("online", "True for a start, false for a stop."),
-            text("reason", "`day_ahead` or `rtc`."),
+            text("reason", "`day_ahead`, `rtc`, `rtd_cam`, `sre`, `outage` or `over_generation`."),
         ),
         key=("interval_start", "generator"),
     ),
@@ -40,7 +125,8 @@ TABLES = (
             text("generator", "The generator."),
             number("base_point_mw", "RTD's physical base point."),
             number("pricing_mw", "RTD's pricing base point."),
-            number("agc_mw", "Mean AGC base point; RTD's when the unit is not regulating."),
+            number("ramped_mw", "The mean of the base point, as AGC ramps to it."),
+            number("agc_mw", "Mean AGC base point; `ramped_mw` when the unit is not regulating."),
             number("actual_mw", "Mean output: metered, simulated, or the base point."),
             number("performance_index", "RT-12's PI, from 0 to 1.", default=1),
             number("movement_mw", "Regulation movement that AGC instructed.", default=0),

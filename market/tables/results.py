@@ -22,7 +22,7 @@ SCHEDULE_COLUMNS = (
     text(
         "kind",
         "`generator`, `load`, `virtual_load`, `virtual_supply`, `import`, `export`, "
-        "`wheel_in`, `wheel_out` or `demand_reduction`.",
+        "`wheel_in`, `wheel_out`, `bilateral` (load under contract) or `demand_reduction`.",
     ),
     text("participant", "Its owner."),
     text("location", "Where it is priced."),
@@ -61,7 +61,7 @@ def _market_tables(market: str, name: str) -> tuple[Table, ...]:
                 INTERVAL_START,
                 SECONDS,
                 text("region", "The reserve region."),
-                text("product", "`regulation`, `spin`, `nonsync` or `thirty`."),
+                text("product", "`regulation`, `spin`, `nonsync` or `thirty`; `movement` if bid."),
                 number("price", "$/MWh."),
             ),
             key=("interval_start", "region", "product"),
@@ -187,7 +187,8 @@ TABLES = (
             text(
                 "kind",
                 "`reserve`, `transmission`, `interchange_ramp`, `demand`, `excess`, `low_limit`, "
-                "`stop_limit`, `emergency_limit`, `initial_mw` or `contingency`.",
+                "`stop_limit`, `emergency_limit`, `storage`, `local_rule`, `initial_mw` or "
+                "`contingency`.",
             ),
             text("name", "What was relaxed."),
             number("mw", "By how much."),

@@ -1,7 +1,18 @@
 """The ledger and invoices."""
 
-from market.schema import Column, Table, integer, money, number, text
-from market.tables.common import INTERVAL_START, SECONDS
+from market.schema import (
+    METER,
+    CaseTable,
+    Column,
+    Table,
+    flag,
+    integer,
+    moment,
+    money,
+    number,
+    text,
+)
+from market.tables.common import GENERATOR, INTERVAL_START, PARTICIPANT, SECONDS, WHEN
 
 LINE_COLUMNS = (
     INTERVAL_START,
@@ -22,7 +33,201 @@ LINE_COLUMNS = (
 )
 VERSION = integer("version", "1 for the first invoice of the month, then counting up.")
 
+_MONTH = text("month", "The month, as YYYY-MM.", required=True)
+_PRICED = ("buses.bus", "buses.zone", "proxies.proxy", "hubs.hub", "generators.generator")
+SERVICE_EVENTS = (
+    "steady_state_failure",
+    "contingency_failure",
+    "reactive_test_passed",
+    "black_start_test_passed",
+    "black_start_test_failed",
+)
+
+DAILY_INPUTS = (
+    CaseTable(
+        "revenue_meter",
+        "Billing-quality meter values. They replace real time's own, in settlement only.",
+        (
+            text(
+                "resource",
+                "A generator, or a zone for load.",
+                required=True,
+                refers=("generators.generator", "buses.zone"),
+            ),
+            text("participant", "Whose load it is. Blank for a generator."),
+            WHEN,
+            number("mw", "Mean output or load.", required=True),
+        ),
+        key=("resource", "participant", "interval_start"),
+        snapshots=METER,
+    ),
+    CaseTable(
+        "verified_reductions",
+        "Demand reductions as verified. One with no row is taken to have met its schedule.",
+        (
+            text("bid", "The bid.", required=True),
+            WHEN,
+            number("mw", "How much.", required=True, minimum=0),
+        ),
+        key=("bid", "interval_start"),
+        snapshots=METER,
+    ),
+    CaseTable(
+        "tie_meter",
+        "Metered interchange, for inadvertent energy.",
+        (
+            text("proxy", "The proxy.", required=True, refers=("proxies.proxy",)),
+            WHEN,
+            number("mw", "Net import.", required=True),
+        ),
+        key=("proxy", "interval_start"),
+        snapshots=METER,
+    ),
+    CaseTable(
+        "tccs",
+        "Transmission congestion contracts.",
+        (
+            text("tcc", "Its name.", required=True),
+            WHEN,
+            PARTICIPANT,
+            text("source", "Its point of injection.", required=True, refers=_PRICED),
+            text("sink", "Its point of withdrawal.", required=True, refers=_PRICED),
+            number("mw", "Its size.", required=True, minimum=0),
+        ),
+        key=("tcc", "interval_start"),
+        snapshots=METER,
+    ),
+    CaseTable(
+        "transmission_owners",
+        "Who receives the congestion rent that TCCs leave, or makes up a shortfall.",
+        (PARTICIPANT, number("share", "Its part, normalized.", default=1, minimum=0)),
+        key=("participant",),
+        snapshots=METER,
+    ),
+    CaseTable(
+        "self_supply",
+        "Generators whose reserves and regulation a customer supplies for itself.",
+        (GENERATOR, PARTICIPANT),
+        key=("generator",),
+        snapshots=METER,
+    ),
+    CaseTable(
+        "voltage_dispatch",
+        "Times when a generator was backed down to give reactive power.",
+        (GENERATOR, WHEN, number("original_mw", "Where it would have run.", required=True)),
+        key=("generator", "interval_start"),
+        snapshots=METER,
+    ),
+)
+
+# Read when a month is billed.
+MONTHLY_INPUTS = (
+    CaseTable(
+        "iso_costs",
+        "The ISO's own costs, recovered under Rate Schedule 1.",
+        (_MONTH, number("amount", "$.", required=True)),
+        key=("month",),
+        snapshots=(),
+    ),
+    CaseTable(
+        "voltage_support",
+        "Suppliers of voltage support.",
+        (
+            GENERATOR,
+            number("mvar", "Its tested capability.", required=True, minimum=0),
+            flag("installed_capacity", "False is paid only for the hours it runs.", default=True),
+        ),
+        key=("generator",),
+        snapshots=(),
+    ),
+    CaseTable(
+        "voltage_support_rates",
+        "What sets a year's rate to load. Without a row, load pays each month's own cost.",
+        (
+            integer("year", "The year.", required=True),
+            number("projected_payments", "$, lost opportunity included.", required=True),
+            number("prior_shortfall", "Last year's payments less its receipts, $.", default=0),
+            number("forecast_mwh", "Load, exports and wheels.", required=True, minimum=1),
+        ),
+        key=("year",),
+        snapshots=(),
+    ),
+    CaseTable(
+        "black_start",
+        "Suppliers of black start capability.",
+        (
+            GENERATOR,
+            number("annual_cost", "Its embedded cost for a year, $.", required=True, minimum=0),
+            text("zone", "For a local plan, who pays. Blank is all.", refers=("buses.zone",)),
+        ),
+        key=("generator",),
+        snapshots=(),
+    ),
+    CaseTable(
+        "service_events",
+        "Tests and failures of voltage support and black start.",
+        (
+            GENERATOR,
+            moment("interval_start", "Its day.", required=True),
+            text("kind", "What happened.", required=True, choices=SERVICE_EVENTS),
+            number("replacement_cost", "$ paid to others for a steady-state failure.", default=0),
+        ),
+        key=("generator", "interval_start", "kind"),
+        snapshots=(),
+    ),
+)
+
 TABLES = (
+    *DAILY_INPUTS,
+    *MONTHLY_INPUTS,
+    Table(
+        "inadvertent_interchange",
+        "Metered less scheduled net imports. It is paid back in kind, on and off peak apart.",
+        (
+            text("proxy", "The proxy."),
+            number("on_peak_mwh", "In the day's on-peak hours."),
+            number("off_peak_mwh", "In its other hours."),
+        ),
+        key=("proxy",),
+    ),
+    Table(
+        "daily_usage",
+        "What the monthly charges need to know of a day.",
+        (
+            text("participant", "Whose it is."),
+            text("resource", "A generator, or for a withdrawal its zone or proxy."),
+            text("kind", "`generator`, `load`, `export` or `wheel_out`."),
+            number("mwh", "Energy withdrawn.", default=0),
+            number("hours_on", "A generator's hours on line.", default=0),
+            number("regulating_h", "Its hours of regulation.", default=0),
+            number("performance_h", "Those hours, weighted by its performance index.", default=0),
+        ),
+        key=("kind", "participant", "resource"),
+    ),
+    Table(
+        "poor_performers",
+        "Suppliers to be notified at the end of the billing cycle.",
+        (
+            VERSION,
+            text("participant", "Its owner."),
+            text("generator", "The generator."),
+            text("reason", "Why."),
+        ),
+        key=("version", "generator", "reason"),
+        partition="month",
+    ),
+    Table(
+        "invoice_lineage",
+        "The days that each invoice version was made from, and the hashes of its own tables.",
+        (
+            VERSION,
+            text("role", "`day` (a ledger), `missing` (a day with none) or `output` (a table)."),
+            text("name", "The day or table."),
+            text("hash", "SHA-256 of the content."),
+        ),
+        key=("version", "role", "name"),
+        partition="month",
+    ),
     Table("ledger", "Every charge and payment. Each day sums to exactly zero.", LINE_COLUMNS),
     Table(
         "invoices",
@@ -39,7 +244,7 @@ TABLES = (
     Table(
         "invoice_lines",
         "The ledger lines behind each invoice version.",
-        (VERSION, Column("market_day", "date", "The line's day."), *LINE_COLUMNS),
+        (VERSION, Column("market_day", "date", "The line's day; null if monthly."), *LINE_COLUMNS),
         partition="month",
     ),
 )

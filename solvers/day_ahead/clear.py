@@ -7,9 +7,11 @@ import numpy as np
 
 from market.mitigation import mitigation_table
 from market.schema import Tables, joined
-from solvers.day_ahead import passes, tables
+from solvers.day_ahead import passes, schedules, tables
 from solvers.day_ahead.day import DayAhead
+from solvers.day_ahead.long_lead import assess
 from solvers.day_ahead.passes import Pass
+from solvers.day_ahead.reliability import Reliability
 from solvers.day_ahead.units import Units
 
 
@@ -46,20 +48,20 @@ def clear_day_ahead(day: DayAhead) -> Iterator[tuple[str, Tables]]:
     else:
         first = passes.mitigated_commitment(day, impact, tested)
     mitigations = mitigation_table(day.offers, day.references, impact, day.fleet, day.times.starts)
-    yield done(
-        "pass_1c", first, tables.zone_prices("pass_1c", first), {"da_mitigations": mitigations}
-    )
+    decided = {"da_mitigations": mitigations, "da_reference_levels": day.reference_levels}
+    yield done("pass_1c", first, tables.zone_prices("pass_1c", first), decided)
 
     began = perf_counter()
     covered = passes.forecast_commitment(first)
     yield done("pass_2", covered)
 
     began = perf_counter()
-    final = covered
-    yield done("pass_3", final)
+    final = passes.local_commitment(first, covered)
+    unmet = Reliability(day).relaxations(final.on).assign(stage="pass_3")
+    yield done("pass_3", final, {"relaxations": unmet})
 
     began = perf_counter()
-    forecast = passes.forecast_dispatch(day, final)
+    forecast = passes.forecast_dispatch(first, final)
     yield done("pass_4", forecast, tables.forecast_tables(first, forecast))
 
     began = perf_counter()
@@ -73,6 +75,7 @@ def clear_day_ahead(day: DayAhead) -> Iterator[tuple[str, Tables]]:
     yield done(
         "pass_6",
         scheduled,
-        tables.schedule_tables(scheduled),
-        tables.commitment_table(stages, first_stage, scheduled),
+        schedules.schedule_tables(scheduled, priced),
+        schedules.commitment_table(stages, scheduled),
+        assess(day, scheduled.on),
     )

@@ -10,35 +10,41 @@ from market.arrays import Floats, Ints
 from market.clock import HOUR_S
 from market.fleet import Fleet
 from market.inputs import Inputs
-from market.mitigation import References
+from market.mitigation import References, reference_levels
 from market.offers import Offers
 from market.reserves import Requirements
 from market.schema import Tables
 from market.state import UnitState
 from market.timed import InForce, hourly_mean, in_force
+from market.transactions import serves_load
+from solvers.day_ahead.history import History
 from solvers.day_ahead.opening import opening_state
 from solvers.model.market import Market
-from solvers.model.problem import Transfers
+from solvers.model.problem import Blocks, InterchangeRamps, Storage, Transfers
 from solvers.model.transfers import (
     by_terms,
     controls,
+    interchange_ramps,
+    last_interchange,
     transaction_terms,
     transaction_transfers,
     transfers,
 )
-from solvers.network.locations import NOWHERE, Locations
+from solvers.network.locations import NOWHERE, Locations, located
 from solvers.network.network import Network
+from solvers.network.pars import with_par_schedules
 from solvers.results import Times
 
 
 @dataclass(frozen=True)
 class DayAhead:
-    """`bids` is bid close's tables, and `yesterday` the closing state of the day before."""
+    """`bids` is bid close's tables, and `outlook` the forecast for the six days after."""
 
     inputs: Inputs
     bids: Tables
     forecast: pd.DataFrame
-    yesterday: pd.DataFrame | None
+    outlook: pd.DataFrame
+    history: History
 
     @cached_property
     def times(self) -> Times:
@@ -51,7 +57,9 @@ class DayAhead:
 
     @cached_property
     def network(self) -> Network:
-        return Network(self.inputs, self.times.starts)
+        return Network(
+            with_par_schedules(self.inputs, self.history.like_day_flows), self.times.starts
+        )
 
     @property
     def locations(self) -> Locations:
@@ -74,12 +82,16 @@ class DayAhead:
         return offers.derated(outages.numbers("limit_mw"))
 
     @cached_property
+    def reference_levels(self) -> pd.DataFrame:
+        return reference_levels(self.inputs["reference_levels"], self.history.accepted_offers)
+
+    @cached_property
     def references(self) -> References:
-        return References.of(self.inputs["reference_levels"], self.fleet, self.times.starts)
+        return References.of(self.reference_levels, self.fleet, self.times.starts)
 
     @cached_property
     def opening(self) -> UnitState:
-        return opening_state(self.inputs, self.fleet, self.yesterday)
+        return opening_state(self.inputs, self.fleet, self.history.closing_state)
 
     @cached_property
     def requirements(self) -> Requirements:
@@ -112,7 +124,25 @@ class DayAhead:
 
     @cached_property
     def fixed_bids(self) -> Transfers:
-        return self._load_bids.only(self._load_bids.of_kind("fixed"))
+        """Fixed load, and the load that firm contracts serve (BP-10)."""
+        terms, held = self.transactions
+        serves = (terms["firm"] & serves_load(self.inputs, terms)).to_numpy(dtype=bool)
+        contracts = transfers(
+            terms["transaction"],
+            "bilateral",
+            terms["participant"],
+            NOWHERE,
+            located(self.locations, self.inputs, terms["sink"]),
+            0,
+            held.numbers("mw", 0),
+            0,
+        )
+        return self._load_bids.only(self._load_bids.of_kind("fixed")) + contracts.only(serves)
+
+    @cached_property
+    def demand_reductions(self) -> tuple[pd.DataFrame, InForce]:
+        held = in_force(self.bids["valid_demand_reductions"], "bid", self.times.starts)
+        return by_terms(held, ["bid", "participant", "lse", "bus"])
 
     @cached_property
     def transactions(self) -> tuple[pd.DataFrame, InForce]:
@@ -121,11 +151,56 @@ class DayAhead:
 
     @cached_property
     def transfers(self) -> Transfers:
-        """Transactions first, in the order of `transactions`."""
+        """Transactions first, then demand reductions, each in the order of its terms."""
+        terms, held = self.demand_reductions
+        reductions = transfers(
+            terms["bid"],
+            "demand_reduction",
+            terms["lse"],
+            self.locations.find("bus", terms["bus"]),
+            NOWHERE,
+            0,
+            held.numbers("mw", 0),
+            held.numbers("price", 0),
+        )
         return (
             transaction_transfers(*self.transactions, self.inputs.tariff)
+            + reductions
             + self._load_bids.only(~self._load_bids.of_kind("fixed"))
             + controls(self.inputs, self.network)
+        )
+
+    @cached_property
+    def blocks(self) -> Blocks | None:
+        """Multi-hour transactions, and reductions with a minimum period or an initiation cost."""
+        deals, reductions = self.transactions[1], self.demand_reductions[1]
+        min_run_h = np.vstack([held.numbers("min_run_h", 0) for held in (deals, reductions)])
+        cost = np.vstack([np.zeros(deals.rows.shape), reductions.numbers("initiation_cost", 0)])
+        is_bid = self.transfers.high_mw[: len(cost)].any(axis=1)
+        rows = np.flatnonzero(((min_run_h > 1) | (cost > 0)).any(axis=1) & is_bid)
+        points = np.ceil(min_run_h[rows].max(axis=1, initial=1)).astype(int)
+        return Blocks(rows, points, cost[rows]) if len(rows) else None
+
+    @cached_property
+    def interchange(self) -> InterchangeRamps | None:
+        last_mw = last_interchange(self.history.flows)
+        return interchange_ramps(self.inputs, self.network, self.transfers, last_mw)
+
+    @cached_property
+    def storage(self) -> Storage | None:
+        rows = self.inputs["storage"].sort_values("generator")
+        if not len(rows):
+            return None
+        most = rows["max_mwh"].to_numpy()
+        least = np.minimum(rows["min_mwh"].to_numpy(), most)
+        return Storage(
+            self.fleet.names.get_indexer(rows["generator"]),
+            rows["generator"].to_numpy(dtype=object),
+            least,
+            most,
+            np.clip(rows["initial_mwh"].to_numpy(), least, most),
+            rows["charge_efficiency"].to_numpy(),
+            rows["discharge_efficiency"].to_numpy(),
         )
 
     @cached_property

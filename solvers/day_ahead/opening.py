@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from market.arrays import Flags
+from market.arrays import Flags, Floats
 from market.fleet import Fleet
 from market.inputs import Inputs
 from market.schema import stacked
@@ -21,6 +21,19 @@ def opening_state(inputs: Inputs, fleet: Fleet, yesterday: pd.DataFrame | None) 
     return UnitState.of(fleet, stacked(sources).drop_duplicates("generator", keep="last"))
 
 
+def posting_time(inputs: Inputs) -> pd.Timestamp:
+    return inputs.day.plus(-1).at(inputs.tariff["bids.posting_time"])
+
+
+def notice_h(inputs: Inputs, fleet: Fleet, off_h: Floats) -> Floats:
+    """DA-2: each unit's notice to start. A curve by time off line replaces the single value."""
+    notice = fleet.startup_min / 60
+    for name, curve in inputs["notice_curves"].sort_values("off_h").groupby("generator"):
+        unit = fleet.names.get_loc(name)
+        notice[unit] = np.interp(off_h[unit], curve["off_h"], curve["notice_h"])
+    return notice
+
+
 def held_by_opening(inputs: Inputs, fleet: Fleet, opening: UnitState) -> tuple[Flags, Flags]:
     """`[unit, hour]`: where the opening state keeps a unit on, and where it keeps it off."""
     day = inputs.day
@@ -28,10 +41,10 @@ def held_by_opening(inputs: Inputs, fleet: Fleet, opening: UnitState) -> tuple[F
     on, off = opening.known & opening.online, opening.known & ~opening.online
 
     # Notice counts from the posting, and only for a unit that is down by then.
-    posting = day.plus(-1).at(inputs.tariff["bids.posting_time"])
-    posted_h = (day.start - posting) / pd.Timedelta(hours=1)
+    posted_h = (day.start - posting_time(inputs)) / pd.Timedelta(hours=1)
     waits = off & (opening.hours >= posted_h)
-    stays_off = waits[:, None] & (hour < (fleet.startup_min / 60 - posted_h)[:, None])
+    wait_h = notice_h(inputs, fleet, opening.hours - posted_h) - posted_h
+    stays_off = waits[:, None] & (hour < wait_h[:, None])
     if not inputs.settings.carry_min_times:
         return np.zeros_like(stays_off), stays_off
     stays_on = on[:, None] & (hour < (fleet.min_run_h - opening.hours)[:, None])

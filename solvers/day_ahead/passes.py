@@ -1,21 +1,31 @@
 """The six passes of the day-ahead market (DA-4 to DA-10)."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from market.arrays import NEGLIGIBLE_MW, Flags, Floats
-from market.mitigation import Conduct, activated, conduct_test, impact_test, mitigated
+from market.mitigation import (
+    Conduct,
+    activated,
+    area_threshold,
+    conduct_test,
+    impact_test,
+    mitigated,
+)
 from solvers.day_ahead.day import DayAhead
+from solvers.day_ahead.reliability import Reliability
 from solvers.day_ahead.units import Units
 from solvers.model.outcome import Outcome
-from solvers.model.problem import Commitment, Problem, Supply
+from solvers.model.problem import Commitment, Problem, Supply, Transfers
 from solvers.model.search import Found
 
 # Pass 2 pays nothing for energy or for a unit whose revenue covers it. These small costs make it
 # prefer fewer units and the usual merit order, among choices that are otherwise equal.
 _ENERGY_WEIGHT = 1e-4
 _LEAST_RUN_COST = 0.1
+_PRICED: dict[str, Any] = {"priced": True, "recorded": True}
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,8 @@ class Pass:
     problem: Problem
     outcome: Outcome
     found: Found | None = None
+    # The commitment before reliability was asked of it, where that changed anything.
+    economic_on: Flags | None = None
 
     @property
     def energy_mw(self) -> Floats:
@@ -36,58 +48,94 @@ class Pass:
 
 
 def bid_load_problem(
-    day: DayAhead, supply: Supply, commitment: Commitment | None = None
+    units: Units, on: Flags, bids: Transfers, blocks_at_maximum: bool = False
 ) -> Problem:
+    day = units.day
     return Problem(
         day.times.hours,
-        supply,
-        day.transfers,
+        units.committed(on, blocks_at_maximum),
+        bids,
         day.bid_load_mw,
         day.requirements,
         day.network.limits,
-        commitment,
+        storage=day.storage,
+        ranges=units.ranges(on),
+        interchange=day.interchange,
     )
 
 
-def forecast_problem(
-    day: DayAhead, supply: Supply, commitment: Commitment | None = None
-) -> Problem:
+def open_problem(units: Units, bids: Transfers, supply: Supply, commitment: Commitment) -> Problem:
+    given = bid_load_problem(units, units.given_on, bids)
+    return replace(given, supply=supply, commitment=commitment, ranges=units.ranges(None))
+
+
+def at_forecast(day: DayAhead, problem: Problem) -> Problem:
     """The forecast in place of load bids and virtuals."""
-    bids = day.transfers
+    bids = problem.transfers
     dropped = bids.of_kind("price_capped", "virtual_load", "virtual_supply")[:, None]
-    return replace(
-        bid_load_problem(day, supply, commitment),
-        transfers=replace(bids, high_mw=np.where(dropped, 0, bids.high_mw)),
-        load_mw=day.forecast_mw,
-    )
+    kept = replace(bids, high_mw=np.where(dropped, 0, bids.high_mw))
+    return replace(problem, transfers=kept, load_mw=day.forecast_mw)
 
 
 def bid_load_commitment(units: Units, earlier: Pass | None = None) -> Pass:
-    """Pass 1 (DA-4): commit to bid load plus virtuals, block units flexible."""
-    day = units.day
-    supply, commitment = units.open()
+    """Pass 1 (DA-4): commit to bid load plus virtuals, block units flexible.
+
+    DA-17: hours that are short of load are tried again at emergency limits.
+    """
+    result = _reliable_commitment(units, earlier)
+    short = result.outcome.dispatch.shed_mw > NEGLIGIBLE_MW
+    raised = units.offers.at_emergency_limits(short[None])
+    if np.array_equal(raised.uol_mw, units.offers.uol_mw):
+        return result
+    return _reliable_commitment(Units(units.day, raised), result)
+
+
+def _reliable_commitment(units: Units, earlier: Pass | None) -> Pass:
+    """Requests and rules are imposed only if the economic commitment does not meet them."""
+    needs = Reliability(units.day)
+    economic = _commitment(units, *units.open(), earlier)
+    if not (needs.ordered & ~economic.on).any() and not needs.unmet(economic.on, True).any():
+        return economic
+    supply, commitment = units.open(needs.ordered)
+    result = _commitment(units, supply, needs.imposed(commitment, units.given_on, True), None)
+    return replace(result, economic_on=economic.on)
+
+
+def _commitment(units: Units, supply: Supply, commitment: Commitment, earlier: Pass | None) -> Pass:
+    day, bids = units.day, units.day.transfers
     on, found = units.given_on, None
-    if len(units.chosen):
+    if len(units.chosen) or day.blocks:
         hint = None if earlier is None else earlier.on[units.chosen]
-        found = day.committer.commit(bid_load_problem(day, supply, commitment), hint=hint)
-        ran = day.committer.model.energy.value > NEGLIGIBLE_MW
-        on = _without_idle_blocks(units, units.with_choice(found.on), ran, commitment)
-    problem = bid_load_problem(day, units.committed(on))
-    return Pass(units, on, problem, day.dispatcher.dispatch(problem, priced=True), found)
+        problem = replace(open_problem(units, bids, supply, commitment), blocks=day.blocks)
+        found = day.committer.commit(problem, hint=hint)
+        on = _without_idle_blocks(units, found, commitment)
+    if day.blocks:
+        is_block = np.isin(np.arange(len(bids)), day.blocks.rows)[:, None]
+        taken = bids.high_mw * (day.committer.model.transfers.value > bids.high_mw / 2)
+        bids = replace(bids, low_mw=taken, high_mw=taken).where(is_block, bids)
+    problem = bid_load_problem(units, on, bids)
+    return Pass(units, on, problem, day.dispatcher.dispatch(problem, **_PRICED), found)
 
 
 def failing_conduct(day: DayAhead, offered: Pass) -> Conduct:
-    """DA-5: the offers that fail the conduct test, if pass 1A's prices activate AMP."""
-    tariff = day.inputs.tariff
-    conduct = conduct_test(day.offers, day.references, tariff)
-    zone_lbmp = offered.outcome.prices.lbmp[day.locations.of_type("zone")]
-    return conduct.only(np.full(conduct.failed.shape, activated(zone_lbmp, tariff)))
+    """DA-5: the offers that fail the conduct test, where pass 1A's prices activate AMP."""
+    tariff, prices = day.inputs.tariff, offered.outcome.prices
+    own = _area_threshold(offered, "conduct_price")
+    active = activated(prices.lbmp[day.locations.of_type("zone")], tariff) | np.isfinite(own)
+    return conduct_test(day.offers, day.references, tariff, own).only(active)
+
+
+def _area_threshold(offered: Pass, column: str) -> Floats:
+    day = offered.units.day
+    congestion = offered.outcome.prices.congestion[day.zone_of_unit]
+    return area_threshold(day.inputs, day.fleet, congestion, column)
 
 
 def failing_impact(day: DayAhead, conduct: Conduct, offered: Pass, tested: Pass) -> Conduct:
     """DA-5: of those, the ones in hours and zones where pass 1B's price is much lower."""
     as_bid, at_reference = (p.outcome.prices.lbmp[day.zone_of_unit] for p in (offered, tested))
-    return conduct.only(impact_test(as_bid, at_reference, day.inputs.tariff))
+    own = _area_threshold(offered, "impact_price")
+    return conduct.only(impact_test(as_bid, at_reference, day.inputs.tariff, own))
 
 
 def mitigated_commitment(day: DayAhead, conduct: Conduct, earlier: Pass) -> Pass:
@@ -108,24 +156,40 @@ def forecast_commitment(first: Pass) -> Pass:
     ):
         return covered
 
-    supply, commitment = units.open()
-    offers, chosen, kept = units.offers, units.chosen, first.on[units.chosen]
+    return _added_to(first, first.on, with_rules=False)
+
+
+def local_commitment(first: Pass, covered: Pass) -> Pass:
+    """Pass 3 (DA-7): pass 2 with the remaining local rules. No solve if it already meets them."""
+    if not len(first.units.chosen) or not Reliability(first.units.day).unmet(covered.on).any():
+        return covered
+    return _added_to(first, covered.on, with_rules=True)
+
+
+def _added_to(first: Pass, on: Flags, with_rules: bool) -> Pass:
+    """Pay only for start-up, and for minimum generation net of its pass 1 revenue."""
+    units, day = first.units, first.units.day
+    needs = Reliability(day)
+    supply, commitment = units.open(needs.ordered)
+    if with_rules:
+        commitment = needs.imposed(commitment, units.given_on, pass_1_only=False)
+    offers, chosen, kept = units.offers, units.chosen, on[units.chosen]
     revenue = first.outcome.prices.lbmp[supply.location] * offers.min_gen_mw
     uplift = np.maximum(offers.min_gen_cost - revenue, _LEAST_RUN_COST)[chosen]
     commitment = replace(
         commitment, must_run=commitment.must_run | kept, run_cost=np.where(kept, 0, uplift)
     )
-    found = day.committer.commit(_at_least(first, forecast_problem(day, supply, commitment)))
-    ran = day.committer.model.energy.value > NEGLIGIBLE_MW
-    on = _without_idle_blocks(units, units.with_choice(found.on), ran, commitment)
-    return replace(_covering(first, on), found=found)
+    problem = at_forecast(day, open_problem(units, first.problem.transfers, supply, commitment))
+    found = day.committer.commit(_at_least(first, problem))
+    return replace(_covering(first, _without_idle_blocks(units, found, commitment)), found=found)
 
 
-def forecast_dispatch(day: DayAhead, final: Pass) -> Pass:
+def forecast_dispatch(first: Pass, final: Pass) -> Pass:
     """Pass 4 (DA-8): the final commitment against the forecast, on unmitigated offers."""
+    day = first.units.day
     units = Units(day, day.offers)
-    problem = forecast_problem(day, units.committed(final.on))
-    return Pass(units, final.on, problem, day.dispatcher.dispatch(problem))
+    problem = at_forecast(day, bid_load_problem(units, final.on, first.problem.transfers))
+    return Pass(units, final.on, problem, day.dispatcher.dispatch(problem, shared=False))
 
 
 def pricing_pass(first: Pass, final: Pass) -> Pass:
@@ -134,8 +198,8 @@ def pricing_pass(first: Pass, final: Pass) -> Pass:
     on = np.where(day.fleet.fixed_block[:, None], first.on, final.on)
     if np.array_equal(on, first.on):
         return replace(first, found=None)
-    problem = bid_load_problem(day, units.committed(on))
-    return Pass(units, on, problem, day.dispatcher.dispatch(problem, priced=True))
+    problem = bid_load_problem(units, on, first.problem.transfers)
+    return Pass(units, on, problem, day.dispatcher.dispatch(problem, **_PRICED))
 
 
 def scheduling_pass(first: Pass, priced: Pass) -> Pass:
@@ -144,22 +208,24 @@ def scheduling_pass(first: Pass, priced: Pass) -> Pass:
     blocks = day.fleet.fixed_block[:, None]
     if not (priced.on & blocks).any():
         return priced
-    on = np.where(blocks, first.ran | priced.ran | units.given_on, priced.on)
-    problem = bid_load_problem(day, units.committed(on, blocks_at_maximum=True))
+    ran = first.ran | priced.ran | (Reliability(day).ordered & priced.on)
+    on = np.where(blocks, ran | units.given_on, priced.on)
+    problem = bid_load_problem(units, on, first.problem.transfers, blocks_at_maximum=True)
     return Pass(units, on, problem, day.dispatcher.dispatch(problem))
 
 
 def _covering(first: Pass, on: Flags) -> Pass:
     day = first.units.day
-    problem = _at_least(first, forecast_problem(day, first.units.committed(on)))
-    return Pass(first.units, on, problem, day.dispatcher.dispatch(problem))
+    given = bid_load_problem(first.units, on, first.problem.transfers)
+    problem = _at_least(first, at_forecast(day, given))
+    return Pass(first.units, on, problem, day.dispatcher.dispatch(problem, shared=False))
 
 
 def _at_least(first: Pass, problem: Problem) -> Problem:
     """No unit or import falls below its pass 1 MW, and only imports' energy has a cost."""
     supply, bids, before = problem.supply, problem.transfers, first.outcome.dispatch
     is_import = bids.of_kind("import")[:, None]
-    held = bids.of_kind("import", "export", "wheel")[:, None]
+    held = bids.of_kind("import", "export", "wheel", "demand_reduction")[:, None]
     floor_mw = np.clip(before.energy_mw - NEGLIGIBLE_MW, supply.low_mw, supply.high_mw)
     return replace(
         problem,
@@ -179,10 +245,14 @@ def _at_least(first: Pass, problem: Problem) -> Problem:
     )
 
 
-def _without_idle_blocks(units: Units, on: Flags, ran: Flags, commitment: Commitment) -> Flags:
+def _without_idle_blocks(units: Units, found: Found, commitment: Commitment) -> Flags:
     """A flexible block unit may be on at 0 MW for free. Keep only the span in which it ran."""
-    needed = ran.copy()
+    on = units.with_choice(found.on)
+    needed = units.day.committer.model.energy.value > NEGLIGIBLE_MW
     needed[commitment.units] |= commitment.must_run
+    if len(commitment.rule_needs):
+        counts = (commitment.rule_weights * commitment.rule_needs[:, None]).any(axis=0)
+        needed[commitment.units] |= counts & found.on
     since, until = needed.copy(), needed.copy()
     for hour in range(1, on.shape[1]):
         since[:, hour] |= since[:, hour - 1] & on[:, hour]

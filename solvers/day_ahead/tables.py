@@ -5,30 +5,32 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from market.arrays import NEGLIGIBLE_MW
 from market.inputs import notices
 from market.schema import Tables, stacked
 from solvers import results
-from solvers.day_ahead.day import DayAhead
 from solvers.day_ahead.passes import Pass
 from solvers.day_ahead.units import Units
-from solvers.model.supply import running_price
+from solvers.model.record import record_tables
 
 
 def pass_tables(stage: str, result: Pass, seconds: float, skipped: bool = False) -> Tables:
     day, found, outcome = result.units.day, result.found, result.outcome
     start = day.times.starts[0]
+    # Costs that are the same for every solution are no part of the model's own objective.
+    as_bid = not result.problem.cover_only
     if found:
-        record = results.solve_record(
-            stage, start, seconds, found.objective, found.bound, found.status
-        )
+        fixed = as_bid * result.units.unchosen_cost(result.on)
+        figures = found.objective + fixed, found.bound + fixed, found.status
+        record = results.solve_record(stage, start, seconds, *figures)
     else:
-        record = results.solve_record(
-            stage, start, seconds, outcome.objective + _commitment_cost(result)
-        )
+        fixed = as_bid * result.units.given_cost(result.on).sum()
+        record = results.solve_record(stage, start, seconds, outcome.objective + fixed)
     dispatch = outcome.dispatch
     if result.problem.cover_only:
         dispatch = replace(dispatch, excess_mw=np.zeros_like(dispatch.excess_mw))
+    relaxed = results.relaxation_table(
+        stage, dispatch, outcome.binding, day.requirements, day.network, day.fleet, day.times
+    )
     return {
         "solves": pd.DataFrame([record | ({"status": "skipped"} if skipped else {})]),
         "pass_schedules": day.times.table(
@@ -36,10 +38,28 @@ def pass_tables(stage: str, result: Pass, seconds: float, skipped: bool = False)
             committed=result.on,
             energy_mw=results.megawatts(result.energy_mw),
         ).assign(stage=stage),
-        "relaxations": results.relaxation_table(
-            stage, dispatch, outcome.binding, day.requirements, day.network, day.fleet, day.times
-        ),
+        "relaxations": stacked([relaxed, _own_limits(result).assign(stage=stage)]),
     }
+
+
+def _own_limits(result: Pass) -> pd.DataFrame:
+    """DA-17: emergency limits, stop limits and the model's other slacks."""
+    day, on = result.units.day, result.on
+    starts, names = day.times.starts, day.fleet.names
+    rows = [
+        (starts[point], kind, name, mw, "no schedule keeps within it")
+        for kind, name, point, mw in result.outcome.slacks
+    ]
+    above_mw = result.energy_mw - np.maximum(day.offers.uol_mw, 0)
+    for unit, hour in zip(*np.nonzero(above_mw > results.REPORTED_MW), strict=True):
+        why = "supply is short, so it runs above its normal limit"
+        rows.append((starts[hour], "emergency_limit", names[unit], above_mw[unit, hour], why))
+    stops = (day.opening.was_on(on) & ~on).sum(axis=1)
+    for unit in np.flatnonzero(stops > day.fleet.numbers("max_stops_per_day", np.inf)):
+        why = f"its outages and offers force {stops[unit]} stops"
+        rows.append((starts[0], "stop_limit", names[unit], np.nan, why))
+    table = pd.DataFrame(rows, columns=["interval_start", "kind", "name", "mw", "reason"])
+    return table.assign(mw=results.megawatts(table["mw"].to_numpy(dtype=float)))
 
 
 def zone_prices(stage: str, result: Pass) -> Tables:
@@ -103,64 +123,5 @@ def price_tables(priced: Pass) -> Tables:
         ),
         "da_requirements": results.requirement_table(prices, day.requirements, day.times),
         "da_constraints": results.constraint_table(priced.outcome.binding, day.network, day.times),
+        **record_tables("da", {day.times.starts[0]: priced.outcome.record}),
     }
-
-
-def schedule_tables(final: Pass) -> Tables:
-    day, offers, dispatch = final.units.day, final.units.offers, final.outcome.dispatch
-    served_mw = day.fixed_bids.high_mw * results.served_share(day.bid_load_mw, dispatch)
-    schedules = stacked(
-        [
-            results.generator_schedules(
-                day.fleet, offers, final.problem.supply, dispatch, final.on, day.opening, day.times
-            ),
-            results.transfer_schedules(day.fixed_bids, served_mw, day.locations, day.times),
-            results.transfer_schedules(
-                day.transfers, dispatch.transfer_mw, day.locations, day.times
-            ),
-        ]
-    ).replace({"kind": {"fixed": "load", "price_capped": "load"}})
-    closing = day.opening.after(final.on, day.times.hours, dispatch.energy_mw[:, -1])
-    return {
-        "da_schedules": schedules,
-        "da_transactions": _transactions(day, final),
-        "da_offers": offers.table(day.fleet, day.times.starts),
-        "da_flows": results.flow_table(dispatch, day.network, day.network.limits, day.times),
-        "da_balance": results.balance_table(schedules, dispatch, day.times),
-        "da_closing_state": closing.table(day.fleet),
-    }
-
-
-def commitment_table(stages: dict[str, Pass], first: str, scheduled: Pass) -> Tables:
-    """For each unit-hour that is on line, the pass that committed it and why."""
-    units = scheduled.units
-    shape = scheduled.on.shape
-    stage, reason = np.full(shape, "", dtype=object), np.full(shape, "", dtype=object)
-    for name, result in stages.items():
-        added = result.on & (stage == "")
-        stage[added], reason[added] = name, "economic" if name == first else "forecast"
-    reason[units.given_on] = "self_committed"
-    reason[units.given_on & ~units.offers.self_committed] = "always_on"
-    table = units.day.times.table({"generator": units.day.fleet.names}, stage=stage, reason=reason)
-    return {"da_commitments": table[scheduled.on.T.ravel()]}
-
-
-def _transactions(day: DayAhead, final: Pass) -> pd.DataFrame:
-    """BP-10: internal firm bilaterals are approved outright."""
-    terms, held = day.transactions
-    approved = ((terms["kind"] == "bilateral") & terms["firm"]).to_numpy(dtype=bool)[:, None]
-    mw = np.where(approved, held.numbers("mw", 0), final.outcome.dispatch.transfer_mw[: len(terms)])
-    return results.transaction_table(terms, held, np.where(mw > NEGLIGIBLE_MW, mw, 0), day.times)
-
-
-def _commitment_cost(result: Pass) -> float:
-    """What a given commitment costs. It is a constant, so the dispatch's own objective lacks it."""
-    if result.problem.cover_only:
-        return 0.0
-    day, offers, on = result.units.day, result.units.offers, result.on
-    off_h = day.opening.hours_in_state(on, day.times.hours)[:, :-1]
-    starts = (on & ~day.opening.was_on(on)) * offers.start_cost(off_h)
-    running = on * offers.running_cost(result.problem.supply.base_mw)
-    flexible_block = day.fleet.fixed_block[:, None] & (result.problem.supply.base_mw == 0)
-    running = np.where(flexible_block, on * running_price(offers, day.fleet), running)
-    return float(((starts + running) * ~offers.self_committed).sum())

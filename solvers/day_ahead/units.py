@@ -9,8 +9,15 @@ from market.arrays import Flags, Floats, Ints, after, before
 from market.offers import Offers
 from solvers.day_ahead.day import DayAhead
 from solvers.day_ahead.opening import held_by_opening
-from solvers.model.problem import Commitment, Supply
-from solvers.model.supply import held_at, offered_supply, on_line, output_range, running_price
+from solvers.model.problem import Commitment, RampRanges, Supply
+from solvers.model.supply import (
+    held_at,
+    offered_supply,
+    on_line,
+    output_range,
+    ramp_limits,
+    running_price,
+)
 
 _HOUR_MIN = 60
 
@@ -53,20 +60,20 @@ class Units:
 
     @cached_property
     def _first_hour_mw(self) -> Floats:
-        return self._end_of_run_mw("startup_limit_mw")
+        return self._end_of_run_mw("startup_limit_mw", self.day.fleet.ramp_mw_per_min)
 
     @cached_property
     def _stop_mw(self) -> Floats:
         """The most output in the hour before a stop. An outage needs no ramping down."""
         forced = ~self.offers.available | (self.offers.self_committed & ~self.given_on)
-        return np.where(
-            forced, before(self._range[1]), before(self._end_of_run_mw("shutdown_limit_mw"))
-        )
+        limit_mw = self._end_of_run_mw("shutdown_limit_mw", self.day.fleet.ramp_down_mw_per_min)
+        return np.where(forced, before(self._range[1]), before(limit_mw))
 
-    def _end_of_run_mw(self, column: str) -> Floats:
+    def _end_of_run_mw(self, column: str, mw_per_min: Floats) -> Floats:
         fleet, (low, high) = self.day.fleet, self._range
         limit = fleet.numbers(column)
-        reach = np.where(np.isnan(limit), fleet.ramp_mw_per_min * _HOUR_MIN, limit)
+        in_an_hour = fleet.moved(np.zeros(len(fleet)), _HOUR_MIN, mw_per_min * _HOUR_MIN)
+        reach = np.where(np.isnan(limit), in_an_hour, limit)
         free = self.always_on | fleet.fixed_block
         return np.where(free[:, None], high, np.clip(reach[:, None], low, high))
 
@@ -78,29 +85,92 @@ class Units:
         limited = (self._first_hour_mw < high) | (self._stop_mw < before(high))
         return replace(supply, has_ramp=supply.has_ramp | limited.any(axis=1))
 
-    def open(self) -> tuple[Supply, Commitment]:
-        """Block units flexible, and the commitment left to choose."""
+    def open(self, ordered: Flags | None = None) -> tuple[Supply, Commitment]:
+        """Block units flexible, and the commitment left to choose.
+
+        Units run where they are `ordered`, whatever notice they ask for (DA-4).
+        """
         day, offers, units = self.day, self.offers, self.chosen
         fleet, opening = day.fleet, day.opening
         stays_on, stays_off = held_by_opening(day.inputs, fleet, opening)
-        is_chosen = np.isin(np.arange(len(fleet)), units)[:, None]
-        may_run = offers.available & ~offers.self_committed & ~stays_off
-        stays_on &= np.logical_and.accumulate(may_run | self.given_on, axis=1)
         paid = ~offers.self_committed
+        ordered = offers.available & paid & (False if ordered is None else ordered)
+        stays_off &= ~np.logical_or.accumulate(ordered, axis=1)
+        may_run = offers.available & paid & ~stays_off
+        stays_on &= np.logical_and.accumulate(may_run | self.given_on, axis=1)
+        start_cost = offers.start_cost(np.full(paid.shape, np.inf)) * paid
+        curved = np.flatnonzero((np.isfinite(offers.curve_off_h[:, 0]) & paid)[units].any(axis=1))
+        start_cost[units[curved]], saving = self._start_curves(units[curved])
         commitment = Commitment(
             units=units,
-            must_run=(self.given_on | stays_on)[units],
+            must_run=(self.given_on | stays_on | ordered)[units],
             may_run=may_run[units],
             run_cost=(running_price(offers, fleet) * paid)[units],
-            start_cost=(offers.start_cost(np.full(paid.shape, np.inf)) * paid)[units],
+            start_cost=start_cost[units],
             start_mw=self._first_hour_mw[units],
             stop_mw=self._stop_mw[units],
             min_run_points=np.ceil(fleet.min_run_h[units]).astype(int),
             min_down_points=np.ceil(fleet.min_down_h[units]).astype(int),
             initial_on=np.where(opening.known, opening.online, np.nan)[units],
             initial_mw=self.initial_mw[units],
+            max_stops=fleet.numbers("max_stops_per_day", np.inf)[units],
+            curved=curved,
+            curve_saving=saving,
         )
+        is_chosen = np.isin(np.arange(len(fleet)), units)[:, None]
         return self._offered.where(is_chosen, self.committed(self.given_on)), commitment
+
+    def _start_curves(self, units: Ints) -> tuple[Floats, Floats]:
+        """BP-3: the dearest start in each hour, and `Commitment.curve_saving`; -1 is no spell."""
+        offers, opening = self.offers.of_units(units), self.day.opening
+        hour = np.arange(offers.offered.shape[1])
+        opens_off = ~(opening.known & opening.online)[units, None]
+        off_h = np.empty((len(units), len(hour) + 1, len(hour)))
+        off_h[:, 0] = np.where(opening.known, opening.hours, np.inf)[units, None] + hour
+        off_h[:, 1:] = hour - hour[:, None]
+        if not len(units):
+            return off_h[:, 0], off_h
+        cost = np.stack([offers.start_cost(h) for h in off_h.swapaxes(0, 1)], axis=1)
+        cost *= ~offers.self_committed[:, None]
+        can_be = off_h >= np.maximum(self.day.fleet.min_down_h[units], 1)[:, None, None]
+        can_be[:, 0] = opens_off
+        dearest = cost.max(axis=1)
+        return dearest, np.where(can_be, dearest[:, None] - cost, -1)
+
+    def ranges(self, on: Flags | None) -> RampRanges | None:
+        """DA-2: ramps by MW range, with this commitment or with it open."""
+        fleet, (low, high) = self.day.fleet, self._range
+        units = fleet.ranged[(low[fleet.ranged] >= 0).all(axis=1)]
+        if not len(units):
+            return None
+        begins, rates = (values[units] for values in fleet.ramp_ranges)
+        top = high[units].max(axis=1, keepdims=True)
+        least, most, initial = (
+            np.array([fleet.minutes_from_zero(unit, mw[unit]) for unit in units])
+            for mw in (low, high, self.initial_mw)
+        )
+        up, down = ramp_limits(np.full_like(least, _HOUR_MIN), least, most)
+        runs = (self.given_on if on is None else on)[units]
+        continues = runs & before(runs)
+        if on is None:
+            continues |= np.isin(units, self.chosen)[:, None]
+        width = np.diff(np.minimum(np.hstack([begins, top]), top))
+        up, down = np.where(continues, up, np.inf), np.where(continues, down, np.inf)
+        return RampRanges(units, width, rates, up, down, initial)
+
+    def given_cost(self, on: Flags) -> Floats:
+        """$ by unit and hour that this commitment costs before any step is taken."""
+        day, offers, low = self.day, self.offers, self._range[0]
+        off_h = day.opening.hours_in_state(on, day.times.hours)[:, :-1]
+        starts = (on & ~day.opening.was_on(on)) * offers.start_cost(off_h)
+        is_flexible = day.fleet.fixed_block[:, None] & (low == 0)
+        running = np.where(is_flexible, running_price(offers, day.fleet), offers.running_cost(low))
+        return starts + on * running
+
+    def unchosen_cost(self, on: Flags) -> float:
+        """The part of `given_cost` that no choice of the ISO's can change."""
+        is_chosen = np.isin(np.arange(len(on)), self.chosen)[:, None]
+        return float(self.given_cost(on)[self.offers.self_committed | ~is_chosen].sum())
 
     def committed(self, on: Flags, blocks_at_maximum: bool = False) -> Supply:
         """The supply with this commitment."""
@@ -115,6 +185,8 @@ class Units:
         reach = initial - offered.ramp_down_mw[:, 0]
         floor[:, 0] = np.where(reach > low[:, 0], np.minimum(reach, ceiling[:, 0]), floor[:, 0])
         supply = replace(supply, low_mw=floor, high_mw=np.minimum(supply.high_mw, ceiling))
+        if self.day.inputs.tariff["reserves.within_ramp"]:
+            supply = replace(supply, top_mw=np.minimum(supply.top_mw, ceiling))
         if blocks_at_maximum:
             supply = held_at(supply, on & self.day.fleet.fixed_block[:, None], high)
         return supply

@@ -18,7 +18,9 @@ def load_forecast(inputs: Inputs, valid_load_bids: pd.DataFrame) -> Tables:
     if inputs.has("load_forecast"):
         given = hourly_mean(inputs["load_forecast"], "zone", day)
         if given.notna().any(axis=None):
-            return {"load_forecast": _long(given.fillna(0), "case")}
+            later = [hourly_mean(inputs["load_forecast"], "zone", day.plus(n)) for n in range(1, 7)]
+            outlook = _long(pd.concat(later, axis=1), "case").dropna()
+            return {"load_forecast": _long(given.fillna(0), "case"), "load_outlook": outlook}
     history = inputs.tables.get("load_history")
     if history is not None and history["interval_start"].nunique() >= LEAST_HISTORY_DAYS * 24:
         by_zone = history.pivot(index="interval_start", columns="zone", values="mw")

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from market.arrays import Flags, Floats, Ints, before
+from market.arrays import Flags, Floats, Ints, after, before
 from solvers.model.model import Model, Update, committing, pick
 from solvers.model.problem import Commitment, Problem
 
@@ -39,8 +39,8 @@ def minimum_times(model: Model) -> Update | None:
     """starts in the last min_run points <= on;  stops in the last min_down points <= 1 - on"""
     if not len(model.chosen):
         return None
-    run = _windows(model.constant(lambda p: committing(p).min_run_points), model.points)
-    down = _windows(model.constant(lambda p: committing(p).min_down_points), model.points)
+    run = windows(model.constant(lambda p: committing(p).min_run_points), model.points)
+    down = windows(model.constant(lambda p: committing(p).min_down_points), model.points)
     on = cp.vec(model.on.var, order="F")
     stays_on = model.rows(run @ cp.vec(model.start.var, order="F") - on)
     stays_off = model.rows(down @ cp.vec(model.stop.var, order="F") + on)
@@ -78,6 +78,7 @@ def committed_ramping(model: Model) -> Update | None:
     rise = energy - model.earlier(energy)
     rising = model.rows(
         rise
+        + (model.held_on_line(units) if model.tariff["reserves.within_ramp"] else 0)
         - cp.multiply(up, on - start)
         - cp.multiply(start_mw, start)
         + cp.multiply(before(base), stop)
@@ -100,6 +101,72 @@ def committed_ramping(model: Model) -> Update | None:
     return update
 
 
+def ends_of_runs(model: Model) -> None:
+    """energy <= top x on - (top - start_mw) x start[t] - (top - stop_mw) x stop[t+1]
+
+    The ramps imply this for whole commitments; it is here to tighten the relaxation. A unit that
+    can start and stop in one point gets a row for each end. RTC's short search goes without.
+    """
+    if not len(model.chosen) or model.constant(lambda p: p.hours[0] < 1):
+        return
+    top = model.constant(lambda p: p.supply.high_mw[model.chosen])
+    first = np.maximum(top - model.constant(lambda p: committing(p).start_mw), 0)
+    last = np.maximum(top - after(model.constant(lambda p: committing(p).stop_mw)), 0)
+    # A stop that an outage forces may come sooner than the minimum run.
+    lasts = model.constant(
+        lambda p: (committing(p).min_run_points > 1) & committing(p).may_run.all(axis=1)
+    )
+    limited = first.any(axis=1) | last.any(axis=1)
+    with_reserves = model.tariff["reserves.within_ramp"]
+    for here, at_start, at_stop in (
+        (np.flatnonzero(limited & lasts), 1, 1),
+        (np.flatnonzero(first.any(axis=1) & ~lasts), 1, 0),
+        (np.flatnonzero(last.any(axis=1) & ~lasts), 0, 1),
+    ):
+        if not len(here):
+            continue
+        units, mine = model.chosen[here], pick(here, len(model.chosen))
+        stops_next = (mine @ model.stop.var) @ sparse.eye_array(model.points, k=-1, format="csc")
+        model.rows(
+            pick(units, model.units) @ model.energy.var
+            + (model.held_on_line(units) if with_reserves else 0)
+            - cp.multiply(top[here], mine @ model.on.var)
+            + cp.multiply(at_start * first[here], mine @ model.start.var)
+            + cp.multiply(at_stop * last[here], stops_next)
+        ).bound(upper=0)
+
+
+def stop_limits(model: Model) -> Update | None:
+    """stops in the day <= the limit, or the stops that outages force if those are more"""
+    if not len(model.chosen):
+        return None
+    limit = model.constant(lambda p: committing(p).max_stops)
+    if limit is None or not len(here := np.flatnonzero(np.isfinite(limit))):
+        return None
+    rows = model.rows(pick(here, len(limit)) @ model.stop.var @ np.ones((model.points, 1)))
+
+    def update(problem: Problem) -> None:
+        given = committing(problem)
+        least = least_commitment(given)
+        was_on = before(least, np.where(np.isnan(given.initial_on), least[:, 0], given.initial_on))
+        stays_on = (was_on[:, 0] > 0) & given.may_run.all(axis=1)
+        forced = np.where(stays_on, 0, ((was_on > 0) & ~least).sum(axis=1))
+        rows.bound(upper=np.maximum(np.floor(limit), forced)[here, None])
+
+    return update
+
+
+def local_rules(model: Model) -> Update | None:
+    """the sum over a rule's units of weight x on >= what the rule needs"""
+    if not len(model.chosen):
+        return None
+    weights = model.constant(lambda p: committing(p).rule_weights)
+    if not len(weights):
+        return None
+    rows = model.rows(cp.vstack([cp.sum(cp.multiply(w, model.on.var), axis=0) for w in weights]))
+    return lambda problem: rows.bound(lower=committing(problem).rule_needs)
+
+
 def least_commitment(given: Commitment) -> Flags:
     """The must-run points, lengthened to keep minimum times wherever the unit may run."""
     on = given.must_run.copy()
@@ -118,7 +185,7 @@ def least_commitment(given: Commitment) -> Flags:
     return on
 
 
-def _windows(lengths: Ints, points: int) -> sparse.csr_array:
+def windows(lengths: Ints, points: int) -> sparse.csr_array:
     """Sums each unit's last `length` points, for arrays flattened with the unit varying fastest."""
     units = len(lengths)
     unit, point, lag = np.nonzero(

@@ -33,7 +33,8 @@ def offer_steps(model: Model) -> Update:
     unit, step = np.nonzero(model.constant(lambda p: p.supply.has_step))
     energy = model.energy = model.columns(model.units)
     below = model.below_minimum = model.columns(model.units)
-    steps = model.columns(len(unit))
+    steps = model.steps = model.columns(len(unit))
+    model.step_unit = unit
     everyone = np.arange(model.units)
     taken = pick(unit, model.units).T @ steps.var if len(unit) else 0
     total = model.rows(

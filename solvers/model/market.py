@@ -1,29 +1,44 @@
 """The co-optimization of energy, regulation and reserves that every pass, RTC and RTD runs."""
 
+from contextlib import nullcontext
+from dataclasses import replace
+
 from market.arrays import Flags
 from market.config import Settings
 from market.tariff import Tariff
-from solvers.model import commitment, energy, reserves
+from solvers.model import commitment, energy, reserves, resources, start_costs
 from solvers.model.ecos_lp import solve_with_ecos
 from solvers.model.losses import Losses
-from solvers.model.model import Family, Model, committing
-from solvers.model.outcome import Outcome, read_dispatch, read_prices
+from solvers.model.model import Family, Model
+from solvers.model.outcome import Outcome, read_dispatch, read_prices, read_slacks
 from solvers.model.problem import Problem
+from solvers.model.record import record_pricing
 from solvers.model.relaxation import priced_at_last_mw, relax
 from solvers.model.search import Found, Search
+from solvers.model.ties import share_ties
 from solvers.model.transmission import Transmission
 from solvers.network.network import Network
 
 FAMILIES: tuple[Family, ...] = (
     commitment.starts_and_stops,
     commitment.minimum_times,
+    commitment.stop_limits,
+    commitment.local_rules,
+    start_costs.start_curves,
     energy.offer_steps,
+    reserves.reserve_limits,
     energy.ramping,
     commitment.committed_ramping,
+    commitment.ends_of_runs,
+    resources.ramps_by_range,
+    resources.storage_limits,
     energy.transfer_limits,
+    resources.transfer_blocks,
+    resources.interchange_ramp,
+    resources.flat_transactions,
     energy.energy_balance,
-    reserves.reserve_limits,
     reserves.headroom,
+    reserves.reserves_within_ramp,
     reserves.footroom,
     reserves.requirements,
 )
@@ -48,19 +63,32 @@ class Market:
         problem: Problem,
         *,
         priced: bool = False,
+        recorded: bool = False,
+        shared: bool = True,
         binding_points: int | None = None,
         factor_rounds: int = _FACTOR_ROUNDS,
     ) -> Outcome:
         """Solve with the commitment given.
 
-        With `priced`, the prices are fit to settle on. Losses are made exact over the first
-        `binding_points`, with at most `factor_rounds` changes of the delivery factors.
+        With `priced`, the prices are fit to settle on, and `recorded` keeps their problem. Over
+        the first `binding_points`, losses are made exact, with at most `factor_rounds` changes of
+        the delivery factors, and tied offers are `shared`.
         """
         points = binding_points or len(problem.hours)
         self._load(problem)
         self._converge(points, factor_rounds if self.losses.is_linearized else _FACTOR_ROUNDS)
+        if self.model.switches:
+            self._search().run()
+            self._converge(points, 0)
         relax(self.model, self.lines, lambda: self._converge(points, 0))
-        return self.outcome(priced)
+        outcome = self.outcome(priced, recorded)
+        if not shared:
+            return outcome
+        solution = self.model.program.solution
+        share_ties(self.model, outcome.prices.lbmp, points, lambda: self._converge(points, 0))
+        if self.model.program.solution is solution:
+            return outcome
+        return replace(outcome, dispatch=read_dispatch(self.model))
 
     def commit(
         self, problem: Problem, *, hint: Flags | None = None, factor_rounds: int = 3
@@ -68,23 +96,22 @@ class Market:
         """Choose the commitment. Delivery factors come from the relaxation's flows."""
         self._load(problem)
         self._converge(len(problem.hours), factor_rounds, offset_rounds=0)
-        search = Search(self.model, self.settings, lambda: self._converge(0, 0, offset_rounds=0))
-        return search.run(hint, commitment.least_commitment(committing(problem)))
+        return self._search().run(hint)
 
-    def outcome(self, priced: bool = False) -> Outcome:
+    def outcome(self, priced: bool = False, recorded: bool = False) -> Outcome:
         """Read the last solution."""
         model, program = self.model, self.model.program
-        dispatch, solution = read_dispatch(model), program.solution
-        if not priced:
-            return Outcome(
-                dispatch, *read_prices(model, self.lines, self.losses), solution.objective
-            )
-        with priced_at_last_mw(model):
-            if self.settings.lp_solver == "ecos":
+        dispatch, solution, given = read_dispatch(model), program.solution, read_slacks(model)
+        with priced_at_last_mw(model) if priced else nullcontext():
+            if priced and self.settings.lp_solver == "ecos":
                 program.solution = solve_with_ecos(program)
             prices, binding = read_prices(model, self.lines, self.losses)
+            record = record_pricing(model, self.lines) if priced and recorded else None
         program.solution = solution
-        return Outcome(dispatch, prices, binding, solution.objective)
+        return Outcome(dispatch, prices, binding, solution.objective, given, record)
+
+    def _search(self) -> Search:
+        return Search(self.model, self.settings, lambda: self._converge(0, 0, offset_rounds=0))
 
     def _load(self, problem: Problem) -> None:
         if not (self._is_built and self.model.fits(problem)):

@@ -6,14 +6,14 @@ only through `Model.constant`, so the model knows when a new problem needs a new
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from market.arrays import Floats, Ints
+from market.arrays import Floats, Ints, Names
 from market.tariff import Tariff
-from solvers.model.problem import Commitment, Problem
+from solvers.model.problem import STANDBY, Commitment, Problem
 from solvers.model.program import Columns, Program, Rows
 from solvers.network.network import Network
 
@@ -22,10 +22,28 @@ Update = Callable[[Problem], None]
 Family = Callable[["Model"], Update | None]
 
 
+class Switch(NamedTuple):
+    """Variables that must be 0 or 1. `read` gives a whole number where the solution allows one."""
+
+    columns: Columns
+    read: Callable[[], Floats]
+
+
+class Slack(NamedTuple):
+    """DA-17: a limit's way of giving, at a penalty that never becomes a price."""
+
+    kind: str
+    names: Names
+    columns: Columns
+
+
 class Model:
     # Variables by [resource, point], made by the families.
     energy: Columns
     below_minimum: Columns
+    steps: Columns
+    step_unit: Ints
+    stored: Columns
     transfers: Columns
     on: Columns
     start: Columns
@@ -37,12 +55,15 @@ class Model:
     losses: Columns
     balance: Rows
     requirement: Rows
+    interchange: Rows
 
     def __init__(
         self, problem: Problem, network: Network, tariff: Tariff, families: Sequence[Family]
     ) -> None:
         self.problem, self.network, self.tariff = problem, network, tariff
         self.program = Program()
+        self.switches: list[Switch] = []
+        self.slacks: list[Slack] = []
         self._constants: list[tuple[Callable[[Problem], Any], Any]] = []
         self.points = self.constant(lambda p: len(p.hours))
         self.units = self.constant(lambda p: len(p.supply.location))
@@ -84,6 +105,15 @@ class Model:
 
     def columns(self, count: int) -> Columns:
         return self.program.columns(count, self.points)
+
+    def held_on_line(self, units: Ints) -> Any:
+        """Regulation and synchronized reserves, with a row for each of `units`."""
+        mine = pick(units, self.units)
+        return sum(
+            (mine @ pick(sellers, self.units).T) @ columns.var
+            for way, (sellers, columns) in self.reserve.items()
+            if way != STANDBY
+        )
 
     def rows(self, expression: Any) -> Rows:
         return self.program.rows(expression)

@@ -7,6 +7,7 @@ import numpy as np
 from market.arrays import NEGLIGIBLE_MW, Floats, Ints, OverTime
 from solvers.model.losses import Losses
 from solvers.model.model import Model, pick
+from solvers.model.record import Record
 from solvers.model.transmission import Transmission
 from solvers.network.network import Watch
 
@@ -31,7 +32,8 @@ class Prices(OverTime):
     """DA-13: LBMP = energy + losses + congestion."""
 
     energy: Floats  # [point]
-    losses: Floats  # [location, point]
+    loss_factors: Floats  # dL/dP by [location, point]
+    losses: Floats
     congestion: Floats
     requirement: Floats  # [requirement, point]
     short_mw: Floats
@@ -58,6 +60,16 @@ class Outcome:
     prices: Prices
     binding: tuple[Binding, ...]
     objective: float
+    slacks: tuple[tuple[str, str, int, float], ...] = ()  # kind, name, point, MW
+    record: Record | None = None
+
+
+def read_slacks(model: Model) -> tuple[tuple[str, str, int, float], ...]:
+    return tuple(
+        (slack.kind, slack.names[row], int(point), float(slack.columns.value[row, point]))
+        for slack in model.slacks
+        for row, point in zip(*np.nonzero(slack.columns.value > NEGLIGIBLE_MW), strict=True)
+    )
 
 
 def read_dispatch(model: Model) -> Dispatch:
@@ -87,14 +99,23 @@ def read_prices(
     by_watch[lines.watch, lines.point] = shadow
     prices = Prices(
         energy=energy,
+        loss_factors=losses.factors,
         losses=-losses.factors * energy,
-        congestion=-lines.factors.T @ by_watch,
+        congestion=_ramp_prices(model) - lines.factors.T @ by_watch,
         requirement=model.requirement.dual / hours if len(needed.mw) else needed.mw,
         short_mw=_short_mw(model),
     )
     beyond = lines.relaxed_mw + lines.steps.value.sum(axis=1) + lines.overload.value
     rows = np.flatnonzero((shadow > _BINDING_PRICE) | (beyond > NEGLIGIBLE_MW))
     return prices, _binding(model, lines, rows, shadow)
+
+
+def _ramp_prices(model: Model) -> Floats | float:
+    """At a proxy, one more MW also moves the interchange ramp into its point and out of it."""
+    if (ramps := model.problem.interchange) is None:
+        return 0.0
+    dual = model.interchange.dual
+    return -(ramps.members.T @ np.diff(dual, append=0)) / model.problem.hours
 
 
 def _binding(model: Model, lines: Transmission, rows: Ints, shadow: Floats) -> tuple[Binding, ...]:

@@ -1,6 +1,6 @@
 """What one solve is given. A pass is a choice of these arrays; the model never knows which pass."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,7 +16,15 @@ REGULATION, SPIN, THIRTY, STANDBY = range(4)
 class Supply(OverTime):
     """Generators, by `[unit, point]`. For a unit being committed, the MW hold while it is on."""
 
-    STATIC = ("location", "region", "has_step", "has_ramp", "has_reserve", "standby_product")
+    STATIC = (
+        "location",
+        "region",
+        "has_step",
+        "has_ramp",
+        "has_reserve",
+        "standby_product",
+        "is_block",
+    )
 
     location: Ints
     region: Names
@@ -25,6 +33,7 @@ class Supply(OverTime):
     has_ramp: Flags
     has_reserve: Flags  # [unit, way]
     standby_product: Names
+    is_block: Flags
 
     base_mw: Floats  # output with no step taken
     step_mw: Floats  # [unit, step, point]
@@ -55,6 +64,59 @@ class Commitment:
     min_down_points: Ints
     initial_on: Floats  # 1, 0, or NaN for free
     initial_mw: Floats  # NaN leaves the first ramp free
+    max_stops: Floats | None = None
+    # BP-3: the positions of units with a start-up curve, and `[curve, since, point]`, what a start
+    # saves on `start_cost` after a stop at point `since - 1`; `since` 0 is a unit that opens off.
+    curved: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    curve_saving: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
+    # DA-4, DA-7: weights by `[rule, position, point]`, and the sum that each rule needs.
+    rule_weights: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
+    rule_needs: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+
+
+@dataclass(frozen=True)
+class Storage:
+    """DA-20, by position in `units`."""
+
+    units: Ints
+    names: Names
+    min_mwh: Floats
+    max_mwh: Floats
+    initial_mwh: Floats
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+
+
+@dataclass(frozen=True)
+class RampRanges:
+    """DA-2. An output is measured as the minutes that it takes to reach from zero."""
+
+    units: Ints
+    width_mw: Floats  # [position, range]
+    mw_per_min: Floats
+    up_min: Floats  # [position, point], the most change from the point before
+    down_min: Floats
+    initial_min: Floats  # NaN is free
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """BP-9, BP-10: transfers that take all their MW for a least number of points, or none."""
+
+    rows: Ints
+    min_run_points: Ints
+    start_cost: Floats  # [position, point]
+
+
+@dataclass(frozen=True)
+class InterchangeRamps:
+    """DA-11: limits on the change in net imports."""
+
+    names: Names
+    weights: Floats  # [limit, transfer]
+    members: Floats  # [limit, location]
+    ramp_mw: Floats  # [limit, point]
+    initial_mw: Floats  # NaN is free
 
 
 @dataclass(frozen=True)
@@ -99,3 +161,9 @@ class Problem:
     commitment: Commitment | None = None
     # DA-6: supply has only to cover the load, and may pass it at no cost.
     cover_only: bool = False
+    storage: Storage | None = None
+    ranges: RampRanges | None = None
+    blocks: Blocks | None = None
+    interchange: InterchangeRamps | None = None
+    # RT-2: by point, whether transactions must equal those of the point before.
+    flat: Flags | None = None

@@ -51,7 +51,8 @@ def priced_at_last_mw(model: Model) -> Iterator[bool]:
     short = (shed > NEGLIGIBLE_MW) | (price > tariff["penalties.demand"] / 2)
     long = (excess > NEGLIGIBLE_MW) | (price < -tariff["penalties.low_limit"] / 2)
     forced = below > model.problem.supply.yield_mw + NEGLIGIBLE_MW
-    if not (short.any() or long.any() or forced.any()):
+    gave_way = any((slack.columns.value > NEGLIGIBLE_MW).any() for slack in model.slacks)
+    if not (short.any() or long.any() or forced.any() or gave_way):
         yield False
         return
 
@@ -61,6 +62,10 @@ def priced_at_last_mw(model: Model) -> Iterator[bool]:
     model.below_minimum.charge(floor_cost)
     model.excess.bound(0, np.where(short | long, excess + 2 * _LAST_MW, 0))
     model.excess.charge(floor_cost)
+    for slack in model.slacks:
+        used = slack.columns.value
+        slack.columns.bound(0, np.where(used > NEGLIGIBLE_MW, used + _LAST_MW, 0))
+        slack.columns.charge(0)
     held = np.where(short, shed + _LAST_MW, shed)
     model.shed.bound(held, held)
     model.shed.charge(0)

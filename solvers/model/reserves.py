@@ -56,13 +56,22 @@ def headroom(model: Model) -> Update | None:
     if not held:
         return None
     units = np.unique(np.concatenate([sellers for sellers, _ in held]))
-    mine = pick(units, model.units)
-    used = mine @ model.energy.var + sum(
-        (mine @ pick(sellers, model.units).T) @ columns.var for sellers, columns in held
-    )
+    used = pick(units, model.units) @ model.energy.var + model.held_on_line(units)
     rows = model.rows(used - times_on(model, units, lambda p: p.supply.top_mw[units]))
     given = unless_chosen(model, units)
     return lambda problem: rows.bound(upper=given * problem.supply.top_mw[units])
+
+
+def reserves_within_ramp(model: Model) -> Update | None:
+    """energy[t] + reserves[t] - energy[t-1] <= up, for units whose commitment is given"""
+    if not model.tariff["reserves.within_ramp"] or model.points == 1:
+        return None
+    units = np.setdiff1d(np.flatnonzero(model.constant(lambda p: p.supply.has_ramp)), model.chosen)
+    if not len(units):
+        return None
+    energy = pick(units, model.units) @ model.energy.var
+    rise = model.rows((energy + model.held_on_line(units))[:, 1:] - energy[:, :-1])
+    return lambda problem: rise.bound(upper=problem.supply.ramp_up_mw[units, 1:])
 
 
 def footroom(model: Model) -> Update | None:

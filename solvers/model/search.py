@@ -1,7 +1,7 @@
 """Finding a commitment: the relaxation, then a small search near it, then the full one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import highspy
@@ -10,8 +10,9 @@ import numpy as np
 from market.arrays import Flags, Floats
 from market.config import Settings
 from market.errors import RunFailed
-from solvers.model.model import Model
-from solvers.model.program import Infeasible, checked, new_highs
+from solvers.model.commitment import least_commitment
+from solvers.model.model import Model, committing
+from solvers.model.program import Columns, Infeasible, checked, new_highs
 
 _INTEGRAL = 1e-5
 _ABSOLUTE_GAP = 1e-3
@@ -33,26 +34,29 @@ def relative_gap(objective: float, bound: float) -> float:
 
 
 class Search:
-    """`resolve` solves the model's LP until no limit is broken, so each incumbent is secure."""
+    """`resolve` solves the model's LP until no limit is broken, so each incumbent is secure.
+
+    The choices are the commitment, and below it the rows of the model's other switches.
+    """
 
     def __init__(self, model: Model, settings: Settings, resolve: Callable[[], None]) -> None:
         self.model, self.program, self.resolve = model, model.program, resolve
         self.gap = settings.mip_gap
         self.deadline = perf_counter() + settings.time_limit_s
-        self.lower, self.upper = (
-            self.program.lower[model.on.index],
-            self.program.upper[model.on.index],
-        )
-        self.best: Flags | None = None
+        index = np.vstack([model.on.index, *(switch.columns.index for switch in model.switches)])
+        self.choices = Columns(self.program, index)
+        self.lower, self.upper = self.program.lower[index], self.program.upper[index]
+        self.best: Floats | None = None
         self.objective, self.bound = np.inf, self.program.solution.objective
 
-    def run(self, hint: Flags | None, fallback: Flags) -> Found:
-        """Search from the solved relaxation. The model is left at the best commitment."""
-        relaxed = self.model.on.value
+    def run(self, hint: Flags | None = None) -> Found:
+        """Search from the solved relaxation. The model is left at the best choice."""
+        model, units = self.model, len(self.model.chosen)
+        relaxed = np.vstack([model.on.value, *(switch.read() for switch in model.switches)])
         if (np.abs(relaxed - relaxed.round()) < _INTEGRAL).all():
-            return Found(relaxed > 0.5, self.bound, self.bound)
-        if hint is not None:
-            self._try((hint | (self.lower > 0)) & (self.upper > 0))
+            return Found(relaxed[:units] > 0.5, self.bound, self.bound)
+        if hint is not None and not model.switches:
+            self._try(np.clip(hint, self.lower, self.upper))
         if not self._is_done():
             self._search_near(relaxed)
         while not self._is_done() and perf_counter() < self.deadline:
@@ -61,17 +65,26 @@ class Search:
             if finished and rows == len(self.program.row_lower):
                 self.bound = max(self.bound, self.objective - self.gap * abs(self.objective))
                 break
-        if self.best is None:
-            self._try(fallback)
+        if units and not self._is_done():
+            self._fall_back(relaxed[:units])
         if self.best is None:
             raise Infeasible("no commitment meets the generators' own limits")
         self._hold(self.best)
         status = "optimal" if self._is_done() else "time_limit"
-        return Found(self.best, self.objective, min(self.bound, self.objective), status)
+        on = self.best[:units] > 0.5
+        return Found(on, self.objective, min(self.bound, self.objective), status)
+
+    def _fall_back(self, relaxed: Floats) -> None:
+        """With no time left to search: every unit that the relaxation used, else the fewest."""
+        given = committing(self.model.problem)
+        rest = np.full(self.lower[len(relaxed) :].shape, np.nan)
+        for must_run in (given.must_run | (relaxed > _INTEGRAL), given.must_run):
+            self._try(np.vstack([least_commitment(replace(given, must_run=must_run)), rest]))
 
     def _search_near(self, relaxed: Floats) -> None:
         """Hold each unit that the relaxation left whole, and search over the rest."""
-        whole = (np.abs(relaxed - relaxed.round()) < _INTEGRAL).all(axis=1, keepdims=True)
+        is_unit = np.arange(len(relaxed))[:, None] < len(self.model.chosen)
+        whole = is_unit & (np.abs(relaxed - relaxed.round()) < _INTEGRAL).all(1, keepdims=True)
         lower, upper = (np.where(whole, relaxed.round(), side) for side in (self.lower, self.upper))
         self._branch(lower, upper, self.gap / 2, proves=False)
 
@@ -79,26 +92,27 @@ class Search:
         slack = self.gap * abs(self.objective) * (1 + 1e-9) + _ABSOLUTE_GAP
         return self.best is not None and self.objective - self.bound <= slack
 
-    def _hold(self, on: Flags) -> None:
-        self.model.on.bound(on, on)
+    def _hold(self, chosen: Floats) -> None:
+        """NaN leaves a switch free."""
+        self.choices.bound(np.fmax(chosen, self.lower), np.fmin(chosen, self.upper))
         self.resolve()
 
-    def _try(self, on: Flags) -> None:
+    def _try(self, chosen: Floats) -> None:
         try:
-            self._hold(on)
+            self._hold(chosen)
         except Infeasible:
             return
         if self.program.solution.objective < self.objective:
-            self.best, self.objective = on, self.program.solution.objective
+            self.best, self.objective = chosen, self.program.solution.objective
 
     def _branch(self, lower: Floats, upper: Floats, gap: float, proves: bool) -> bool:
         """Branch and bound on a copy, so that the kept LP keeps its basis. True if it finished."""
-        program, index = self.program, self.model.on.index.ravel()
+        program, index = self.program, self.choices.index.ravel()
         start = None
         if proves and self.best is not None:
             self._hold(self.best)
             start = program.solution.values
-        self.model.on.bound(lower, upper)
+        self.choices.bound(lower, upper)
         program.send()
         highs = new_highs()
         checked(highs.passModel(program.highs.getLp()), "copy the model")
@@ -120,5 +134,5 @@ class Search:
         if proves:
             self.bound = max(self.bound, info.mip_dual_bound)
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            self._try(np.array(highs.getSolution().col_value)[self.model.on.index] > 0.5)
+            self._try(np.array(highs.getSolution().col_value)[self.choices.index].round())
         return bool(status != _Status.kTimeLimit)

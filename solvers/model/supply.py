@@ -35,15 +35,16 @@ def offered_supply(
     # A unit with no energy curve, such as a flywheel or a load, holds its reserve around its base.
     no_curve = ~np.isfinite(offers.step_end_mw[:, 0]) | fleet.demand_side[:, None]
     room = np.where(no_curve, np.maximum(offers.uol_mw, low + reserve_mw[:, REGULATION]), high)
-    up, down = ramp_limits(fleet.ramp_mw_per_min[:, None] * minutes, low, high)
+    rise, fall = fleet.ramp_mw_per_min * minutes, fleet.ramp_down_mw_per_min * minutes
+    up, down = ramp_limits(rise[:, None], low, high)[0], ramp_limits(fall[:, None], low, high)[1]
     return Supply(
         location=locations.find("bus", fleet.table["bus"]),
         region=fleet.texts("region"),
         has_step=step_mw.max(axis=2) > 0,
-        has_ramp=fleet.ramp_mw_per_min * minutes
-        < high.max(axis=1) - np.minimum(low, 0).min(axis=1),
+        has_ramp=np.minimum(rise, fall) < high.max(axis=1) - np.minimum(low, 0).min(axis=1),
         has_reserve=reserve_mw.max(axis=2) > 0,
         standby_product=standby_product,
+        is_block=fleet.fixed_block,
         base_mw=low,
         step_mw=step_mw,
         step_price=step_price,

@@ -1,5 +1,6 @@
 """From bids and the network's controls to the model's transfers."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from market.arrays import Floats, Ints
 from market.inputs import Inputs
 from market.tariff import Tariff
 from market.timed import InForce
-from solvers.model.problem import Transfers
+from solvers.model.problem import InterchangeRamps, Transfers
+from solvers.network.facilities import interchange_limits
 from solvers.network.locations import NOWHERE, Locations
 from solvers.network.network import Network
 
@@ -98,3 +100,30 @@ def transaction_transfers(terms: pd.DataFrame, held: InForce, tariff: Tariff) ->
         held.numbers("mw", 0) * evaluated,
         np.where(is_import, price, -price),
     )
+
+
+def interchange_ramps(
+    inputs: Inputs, network: Network, bids: Transfers, last_mw: Mapping[str, float]
+) -> InterchangeRamps | None:
+    """DA-11: by hour. `last_mw` is each proxy's net import in the hour before the first."""
+    facilities = network.facilities
+    proxies = facilities.of_type("proxy")
+    names = facilities.names[proxies]
+    ramp_mw = interchange_limits(inputs, names, inputs.day.hours).numbers("ramp_mw", np.inf)
+    at = np.column_stack([facilities.of_locations[proxies].toarray(), np.zeros(len(proxies))])
+    weights = at[:, bids.source] - at[:, bids.sink]
+    kept = np.isfinite(ramp_mw).any(axis=1) & weights.any(axis=1)
+    if not kept.any():
+        return None
+    initial_mw = np.array([last_mw.get(name, np.nan) for name in names[kept]])
+    return InterchangeRamps(
+        names[kept].to_numpy(), weights[kept], at[kept, :-1], ramp_mw[kept], initial_mw
+    )
+
+
+def last_interchange(flows: pd.DataFrame | None) -> dict[str, float]:
+    """Each proxy's net import at the end of a day's `da_flows` or `rt_flows`."""
+    if flows is None:
+        return {}
+    rows = flows[flows["facility_type"] == "proxy"].sort_values("interval_start")
+    return dict(zip(rows["facility"], rows["flow_mw"], strict=True))

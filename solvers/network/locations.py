@@ -9,6 +9,7 @@ from scipy import sparse
 
 from market.arrays import Floats, Ints
 from market.inputs import Inputs
+from market.transactions import endpoints
 
 NOWHERE = -1
 PRICED_TYPES = ("bus", "zone", "proxy")
@@ -62,6 +63,12 @@ class Locations:
         """Positions by name; `NOWHERE` for a name that is not of this kind."""
         among = self.of_type(kind)
         return np.append(among, NOWHERE)[self.names[among].get_indexer(pd.Index(list(names)))]
+
+
+def located(locations: Locations, inputs: Inputs, names: pd.Series) -> Ints:
+    """Where transactions' ends are priced; `NOWHERE` for a blank."""
+    keys = endpoints(inputs, names)[["location_type", "location"]]
+    return locations.keys.get_indexer(pd.MultiIndex.from_frame(keys))
 
 
 def _shares(rows: pd.DataFrame) -> pd.DataFrame:

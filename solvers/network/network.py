@@ -30,16 +30,18 @@ class Watch(NamedTuple):
 class Network:
     """`limits` is over `starts`. `par_shift_mw[par, time]` is how far each PAR may move."""
 
-    def __init__(self, inputs: Inputs, starts: pd.DatetimeIndex) -> None:
+    def __init__(self, inputs: Inputs, starts: pd.DatetimeIndex, lost: Flags | None = None) -> None:
+        """`lost[branch, time]`, in order of name, are out beside the case's own outages."""
         table = inputs["branches"].sort_values("branch", ignore_index=True)
         self.locations = Locations.of(inputs)
+        self.bus_count = self.locations.pattern.shape[0]
         self.branches = Branches.of(table, self.locations)
         self.facilities = Facilities.of(inputs, self.branches.names, self.locations)
         self.has_losses = inputs.settings.losses and bool(self.branches.resistance.any())
         self.reference = int(self.locations.find("bus", [inputs.config.reference_bus])[0])
 
         outages = in_force(inputs["branch_outages"], "branch", starts, self.branches.names)
-        in_service = ~outages.flags("out")
+        in_service = ~(outages.flags("out") | (False if lost is None else lost))
         self.topologies: list[Topology] = []
         self.screens: list[Screen] = []
         self._known: dict[bytes, int] = {}
@@ -64,7 +66,7 @@ class Network:
                 out = ", ".join(self.branches.names[~in_service])
                 bus = self.locations.names[stranded[0]]
                 cause = f"with {out} out, bus {bus!r} has no path to the reference bus"
-                raise BadInput(Fault(cause, "branch_outages", column="branch"))
+                raise BadInput(Fault(cause, "branch_outages or events"))
             topology = Topology(self.branches, in_service, self.locations, self.reference)
             self._known[key] = len(self.topologies)
             self.topologies.append(topology)

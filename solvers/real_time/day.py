@@ -1,4 +1,4 @@
-"""Everything that RTC and RTD share, as arrays over the day's 5-minute intervals."""
+"""The day as it is known so far, as arrays over its 5-minute intervals."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,31 +8,44 @@ import pandas as pd
 
 from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
 from market.bidding.close import close_bids, real_time_notice
-from market.clock import INTERVAL_S, INTERVALS_PER_HOUR
+from market.bidding.reoffer import dearer, reoffer_failures
+from market.clock import INTERVAL_S
 from market.fleet import Fleet
 from market.inputs import Inputs
+from market.mitigation import Conduct, References, area_threshold, conduct_test, mitigated
 from market.offers import ISO_FIXED, Offers, steps_in
 from market.reserves import Requirements
-from market.schema import Tables
+from market.schema import Tables, stacked
 from market.timed import InForce, in_force
-from solvers.model.problem import Supply, Transfers
+from solvers.model.problem import Supply
 from solvers.model.supply import offered_supply, output_range
-from solvers.model.transfers import controls, transaction_terms, transaction_transfers
 from solvers.network.locations import Locations
 from solvers.network.network import Network
-from solvers.real_time.load import Load
+from solvers.network.pars import with_par_schedules
+from solvers.real_time.events import Events
+from solvers.real_time.load import Load, hourly_shape
 from solvers.results import Times
 
 INTERVAL_MIN = INTERVAL_S / 60
+_UNCHANGED_BY_EVENTS = ("times", "fleet", "bids", "awards", "_as_bid", "references", "requirements")
 
 
 @dataclass(frozen=True)
 class RealTime:
-    """`day_ahead` holds pass 6's tables and the forecast; `yesterday` is the last closing state."""
+    """`day_ahead` holds that market's tables; `yesterday` is the last closing state."""
 
     inputs: Inputs
     day_ahead: Tables
     yesterday: pd.DataFrame | None
+    events: Events
+
+    def knowing(self, events: Events) -> "RealTime":
+        later = replace(self, events=events)
+        kept = [*_UNCHANGED_BY_EVENTS]
+        if len(events.of_kind("line_outage")) == len(self.events.of_kind("line_outage")):
+            kept.append("network")
+        vars(later).update({name: getattr(self, name) for name in kept})
+        return later
 
     @cached_property
     def times(self) -> Times:
@@ -41,7 +54,7 @@ class RealTime:
 
     @property
     def count(self) -> int:
-        return len(self.times.starts)
+        return self.events.count
 
     def within_day(self, intervals: Ints) -> Ints:
         """Past midnight, look-ahead holds the last interval's commitment and offers."""
@@ -53,7 +66,9 @@ class RealTime:
 
     @cached_property
     def network(self) -> Network:
-        return Network(self.inputs, self.times.starts)
+        branches = pd.Index(self.inputs["branches"]["branch"].sort_values())
+        inputs = with_par_schedules(self.inputs, self.day_ahead["da_flows"])
+        return Network(inputs, self.times.starts, self.events.affects(branches, "line_outage"))
 
     @property
     def locations(self) -> Locations:
@@ -65,7 +80,7 @@ class RealTime:
 
     @cached_property
     def load(self) -> Load:
-        return Load.of(self.inputs, self.day_ahead, self.locations)
+        return Load.of(self.inputs, self.day_ahead, self.locations, self.events)
 
     @cached_property
     def awards(self) -> InForce:
@@ -76,46 +91,95 @@ class RealTime:
 
     @cached_property
     def outage_mw(self) -> Floats:
-        outages = self.inputs["generator_outages"]
-        return in_force(outages, "generator", self.times.starts, self.fleet.names).numbers(
-            "limit_mw"
-        )
+        names = self.fleet.names
+        planned = in_force(self.inputs["generator_outages"], "generator", self.times.starts, names)
+        return np.fmin(planned.numbers("limit_mw"), self.events.limit_mw(names, "trip", "derate"))
+
+    @cached_property
+    def _as_bid(self) -> tuple[Offers, pd.DataFrame, Floats]:
+        """The offers, every bid's status, and the day-ahead upper limits.
+
+        A unit with no valid real-time offer keeps its day-ahead one where it has an award, and
+        throughout if only an SRE could start it.
+        """
+        starts, fleet = self.times.starts, self.fleet
+        valid, earlier = self.bids["valid_offers"], self.day_ahead["da_offers"]
+        steps = steps_in(valid, earlier)
+        held = in_force(valid, "generator", starts, fleet.names, real_time_notice(self.inputs))
+        own, sold = Offers.held(held, steps), Offers.of(earlier, fleet, starts, steps)
+        cut = self.day_ahead["da_mitigations"]
+        refused = held.texts("market") == "rt"
+        refused |= np.append(valid["submitted_at"].notna(), False)[held.rows]
+        if refused.any():
+            refused &= ~in_force(cut, "generator", starts, fleet.names).present
+            refused &= dearer(own, sold, self.awards.numbers("energy_mw", 0))
+        reserves = self.awards.numbers("nonsync_mw", 0) + self.awards.numbers("thirty_mw", 0)
+        is_slow = fleet.startup_min > self.inputs.tariff["rtc.max_startup_min"]
+        stands = self.awards.flags("committed") | (reserves > NEGLIGIBLE_MW) | is_slow[:, None]
+        offers = own.where((own.offered & ~refused) | ~stands, sold)
+        statuses = reoffer_failures(self.bids["bid_validation"], held, refused, fleet, starts)
+        return offers, stacked(statuses), sold.uol_mw
+
+    @property
+    def bid_validation(self) -> pd.DataFrame:
+        return self._as_bid[1]
 
     @cached_property
     def offers(self) -> Offers:
-        """Real-time offers. A unit with a day-ahead award and no such offer keeps that day's."""
-        starts, notice = self.times.starts, real_time_notice(self.inputs)
-        tables = self.bids["valid_offers"], self.day_ahead["da_offers"]
-        steps = steps_in(*tables)
-        own = Offers.held(in_force(tables[0], "generator", starts, self.fleet.names, notice), steps)
-        reserves = self.awards.numbers("nonsync_mw", 0) + self.awards.numbers("thirty_mw", 0)
-        awarded = self.awards.flags("committed") | (reserves > NEGLIGIBLE_MW)
-        offers = own.where(own.offered | ~awarded, Offers.of(tables[1], self.fleet, starts, steps))
-        # BP-5: real-time availability bids are $0.
-        free = np.zeros_like(offers.uol_mw)
-        offers = replace(offers, spin_price=free, nonsync_price=free, thirty_price=free)
-        return offers.derated(self.outage_mw)
+        """BP-5: availability bids are $0. RT-11: what a unit cannot hold, it does not offer."""
+        offers, names = self._as_bid[0], self.fleet.names
+        free = np.where(self.events.affects(names, "no_reserve"), np.nan, 0)
+        regulation_mw = offers.regulation_mw * ~self.events.affects(names, "no_regulation")
+        offers = replace(
+            offers,
+            spin_price=free,
+            nonsync_price=free,
+            thirty_price=free,
+            regulation_mw=regulation_mw,
+        ).derated(self.outage_mw)
+        in_emergency = self.events.spans("max_gen_pickup").sum(axis=0, keepdims=True) > 0
+        return offers.at_emergency_limits(in_emergency) if in_emergency.any() else offers
 
     @cached_property
     def supply(self) -> Supply:
-        return offered_supply(
-            self.offers, self.fleet, self.locations, self.inputs.tariff, INTERVAL_MIN
-        )
+        return self._supply(self.offers)
+
+    @cached_property
+    def references(self) -> References:
+        return References.of(self.day_ahead["da_reference_levels"], self.fleet, self.times.starts)
+
+    @cached_property
+    def conduct(self) -> Conduct:
+        """RT-3: what fails the conduct test, under a constrained area's threshold if it has one."""
+        anywhere = np.full_like(self.offers.uol_mw, np.inf)
+        own = area_threshold(self.inputs, self.fleet, anywhere, "conduct_price")
+        return conduct_test(self.offers, self.references, self.inputs.tariff, own)
+
+    @cached_property
+    def mitigated_offers(self) -> Offers:
+        return mitigated(self.offers, self.references, self.conduct)
+
+    @cached_property
+    def mitigated_supply(self) -> Supply:
+        return self._supply(self.mitigated_offers)
+
+    def _supply(self, offers: Offers) -> Supply:
+        return offered_supply(offers, self.fleet, self.locations, self.inputs.tariff, INTERVAL_MIN)
 
     @cached_property
     def output_range(self) -> tuple[Floats, Floats]:
-        """The least and most while on line. BP-2: an ISO-fixed unit follows a schedule."""
+        """The least and most while on line. ISO-fixed units and storage follow their schedules."""
         offers = self.offers
         low, high = output_range(offers, self.fleet)
-        schedule = np.where(
-            np.isnan(offers.self_mw), self.awards.numbers("energy_mw", 0), offers.self_mw
-        )
-        fixed, schedule = offers.mode == ISO_FIXED, np.clip(schedule, low, high)
+        stores = self.fleet.names.isin(self.inputs["storage"]["generator"])[:, None]
+        awarded = self.awards.numbers("energy_mw", 0)
+        schedule = np.clip(np.where(np.isnan(offers.self_mw), awarded, offers.self_mw), low, high)
+        fixed = (offers.mode == ISO_FIXED) | stores
         return np.where(fixed, schedule, low), np.where(fixed, schedule, high)
 
     @cached_property
     def always_on(self) -> Flags:
-        return self.offers.always_on(self.fleet)
+        return self._as_bid[0].always_on(self.fleet)
 
     @cached_property
     def given_on(self) -> Flags:
@@ -126,27 +190,52 @@ class RealTime:
         return asked | (self.always_on[:, None] & offers.offered)
 
     @cached_property
-    def metered_mw(self) -> Floats:
-        """NaN where the case has no meter reading."""
+    def is_the_isos(self) -> Flags:
+        """Where it is for the ISO to start or stop the unit."""
+        return self.offers.available & self.offers.flexible & ~self.offers.self_committed
+
+    @cached_property
+    def is_fixed(self) -> Flags:
+        return self.offers.offered & ~self.offers.flexible
+
+    @cached_property
+    def span_mw(self) -> Floats:
+        return self.supply.high_mw.max(axis=1) - self.supply.low_mw.min(axis=1)
+
+    @cached_property
+    def zones(self) -> Ints:
+        return self.locations.of_type("zone")
+
+    @cached_property
+    def zone_of_unit(self) -> Ints:
+        return self.locations.find("zone", self.fleet.table["zone"])
+
+    @cached_property
+    def area_impact_price(self) -> Floats:
+        anywhere = np.full((len(self.fleet), 1), np.inf)
+        return area_threshold(self.inputs, self.fleet, anywhere, "impact_price")
+
+    @cached_property
+    def intermittent(self) -> Ints:
+        return np.flatnonzero(self.fleet.intermittent & self.always_on)
+
+    @cached_property
+    def _intermittent_shape_mw(self) -> Floats:
+        return hourly_shape(self._as_bid[2][self.intermittent, :: 3600 // INTERVAL_S])
+
+    def intermittent_forecast(self, intervals: Ints, observed: int) -> Floats:
+        """LF-4 for wind and sun: the day-ahead shape plus the latest error, within any outage."""
+        units, shape = self.intermittent, self._intermittent_shape_mw
+        error = self.output_range[1][units, observed] - shape[:, observed] if observed >= 0 else 0
+        forecast = (shape[:, intervals].T + error).T.clip(0)
+        return np.fmin(forecast, self.outage_mw[units[:, None], intervals])
+
+    @cached_property
+    def metered(self) -> InForce:
         table = self.inputs["actual_output"]
-        return in_force(table, "generator", self.times.starts, self.fleet.names).numbers("mw")
+        return in_force(table, "generator", self.times.starts, self.fleet.names)
 
     @cached_property
     def requirements(self) -> Requirements:
-        return Requirements.of(self.inputs, self.times.starts, self.offers.uol_mw.max(axis=0))
-
-    @cached_property
-    def transactions(self) -> tuple[pd.DataFrame, InForce]:
-        """Transactions flow as scheduled day-ahead."""
-        held = in_force(self.day_ahead["da_transactions"], "transaction", self.times.starts)
-        return transaction_terms(held, self.locations)
-
-    @cached_property
-    def transfers(self) -> Transfers:
-        """Transactions first, in the order of `transactions`."""
-        scheduled = transaction_transfers(*self.transactions, self.inputs.tariff)
-        fixed = replace(scheduled, low_mw=scheduled.high_mw)
-        return fixed + controls(self.inputs, self.network)
-
-    def hour_of(self, interval: int) -> int:
-        return interval // INTERVALS_PER_HOUR
+        largest_mw = self._as_bid[0].uol_mw.max(axis=0)
+        return Requirements.of(self.inputs, self.times.starts, largest_mw)

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
-from market.offers import SELF_FIXED
+from market.offers import SELF_FIXED, Offers
+from market.state import UnitState
 from solvers.model.problem import STANDBY, Supply
 from solvers.real_time.day import INTERVAL_MIN, RealTime
 
@@ -19,16 +20,52 @@ _UNLIMITED_MW_PER_MIN = 1e9
 class Plan:
     """`on[unit, interval]` is final up to the present, and RTC's latest advice after it."""
 
-    def __init__(self, day: RealTime) -> None:
-        self.day = day
-        self.on = day.given_on.copy()
-        offers = day.offers
+    def __init__(self, day: RealTime, opening: UnitState) -> None:
+        shape = (len(day.fleet), day.count)
+        self.on, self.mitigated, self._added, self._removed = np.zeros((4, *shape), dtype=bool)
+        # Why a unit starts or stops in an interval, where it is neither the schedule nor RTC.
+        self.reason = np.full(shape, "", dtype=object)
+        if day.inputs.settings.carry_min_times:
+            is_down = opening.known & ~opening.online & ~day.always_on
+            owed_min = np.where(is_down, day.fleet.min_down_h - opening.hours, 0) * 60
+            too_soon = np.arange(day.count) * INTERVAL_MIN < owed_min[:, None] - NEGLIGIBLE_MW
+            self._removed = too_soon & ~day.offers.self_committed
+        self.take_up(day, 0)
+
+    def take_up(self, day: RealTime, first: int) -> None:
+        """From interval `first` on, go by what is now known."""
+        self.day, offers = day, day.offers
         # BP-2: a self-fixed schedule takes precedence over the unit's ramp.
-        rate = np.minimum(day.fleet.ramp_mw_per_min, _UNLIMITED_MW_PER_MIN)[:, None]
-        self._rate = np.where(offers.mode == SELF_FIXED, _UNLIMITED_MW_PER_MIN, rate)
+        self._is_free = offers.mode == SELF_FIXED
+        self.rate = np.minimum(day.fleet.ramp_mw_per_min, _UNLIMITED_MW_PER_MIN)
         offered_mw = np.where(offers.offered, np.maximum(offers.uol_mw, 0), np.inf)
-        self._capability_mw = np.fmin(offered_mw, day.outage_mw)
+        self.capability_mw = np.fmin(offered_mw, day.outage_mw)
         self._low_mw, self._high_mw = np.zeros((2, *self.on.shape))
+        self._settle(first)
+
+    def order(self, unit: int, first: int, count: int, on: bool, reason: str) -> None:
+        """Put a unit on line, or take it off, for `count` intervals, whatever was planned."""
+        span = slice(first, first + count)
+        self._added[unit, span], self._removed[unit, span] = on, not on
+        self.reason[unit, first] = reason
+        self._settle(first)
+
+    def offered(self, intervals: Ints, also: Flags | None = None) -> Supply:
+        """Every unit as if on line, mitigated where RT-AMP has said so, and `also` there."""
+        cut = self.mitigated[:, intervals] | (False if also is None else also)
+        supply = self.day.supply.at(intervals)
+        return supply.where(~cut, self.day.mitigated_supply.at(intervals)) if cut.any() else supply
+
+    def offers(self, intervals: Ints, also: Flags | None = None) -> Offers:
+        cut = self.mitigated[:, intervals] | (False if also is None else also)
+        offers = self.day.offers.at(intervals)
+        return offers.where(~cut, self.day.mitigated_offers.at(intervals)) if cut.any() else offers
+
+    def _settle(self, first: int) -> None:
+        day = self.day
+        self.allowed = (day.offers.available | day.given_on) & ~self._removed
+        self.given = (day.given_on | self._added) & self.allowed
+        self.on[:, first:] = ((self.on & self.allowed) | self.given)[:, first:]
         self._aim(np.arange(len(self.on)))
 
     def revise(self, units: Ints, first: int, on: Flags) -> None:
@@ -39,26 +76,44 @@ class Plan:
             self._aim(units[changed])
 
     def supply(
-        self, intervals: Ints, minutes: Floats, low_from: Floats, high_from: Floats
+        self,
+        offered: Supply,
+        intervals: Ints,
+        minutes: Floats,
+        start_mw: tuple[Floats, Floats],
+        hurried: Flags | None = None,
     ) -> Supply:
-        """The supply at points `minutes` apart, for units that start between two levels (RT-5)."""
-        offered, on = self.day.supply.at(intervals), self.on[:, intervals]
-        reach = self._rate[:, intervals] * minutes
-        capability = np.where(on, offered.high_mw, self._capability_mw[:, intervals])
-        low, high, floor = (
-            self._low_mw[:, intervals],
-            self._high_mw[:, intervals],
-            np.empty_like(reach),
+        """The supply at points `minutes` apart, for units that start between two levels (RT-5).
+
+        `hurried` units move at their emergency rates.
+        """
+        fleet, on = self.day.fleet, self.on[:, intervals]
+        rate = self.rate
+        if hurried is not None:
+            emergency = np.minimum(fleet.emergency_ramp_mw_per_min, _UNLIMITED_MW_PER_MIN)
+            rate = np.where(hurried, np.maximum(emergency, rate), rate)
+        reach = (
+            np.where(self._is_free[:, intervals], _UNLIMITED_MW_PER_MIN, rate[:, None]) * minutes
         )
-        least, most = np.nan_to_num(low_from, nan=-np.inf), np.nan_to_num(high_from, nan=np.inf)
-        for point in range(len(intervals)):
-            least = np.minimum(least - reach[:, point], capability[:, point])
-            most = np.minimum(most + reach[:, point], capability[:, point])
+        capability = np.where(on, offered.high_mw, self.capability_mw[:, intervals])
+        low, high = self._low_mw[:, intervals], self._high_mw[:, intervals]
+        floor = np.empty_like(reach)
+        least = np.where(np.isnan(start_mw[0]), -np.inf, start_mw[0])
+        most = np.where(np.isnan(start_mw[1]), np.inf, start_mw[1])
+        for point, length in enumerate(minutes):
+            down, up = least - reach[:, point], most + reach[:, point]
+            if len(fleet.ranged):
+                kept = self._is_free[:, intervals[point]] | (False if hurried is None else hurried)
+                down = np.where(kept, down, fleet.moved(least, -length, down.copy()))
+                up = np.where(kept, up, fleet.moved(most, length, up.copy()))
+            least, most = (
+                np.minimum(down, capability[:, point]),
+                np.minimum(up, capability[:, point]),
+            )
             floor[:, point] = least
             low[:, point] = np.minimum(np.maximum(low[:, point], least), most)
             high[:, point] = np.minimum(np.maximum(high[:, point], least), most)
             least, most = low[:, point], high[:, point]
-
         in_range = (
             on
             & (high >= offered.base_mw - NEGLIGIBLE_MW)
@@ -83,15 +138,46 @@ class Plan:
             * np.where(is_standby, stands_by[:, None], in_range[:, None]),
         )
 
+    def on_forecast(self, supply: Supply, intervals: Ints, observed: int, first: int) -> Supply:
+        """From point `first` on, wind and sun at their forecast, not at what they will give."""
+        day, units = self.day, self.day.intermittent
+        if not len(units) or first >= len(intervals):
+            return supply
+        now, mw = max(observed, 0), day.intermittent_forecast(intervals[first:], observed)
+        steps = supply.has_step[units]
+        base = mw * (self._is_free[units, now] | ~steps.any(axis=1))[:, None]
+        only = (np.arange(steps.shape[1]) == steps.argmax(axis=1)[:, None])[:, :, None]
+        seen = day.supply.step_price[units, :, now]
+        values = {
+            "base_mw": base,
+            "yield_mw": base,
+            "bottom_mw": base,
+            "top_mw": mw,
+            "low_mw": 0,
+            "high_mw": mw,
+            "ramp_up_mw": np.inf,
+            "ramp_down_mw": np.inf,
+            "reserve_mw": 0,
+            "step_mw": only * (mw - base)[:, None],
+            "step_price": only * seen[:, :, None],
+        }
+        changed = {name: getattr(supply, name).copy() for name in values}
+        for name, value in values.items():
+            changed[name][units, ..., first:] = value
+        return replace(supply, **changed)
+
     def _aim(self, units: Ints) -> None:
         """The range that each unit should be in, before asking whether it can get there."""
-        on, step = self.on[units], self._rate[units] * INTERVAL_MIN
+        slowest = np.minimum(self.day.fleet.ramp_ranges[1].min(axis=1), self.rate)
+        rate = np.where(self.day.fleet.fixed_block, self.rate, slowest)[units, None]
+        on = self.on[units]
+        step = np.where(self._is_free[units], _UNLIMITED_MW_PER_MIN, rate) * INTERVAL_MIN
         low, high = (mw[units] for mw in self.day.output_range)
         minimum = np.maximum(self.day.supply.base_mw[units], 0)
         to_start, start = _next(on)
         to_stop, stop = _next(~on)
         lead_in = np.maximum(np.take_along_axis(minimum, start, 1) - step * to_start, 0)
-        is_planned = np.take_along_axis(self._capability_mw[units], stop, 1) > 0
+        is_planned = np.take_along_axis(self.capability_mw[units], stop, 1) > 0
         ceiling = np.where(is_planned, minimum + step * np.maximum(to_stop - 1, 0), np.inf)
         ceiling = np.where(step >= high, np.inf, ceiling)
         self._low_mw[units] = np.where(on, np.minimum(low, ceiling), lead_in)

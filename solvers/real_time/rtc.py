@@ -1,15 +1,20 @@
-"""RT-1: real-time commitment, every 15 minutes."""
+"""RT-1 to RT-3: real-time commitment, every 15 minutes."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from market.arrays import Flags, Floats, Ints, before
+from market.clock import INTERVALS_PER_HOUR
+from market.mitigation import activated, impact_test
+from market.offers import Offers
 from solvers.model.market import Market
+from solvers.model.outcome import Prices
 from solvers.model.problem import Commitment, Problem, Supply
 from solvers.model.search import Found
 from solvers.model.supply import held_at, ramp_limits
 from solvers.real_time.day import INTERVAL_MIN, RealTime
+from solvers.real_time.interchange import Interchange
 from solvers.real_time.plan import Plan
 from solvers.real_time.state import Running
 
@@ -21,97 +26,130 @@ _ROUNDING = 1e-6
 class Rtc:
     """Starts and stops the units that need 30 minutes or less, around day-ahead commitments."""
 
-    def __init__(self, day: RealTime, plan: Plan, opening: Running) -> None:
-        self.day, self.plan = day, plan
-        inputs, fleet, offers = day.inputs, day.fleet, day.offers
-        self.market = Market(day.network, inputs.tariff, inputs.settings)
+    def __init__(self, plan: Plan, interchange: Interchange, opening: Running) -> None:
+        self.plan, self.interchange = plan, interchange
+        inputs, fleet = self.day.inputs, self.day.fleet
+        self.market = Market(self.day.network, inputs.tariff, inputs.settings)
         self.points = inputs.tariff["rtc.points"]
-        self._may_run = offers.available & offers.flexible & ~offers.self_committed
-        is_quick = (fleet.startup_min <= inputs.tariff["rtc.max_startup_min"]) & ~day.always_on
-        units = self.units = np.flatnonzero(is_quick & self._may_run.any(axis=1))
+        is_quick = (fleet.startup_min <= inputs.tariff["rtc.max_startup_min"]) & ~self.day.always_on
+        units = self.units = np.flatnonzero(is_quick & self.day.is_the_isos.any(axis=1))
         min_run_h = np.minimum(fleet.min_run_h[units], inputs.tariff["rtc.max_min_run_h"])
         self._min_run = np.maximum(_points(min_run_h * 60), 1)
         self._notice = _points(fleet.startup_min[units])
-        # RTC commits a block unit at its full block.
-        self._supply = held_at(day.supply, fleet.fixed_block[:, None], day.supply.high_mw)
-
         # Starts that have been ordered, held through their minimum run.
-        owed = (
-            _points((min_run_h - opening.unit.hours[units]).clip(0) * 60)
-            * opening.unit.online[units]
-        )
-        self._ordered = np.arange(day.count) < owed[:, None] * INTERVALS_PER_POINT
+        owed_h = (min_run_h - opening.unit.hours[units]).clip(0) * opening.unit.online[units]
+        owed = _points(owed_h * 60) * INTERVALS_PER_POINT
+        self._ordered = np.arange(self.day.count) < owed[:, None]
 
-    def run(self, interval: int, state: Running) -> Found | None:
-        """Revise the plan from `interval` on. None when there is no unit to choose."""
-        if not len(self.units):
-            return None
-        found = self.market.commit(self._problem(interval, state), factor_rounds=1)
-        self._order_starts(interval, found.on, state)
-        day, units = self.day, self.units
-        ahead = np.minimum(np.arange(day.count - interval) // INTERVALS_PER_POINT, self.points - 1)
-        advised = found.on[:, ahead] & self._may_run[units, interval:]
-        self.plan.revise(units, interval, advised | day.given_on[units, interval:])
-        return found
+    @property
+    def day(self) -> RealTime:
+        return self.plan.day
 
-    def _problem(self, interval: int, state: Running) -> Problem:
-        day = self.day
-        ends = day.within_day(interval + INTERVALS_PER_POINT * np.arange(1, self.points + 1) - 1)
+    def run(self, now: int, state: Running) -> tuple[Found, Prices]:
+        """Revise the plan from interval `now` on. Returns the solve, and its advisory prices."""
+        day, units, quarter = self.day, self.units, now - now % INTERVALS_PER_POINT
+        if self.market.network is not day.network:
+            self.market = Market(day.network, day.inputs.tariff, day.inputs.settings)
+        ends = day.within_day(quarter + INTERVALS_PER_POINT * np.arange(1, self.points + 1) - 1)
+        problem = self._problem(now, ends, state)
+        found = self.market.commit(problem, factor_rounds=1)
+        outcome = self.market.outcome(priced=True)
+        self._test_for_mitigation(now, ends, state, outcome.prices)
+        self._order_starts(quarter, found.on, state)
+        ahead = (np.arange(now, day.count) - quarter) // INTERVALS_PER_POINT
+        may_run = day.is_the_isos[units, now:] & self.plan.allowed[units, now:]
+        advised = found.on[:, np.minimum(ahead, self.points - 1)] & may_run
+        self.plan.revise(units, now, advised | self.plan.given[units, now:])
+        # RT-2: the run at a quarter past schedules the next hour, and the day's first run its own.
+        due = (now + INTERVALS_PER_HOUR - INTERVALS_PER_POINT) // INTERVALS_PER_HOUR
+        if self.interchange.decided <= due:
+            self.interchange.schedule(due, ends, problem, outcome)
+        return found, outcome.prices
+
+    def _test_for_mitigation(self, now: int, ends: Ints, state: Running, offered: Prices) -> None:
+        """RT-3: a second run at reference levels. What it mitigates applies from the next run."""
+        day, tariff = self.day, self.day.inputs.tariff
+        zones = day.zone_of_unit
+        is_congested = offered.congestion[zones] > tariff["mitigation.congested_price"]
+        own = np.where(is_congested, day.area_impact_price, np.nan)
+        active = activated(offered.lbmp[day.zones], tariff) | np.isfinite(own)
+        if not active.any():
+            return
+        failing = day.conduct.at(ends).failed & active & ~self.plan.mitigated[:, ends]
+        if not failing[:, 1:].any():
+            return
+        self.market.commit(self._problem(now, ends, state, failing), factor_rounds=0)
+        tested = self.market.outcome(priced=True).prices
+        failing &= impact_test(offered.lbmp[zones], tested.lbmp[zones], tariff, own)
+        first = now - now % INTERVALS_PER_POINT + INTERVALS_PER_POINT
+        by_interval = np.repeat(failing[:, 1:], INTERVALS_PER_POINT, axis=1)[:, : day.count - first]
+        span = slice(first, first + by_interval.shape[1])
+        self.plan.mitigated[:, span] |= by_interval & day.conduct.failed[:, span]
+
+    def _problem(self, now: int, ends: Ints, state: Running, also: Flags | None = None) -> Problem:
+        day, plan, is_block = self.day, self.plan, self.day.fleet.fixed_block[:, None]
         minutes = np.full(self.points, float(POINT_MIN))
-        start_mw = state.starting_mw(day.fleet.ramp_mw_per_min)
-        given = self.plan.supply(ends, minutes, start_mw, start_mw)
-        blocks = day.fleet.fixed_block[:, None] & self.plan.on[:, ends]
-        given = held_at(given, blocks, given.high_mw)
+        start_mw, offered = state.starting_mw(plan.rate), plan.offered(ends, also)
+        given = plan.supply(offered, ends, minutes, (start_mw, start_mw))
+        given = plan.on_forecast(given, ends, now - 1, 0)
+        if is_block.any():
+            # RTC commits a block unit at its full block.
+            given = held_at(given, is_block & plan.on[:, ends], given.high_mw)
+            offered = held_at(offered, is_block, offered.high_mw)
         reach = day.fleet.ramp_mw_per_min[:, None] * POINT_MIN
-        offered = self._supply.at(ends)
         up, down = ramp_limits(reach, offered.base_mw, offered.high_mw)
         offered = replace(offered, ramp_up_mw=up, ramp_down_mw=down)
-        is_chosen = np.isin(np.arange(len(day.fleet)), self.units)[:, None]
-        spans = day.supply.high_mw.max(axis=1) - day.supply.low_mw.min(axis=1)
-        return Problem(
+        is_chosen = np.zeros((len(day.fleet), 1), dtype=bool)
+        is_chosen[self.units] = True
+        problem = Problem(
             minutes / 60,
-            replace(offered.where(is_chosen, given), has_ramp=reach[:, 0] < spans),
-            day.transfers.at(ends),
-            day.load.forecast(ends, observed=interval - 1),
+            replace(offered.where(is_chosen, given), has_ramp=reach[:, 0] < day.span_mw),
+            self.interchange.transfers(ends),
+            day.load.forecast(ends, observed=now - 1),
             day.requirements.at(ends),
             day.network.limits.at(ends),
-            self._commitment(ends, offered, state, start_mw),
+            self._commitment(now, ends, plan.offers(ends, also), offered, state),
         )
+        return self.interchange.opened(problem, ends, now)
 
     def _commitment(
-        self, ends: Ints, offered: Supply, state: Running, start_mw: Floats
+        self, now: int, ends: Ints, offers: Offers, offered: Supply, state: Running
     ) -> Commitment:
-        day, units, unit = self.day, self.units, state.unit
-        offers, point = day.offers.at(ends), np.arange(self.points)
+        fleet, units, unit, plan = self.day.fleet, self.units, state.unit, self.plan
+        offers, point = offers.of_units(units), np.arange(self.points)
         low, high = offered.base_mw[units], offered.high_mw[units]
-        may_run = self._may_run[units][:, ends]
-        must_run = day.given_on[units][:, ends] | (self._ordered[:, ends] & may_run)
-        online = np.where(unit.known[units], unit.online[units], day.given_on[units, 0])
+        may_run = self.day.is_the_isos[units[:, None], ends] & plan.allowed[units[:, None], ends]
+        given = plan.given[units]
+        online = np.where(unit.known[units], unit.online[units], given[:, 0])
+        min_down = _points(fleet.min_down_h[units] * 60)
+        # A unit does not stop when its next scheduled start would come too soon after.
+        to_start = np.where(given[:, now:].any(axis=1), given[:, now:].argmax(axis=1), np.inf)
+        bridges = online & (to_start < min_down * INTERVALS_PER_POINT)
+        held = self._ordered[:, ends] | (bridges[:, None] & (ends < now + to_start[:, None]))
+        must_run = given[:, ends] | (held & may_run)
         down_min = np.where(online, np.inf, unit.hours[units] * 60)
-        wait = np.maximum(
-            self._notice, _points((day.fleet.min_down_h[units] * 60 - down_min).clip(0))
-        )
-        edge_mw = np.clip(day.fleet.ramp_mw_per_min[units, None] * POINT_MIN, low, high)
-        off_h = np.where(unit.online, 0, unit.hours)[:, None] + point * POINT_MIN / 60
-        block_cost = offers.energy_cost(offers.min_gen_mw, offered.base_mw)
+        wait = np.maximum(self._notice, _points((fleet.min_down_h[units] * 60 - down_min).clip(0)))
+        edge_mw = np.clip(fleet.ramp_mw_per_min[units, None] * POINT_MIN, low, high)
+        off_h = np.where(online, 0, unit.hours[units])[:, None] + point * POINT_MIN / 60
+        block_cost = offers.energy_cost(offers.min_gen_mw, low) * fleet.fixed_block[units, None]
         return Commitment(
             units=units,
             must_run=must_run,
             may_run=may_run & (online[:, None] | (point >= wait[:, None])),
-            run_cost=(offers.min_gen_cost + block_cost * day.fleet.fixed_block[:, None])[units],
-            start_cost=offers.start_cost(off_h)[units],
+            run_cost=offers.min_gen_cost + block_cost,
+            start_cost=offers.start_cost(off_h),
             start_mw=edge_mw,
             stop_mw=np.where(may_run | must_run, before(edge_mw), before(high)),
             min_run_points=self._min_run,
-            min_down_points=_points(day.fleet.min_down_h[units] * 60),
+            min_down_points=min_down,
             initial_on=online.astype(float),
-            initial_mw=np.clip(start_mw[units], low[:, 0], high[:, 0]),
+            initial_mw=np.clip(state.starting_mw(plan.rate)[units], low[:, 0], high[:, 0]),
         )
 
     def _order_starts(self, interval: int, on: Flags, state: Running) -> None:
         """A start is final once the next run would be too late to order it."""
         unit = state.unit
-        online = np.where(unit.known, unit.online, self.day.given_on[:, 0])[self.units]
+        online = np.where(unit.known, unit.online, self.plan.given[:, 0])[self.units]
         starts = on & ~before(on, online)
         due = np.arange(self.points) <= np.maximum(self._notice, 1)[:, None]
         for row, point in zip(*np.nonzero(starts & due), strict=True):

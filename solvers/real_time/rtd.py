@@ -1,15 +1,18 @@
-"""RT-4 to RT-6: real-time dispatch, every five minutes, in three passes."""
+"""RT-4 to RT-7: real-time dispatch, in three passes."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
+from market.clock import INTERVAL_S
 from solvers.model.market import Market
 from solvers.model.outcome import Outcome
 from solvers.model.problem import REGULATION, Problem, Supply
 from solvers.model.supply import held_at
-from solvers.real_time.day import INTERVAL_MIN, RealTime
+from solvers.real_time.day import RealTime
+from solvers.real_time.events import PICKUPS
+from solvers.real_time.interchange import Interchange
 from solvers.real_time.plan import Plan
 from solvers.real_time.state import Running
 
@@ -17,77 +20,127 @@ _FACTOR_ROUNDS = 1
 
 
 @dataclass(frozen=True)
+class Span:
+    """What one run binds, in seconds from midnight. `hurried` units move at emergency rates."""
+
+    start_s: int
+    end_s: int
+    mode: str | None = None
+    hurried: Flags | None = None
+
+    @property
+    def interval(self) -> int:
+        return self.start_s // INTERVAL_S
+
+    @property
+    def seconds(self) -> int:
+        return self.end_s - self.start_s
+
+    def mean(self, by_interval: Floats) -> Floats:
+        """The mean over this span of values by `[..., interval]`."""
+        last = (self.end_s - 1) // INTERVAL_S
+        if last == self.interval:
+            return by_interval[..., last]
+        edges = np.clip(np.arange(self.interval, last + 2) * INTERVAL_S, self.start_s, self.end_s)
+        return by_interval[..., self.interval : last + 1] @ np.diff(edges) / self.seconds
+
+
+@dataclass(frozen=True)
 class Run:
     """Pass 1, which gives base points, and pass 3, which gives prices."""
 
+    problem: Problem
     physical: Outcome
     pricing: Outcome
 
 
-def time_points(day: RealTime, interval: int) -> tuple[Ints, Floats]:
-    """RT-4: the interval that ends at each point, and the minutes since the point before."""
-    patterns = day.inputs.tariff["rtd.points_min"]
-    ahead_min = np.array(patterns[interval % len(patterns)], dtype=float)
-    ends = interval + (ahead_min / INTERVAL_MIN).astype(int) - 1
-    return day.within_day(ends), np.diff(ahead_min, prepend=0)
+def time_points(day: RealTime, span: Span) -> tuple[Ints, Floats]:
+    """RT-4, RT-7: the interval that each point stands for, and the minutes since the last."""
+    tariff = day.inputs.tariff
+    patterns = tariff["rtd.points_min"]
+    ahead_min = tariff[f"cam.{span.mode}"] if span.mode else patterns[span.interval % len(patterns)]
+    ends_s = span.end_s + 60 * (np.array(ahead_min) - ahead_min[0])
+    intervals = np.append(span.interval, (ends_s[1:] - 1) // INTERVAL_S).astype(int)
+    return day.within_day(intervals), np.diff(ends_s, prepend=span.start_s) / 60
 
 
 class Rtd:
-    def __init__(self, day: RealTime, plan: Plan) -> None:
-        self.day, self.plan = day, plan
-        self.market = Market(day.network, day.inputs.tariff, day.inputs.settings)
-        self._fixed_mode = ~day.offers.flexible
+    def __init__(self, plan: Plan, interchange: Interchange) -> None:
+        self.plan, self.interchange = plan, interchange
+        self._markets: dict[int, Market] = {}
 
-    def run(self, interval: int, state: Running) -> Run:
-        day = self.day
-        ends, minutes = time_points(day, interval)
-        start_mw = state.starting_mw(day.fleet.ramp_mw_per_min)
-        flexible = self.plan.supply(ends, minutes, start_mw, start_mw)
-        blocks = day.fleet.fixed_block[:, None] & self.plan.on[:, ends]
+    def run(self, span: Span, state: Running, recorded: bool = False) -> Run:
+        plan, day = self.plan, self.plan.day
+        ends, minutes = time_points(day, span)
+        start_mw, offered = state.starting_mw(plan.rate), plan.offered(ends)
+
+        def within_reach(low_from: Floats, high_from: Floats) -> Supply:
+            supply = plan.supply(offered, ends, minutes, (low_from, high_from), span.hurried)
+            return plan.on_forecast(supply, ends, span.interval, 1)
+
+        flexible = within_reach(start_mw, start_mw)
+        blocks = day.fleet.fixed_block[:, None] & plan.on[:, ends]
+        load_mw, needed = day.load.forecast(ends, span.interval), day.requirements.at(ends)
+        load_mw[:, 0] = span.mean(day.load.actual_mw)
+        if span.mode in PICKUPS:
+            needed = replace(needed, mw=needed.mw * (needed.product != "regulation")[:, None])
         problem = Problem(
             minutes / 60,
             _blocked_on(flexible, blocks),
-            day.transfers.at(ends),
-            day.load.forecast(ends, observed=interval),
-            day.requirements.at(ends),
+            self.interchange.transfers(ends),
+            load_mw,
+            needed,
             day.network.limits.at(ends),
         )
         has_drifted = (np.abs(state.pricing_mw - start_mw) > NEGLIGIBLE_MW) & flexible.has_ramp
         # With no block unit and the same limits, pass 1's solution is also that of passes 2 and 3.
         is_final = not blocks.any() and not has_drifted.any()
-        physical = self.market.dispatch(
-            problem, priced=is_final, binding_points=1, factor_rounds=_FACTOR_ROUNDS
-        )
+        physical = self.dispatch(problem, is_final, recorded)
         if is_final:
-            return Run(physical, physical)
-
-        low_from, high_from = (
-            np.fmin(start_mw, state.pricing_mw),
-            np.fmax(start_mw, state.pricing_mw),
+            return Run(problem, physical, physical)
+        widened = within_reach(
+            np.fmin(start_mw, state.pricing_mw), np.fmax(start_mw, state.pricing_mw)
         )
-        widened = self.plan.supply(ends, minutes, low_from, high_from)
-        hybrid = self._held_as_dispatched(widened, physical, ends)
-        pricing = self._price(problem, hybrid)
+        hybrid = _held_as_dispatched(widened, physical, day.is_fixed[:, ends])
+        pricing = self._price(problem, hybrid, recorded)
         unused = blocks & (pricing.dispatch.energy_mw <= NEGLIGIBLE_MW)
         if unused.any():
-            pricing = self._price(problem, _blocked_on(hybrid, unused))
-        return Run(physical, pricing)
+            pricing = self._price(problem, _blocked_on(hybrid, unused), recorded)
+        return Run(problem, physical, pricing)
 
-    def _held_as_dispatched(self, supply: Supply, physical: Outcome, ends: Ints) -> Supply:
-        """RT-6: regulating and fixed-mode units stay at their pass 1 base points."""
-        energy = physical.dispatch.energy_mw
-        regulating = physical.dispatch.reserve_mw[:, REGULATION] > NEGLIGIBLE_MW
-        held = regulating | self._fixed_mode[:, ends]
-        in_reach = held & (energy >= supply.low_mw) & (energy <= supply.high_mw)
-        low, high = (np.where(in_reach, energy, mw) for mw in (supply.low_mw, supply.high_mw))
-        return replace(
-            supply, low_mw=np.minimum(low, np.maximum(high, supply.base_mw)), high_mw=high
+    def dispatch(self, problem: Problem, priced: bool = False, recorded: bool = False) -> Outcome:
+        return self._market(problem).dispatch(
+            problem,
+            priced=priced,
+            recorded=recorded,
+            binding_points=1,
+            factor_rounds=_FACTOR_ROUNDS,
         )
 
-    def _price(self, problem: Problem, supply: Supply) -> Outcome:
-        return self.market.dispatch(
-            replace(problem, supply=supply), priced=True, binding_points=1, factor_rounds=0
+    def _price(self, problem: Problem, supply: Supply, recorded: bool) -> Outcome:
+        return self._market(problem).dispatch(
+            replace(problem, supply=supply),
+            priced=True,
+            recorded=recorded,
+            binding_points=1,
+            factor_rounds=0,
         )
+
+    def _market(self, problem: Problem) -> Market:
+        """One for each number of points, so that a pickup does not cost the usual one its basis."""
+        day, points = self.plan.day, len(problem.hours)
+        if points not in self._markets or self._markets[points].network is not day.network:
+            self._markets[points] = Market(day.network, day.inputs.tariff, day.inputs.settings)
+        return self._markets[points]
+
+
+def _held_as_dispatched(supply: Supply, physical: Outcome, is_fixed: Flags) -> Supply:
+    """RT-6: regulating and fixed-mode units stay at their pass 1 base points."""
+    energy = physical.dispatch.energy_mw
+    held = is_fixed | (physical.dispatch.reserve_mw[:, REGULATION] > NEGLIGIBLE_MW)
+    in_reach = held & (energy >= supply.low_mw) & (energy <= supply.high_mw)
+    low, high = (np.where(in_reach, energy, mw) for mw in (supply.low_mw, supply.high_mw))
+    return replace(supply, low_mw=np.minimum(low, np.maximum(high, supply.base_mw)), high_mw=high)
 
 
 def _blocked_on(supply: Supply, blocks: Flags) -> Supply:

@@ -1,162 +1,138 @@
 """The dispatch day, interval by interval."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from market.arrays import NEGLIGIBLE_MW, Floats
-from market.bidding.status import final_status
-from market.inputs import notices
-from market.schema import Tables, stacked
-from solvers import results
-from solvers.model.outcome import Binding, Dispatch, Outcome, Prices
+from market.arrays import NEGLIGIBLE_MW
+from market.clock import HOUR_S, INTERVAL_S
+from market.inputs import Inputs
+from market.schema import Tables
+from solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY
+from solvers.real_time import price_tables, tables
+from solvers.real_time.agc import Agc, exact_response
 from solvers.real_time.day import RealTime
+from solvers.real_time.events import PICKUPS, Events, called_mode
+from solvers.real_time.interchange import Interchange
+from solvers.real_time.log import Log
 from solvers.real_time.plan import Plan
-from solvers.real_time.rtc import INTERVALS_PER_POINT, Rtc
-from solvers.real_time.rtd import Rtd
+from solvers.real_time.remedies import REMEDIES, supplemental_evaluation
+from solvers.real_time.rtc import POINT_MIN, Rtc
+from solvers.real_time.rtd import Rtd, Run, Span
+from solvers.real_time.scarcity import scarcity
 from solvers.real_time.state import Running
 
-_FIRST = np.array([0])
-
-
-@dataclass
-class Log:
-    """The binding point of every run of one RTD pass."""
-
-    dispatch: list[Dispatch] = field(default_factory=list)
-    prices: list[Prices] = field(default_factory=list)
-    binding: list[Binding] = field(default_factory=list)
-
-    def add(self, outcome: Outcome) -> None:
-        self.binding += [
-            replace(b, point=len(self.prices)) for b in outcome.binding if b.point == 0
-        ]
-        self.dispatch.append(outcome.dispatch.at(_FIRST))
-        self.prices.append(outcome.prices.at(_FIRST))
+_QUARTER_S = POINT_MIN * 60
+_MOST_REMEDIES = 20
 
 
 def run_real_time(
-    day: RealTime, progress: Callable[[float], None] = lambda share: None
+    inputs: Inputs,
+    day_ahead: Tables,
+    yesterday: pd.DataFrame | None,
+    last_flows: pd.DataFrame | None,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> Iterator[tuple[str, Tables]]:
     """Yield the commitment, the prices and the dispatch, each with its tables."""
-    state = opening = Running.opening(day)
-    plan = Plan(day)
-    rtc, rtd = Rtc(day, plan, opening), Rtd(day, plan)
-    physical, pricing = Log(), Log()
-    commitments: list[dict[str, Any]] = []
-    dispatches: list[dict[str, Any]] = []
-    for interval, start in enumerate(day.times.starts):
-        if interval % INTERVALS_PER_POINT == 0:
-            began, found = perf_counter(), rtc.run(interval, state)
-            figures = (
-                (found.objective, found.bound, found.status) if found else (np.nan, None, "skipped")
-            )
-            commitments.append(results.solve_record("rtc", start, perf_counter() - began, *figures))
-        began, run = perf_counter(), rtd.run(interval, state)
-        dispatches.append(
-            results.solve_record("rtd", start, perf_counter() - began, run.physical.objective)
+    events = Events.of(inputs)
+    room = ControlRoom(
+        RealTime(inputs, day_ahead, yesterday, events.begun_by(-1)), events, last_flows
+    )
+    while room.now_s < room.end_s:
+        room.advance()
+        progress(room.now_s / room.end_s)
+    log = room.log
+    yield "rt_commitment", tables.commitment_tables(log)
+    yield "rt_pricing", price_tables.price_tables(log, room.interchange)
+    closing = {"rt_closing_state": room.state.table(room.day)}
+    simulated = room.agc.tables() if room.agc else {}
+    yield "rt_dispatch", tables.dispatch_tables(log, room.interchange) | closing | simulated
+
+
+class ControlRoom:
+    """Runs RTC, RTD and AGC in turn, and learns of each event only when it begins."""
+
+    def __init__(self, day: RealTime, events: Events, last_flows: pd.DataFrame | None) -> None:
+        self.events, self._event_s = events, events.rows["start_s"].to_numpy()
+        self.state = Running.opening(day)
+        self.plan, self.interchange = Plan(day, self.state.unit), Interchange(day, last_flows)
+        self.rtc = Rtc(self.plan, self.interchange, self.state)
+        self.rtd = Rtd(self.plan, self.interchange)
+        self.agc = Agc(day) if day.inputs.settings.agc else None
+        self.log = Log(self.plan, self.state)
+        self.now_s, self.end_s, self._next_rtc_s = 0, day.count * INTERVAL_S, 0
+        self._called: Span | None = None
+        self._metered_mw = day.metered.numbers("mw")
+        self._holds_reserve = np.zeros(len(day.fleet), dtype=bool)
+
+    @property
+    def day(self) -> RealTime:
+        return self.plan.day
+
+    def advance(self) -> None:
+        """Run one interval."""
+        now = self.now_s // INTERVAL_S
+        if self.now_s >= self._next_rtc_s:
+            began, (found, prices) = perf_counter(), self.rtc.run(now, self.state)
+            self.log.add_commitment(self.now_s, found, prices, perf_counter() - began)
+            self._next_rtc_s = (self.now_s // _QUARTER_S + 1) * _QUARTER_S
+        if (self._event_s == self.now_s).any():
+            self._learn(now)
+        span, began = self._next_span(), perf_counter()
+        recorded = len(self.log.entries) % self.day.inputs.settings.certify_every == 0
+        run = self.rtd.run(span, self.state, recorded)
+        for _ in range(_MOST_REMEDIES):
+            if not any(remedy(self.rtd, span, self.state, run) for remedy in REMEDIES):
+                break
+            run = self.rtd.run(span, self.state, recorded)
+        self._carry_out(span, run, perf_counter() - began)
+
+    def _learn(self, now: int) -> None:
+        known, tariff = self.events.begun_by(self.now_s), self.day.inputs.tariff
+        new, day = known.rows[known.rows["start_s"] == self.now_s], self.day.knowing(known)
+        self.plan.take_up(day, now)
+        self.interchange.take_up(day)
+        named = day.fleet.names.isin(new.loc[new["kind"].isin(["trip", "derate"]), "name"])
+        lost_mw = np.nansum((self.state.unit.mw - day.outage_mw[:, now])[named].clip(0))
+        mode = called_mode(new, lost_mw, self.now_s, tariff)
+        # A pickup under way is not cut short by lesser news.
+        if mode in PICKUPS or (mode and not (self._called and self._called.mode in PICKUPS)):
+            hurried = self._holds_reserve | (mode == "max_gen_pickup") if mode in PICKUPS else None
+            end_s = self.now_s + round(60 * tariff[f"cam.{mode}"][0])
+            self._called = Span(self.now_s, end_s, mode, hurried)
+        if new["kind"].isin(["trip", "derate", "sre"]).any():
+            bids = self.interchange.transfers(np.arange(day.count))
+            net = np.append(day.locations.net, 0)
+            net_import_mw = (net[bids.source] - net[bids.sink]) @ bids.high_mw
+            supplemental_evaluation(self.plan, net_import_mw, now, self.state)
+
+    def _next_span(self) -> Span:
+        """An interval ends early at an event, and on the hour, so that it settles in one hour."""
+        span = self._called or Span(self.now_s, (self.now_s // INTERVAL_S + 1) * INTERVAL_S)
+        hour_end_s = min((self.now_s // HOUR_S + 1) * HOUR_S, span.end_s)
+        end_s = int(self._event_s[self._event_s > self.now_s].min(initial=hour_end_s))
+        if end_s == span.end_s:
+            self._called = None
+        return replace(span, start_s=self.now_s, end_s=end_s)
+
+    def _carry_out(self, span: Span, run: Run, seconds: float) -> None:
+        day, now, dispatch = self.day, span.interval, run.physical.dispatch
+        base_mw, reserve_mw = dispatch.energy_mw[:, 0], dispatch.reserve_mw[:, :, 0]
+        metered_mw = span.mean(self._metered_mw)
+        if self.agc:
+            limits = reserve_mw[:, REGULATION], self.plan.capability_mw[:, now], metered_mw
+            response = self.agc.respond(span, self.state.base_point_mw, base_mw, *limits)
+        else:
+            response = exact_response(base_mw, metered_mw)
+        is_called = len(day.events.rows) and day.events.spans("demand_response")[:, now].any()
+        raised = scarcity(day, now, run, self.plan.offers(np.array([now]))) if is_called else None
+        self.log.add(span, run, response, raised, self.interchange, seconds)
+        self._holds_reserve = reserve_mw[:, [SPIN, THIRTY, STANDBY]].sum(axis=1) > NEGLIGIBLE_MW
+        pricing_mw = run.pricing.dispatch.energy_mw[:, 0]
+        self.state = self.state.advanced(
+            self.plan.on[:, now].copy(), base_mw, pricing_mw, response.final_mw, span.seconds
         )
-        physical.add(run.physical)
-        pricing.add(run.pricing)
-        base_point, metered = run.physical.dispatch.energy_mw[:, 0], day.metered_mw[:, interval]
-        actual = np.where(np.isnan(metered), base_point, metered)
-        state = state.advanced(
-            plan.on[:, interval], base_point, run.pricing.dispatch.energy_mw[:, 0], actual
-        )
-        progress((interval + 1) / day.count)
-
-    yield (
-        "rt_commitment",
-        _commitment_tables(day, plan, opening) | {"solves": pd.DataFrame(commitments)},
-    )
-    yield "rt_pricing", _price_tables(day, pricing)
-    pricing_mw = Dispatch.end_to_end(pricing.dispatch).energy_mw
-    closing = {"solves": pd.DataFrame(dispatches), "rt_closing_state": state.table(day)}
-    yield "rt_dispatch", _dispatch_tables(day, plan, opening, physical, pricing_mw) | closing
-
-
-def _commitment_tables(day: RealTime, plan: Plan, opening: Running) -> Tables:
-    was_on, was_given = opening.unit.was_on(plan.on), opening.unit.was_on(day.given_on)
-    as_given = (plan.on == day.given_on) & (was_on == was_given)
-    table = day.times.table(
-        {"generator": day.fleet.names},
-        online=plan.on,
-        reason=np.where(as_given, "day_ahead", "rtc"),
-    )
-    said = [] if day.inputs.has("actual_load") else [_NO_ACTUAL_LOAD]
-    return {
-        "rt_commitments": table[(plan.on != was_on).T.ravel()],
-        "rt_opening_state": opening.table(day),
-        **notices("rtc", *said),
-    }
-
-
-_NO_ACTUAL_LOAD = "The case has no actual_load, so load is taken to follow its day-ahead schedule."
-
-
-def _price_tables(day: RealTime, pricing: Log) -> Tables:
-    prices, needed = Prices.end_to_end(pricing.prices), day.requirements
-    return {
-        "rt_prices": results.price_table(prices, day.locations, day.times),
-        "rt_reserve_prices": results.reserve_price_table(prices, needed, day.inputs, day.times),
-        "rt_requirements": results.requirement_table(prices, needed, day.times),
-        "rt_constraints": results.constraint_table(pricing.binding, day.network, day.times),
-    }
-
-
-def _dispatch_tables(
-    day: RealTime, plan: Plan, opening: Running, physical: Log, pricing_mw: Floats
-) -> Tables:
-    dispatch, times, load = Dispatch.end_to_end(physical.dispatch), day.times, day.load
-    generators = results.generator_schedules(
-        day.fleet, day.offers, day.supply, dispatch, plan.on, opening.unit, times
-    )
-    generators["state"] = _states(day, plan, opening, dispatch.energy_mw).T.ravel()
-    served_mw = load.served.high_mw * results.served_share(load.actual_mw, dispatch)
-    schedules = stacked(
-        [
-            generators,
-            results.transfer_schedules(load.served, served_mw, day.locations, times),
-            results.transfer_schedules(day.transfers, dispatch.transfer_mw, day.locations, times),
-        ]
-    )
-    terms, held = day.transactions
-    transactions = results.transaction_table(terms, held, held.numbers("mw", 0), times)
-    base_point = results.megawatts(dispatch.energy_mw)
-    validation = day.bids["bid_validation"]
-    return {
-        "rt_schedules": schedules,
-        "rt_output": times.table(
-            {"generator": day.fleet.names},
-            base_point_mw=base_point,
-            pricing_mw=results.megawatts(pricing_mw),
-            agc_mw=base_point,
-            actual_mw=np.where(np.isnan(day.metered_mw), base_point, day.metered_mw),
-        ),
-        "rt_transactions": transactions,
-        "rt_offers": day.offers.table(day.fleet, times.starts),
-        "rt_flows": results.flow_table(dispatch, day.network, day.network.limits, times),
-        "rt_balance": results.balance_table(schedules, dispatch, times),
-        "relaxations": results.relaxation_table(
-            "rtd", dispatch, physical.binding, day.requirements, day.network, day.fleet, times
-        ),
-        "bid_validation": validation,
-        "bid_status": final_status(validation, schedules, transactions, times.starts),
-    }
-
-
-def _states(day: RealTime, plan: Plan, opening: Running, energy_mw: Floats) -> np.ndarray:
-    """A unit that gives something, but less than its minimum, is on its way up or down."""
-    earlier = np.column_stack([np.nan_to_num(opening.base_point_mw), energy_mw[:, :-1]])
-    rising = energy_mw > earlier + NEGLIGIBLE_MW
-    below = energy_mw < day.supply.base_mw - NEGLIGIBLE_MW
-    moving = ~plan.on & (np.abs(energy_mw) > NEGLIGIBLE_MW)
-    return np.select(
-        [(moving | (plan.on & below)) & rising, moving, plan.on],
-        ["starting", "stopping", "on"],
-        "off",
-    )
+        self.now_s = span.end_s

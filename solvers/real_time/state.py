@@ -27,9 +27,9 @@ class Running:
         return cls(unit, rows["base_point_mw"].to_numpy(), rows["pricing_mw"].to_numpy())
 
     def advanced(
-        self, on: Flags, base_point_mw: Floats, pricing_mw: Floats, actual_mw: Floats
+        self, on: Flags, base_point_mw: Floats, pricing_mw: Floats, actual_mw: Floats, seconds: int
     ) -> "Running":
-        unit = self.unit.after(on[:, None], np.array([INTERVAL_MIN / 60]), actual_mw)
+        unit = self.unit.after(on[:, None], np.array([seconds / 3600]), actual_mw)
         return Running(unit, base_point_mw, pricing_mw)
 
     def starting_mw(self, ramp_mw_per_min: Floats) -> Floats:

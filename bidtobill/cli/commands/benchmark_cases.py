@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import bidtobill
-from bidtobill.cli.app import CaseFolder, DayOption, importers
+from bidtobill.cli.app import CaseFolder, DayOption, ToOption, importers
 
 
 @importers.command("pglib-uc")
@@ -25,7 +25,7 @@ def import_rts_tiled(
     case: CaseFolder,
     tiles: Annotated[int, typer.Option(help="How many copies to join.")],
     day: DayOption,
-    to: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The last day.")] = None,
+    to: ToOption = None,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the changes to each unit's costs.")] = 0,
 ) -> None:
     """Make a large system from copies of RTS-GMLC."""

@@ -6,7 +6,7 @@ import typer
 
 import bidtobill
 from bidtobill.cli.app import CaseFolder, app
-from bidtobill.cli.output import show_frame
+from bidtobill.cli.output import notice, show_frame
 
 
 @app.command()
@@ -15,3 +15,4 @@ def bill(
 ) -> None:
     """Invoice a month's settled days."""
     show_frame(bidtobill.bill(case, month), title="Invoices, $ (negative pays, positive is paid)")
+    notice(f"Each participant's page and workbook are under {case / 'invoices' / month}.")

@@ -1,4 +1,4 @@
-"""`init`, `import rts-gmlc` and `check`."""
+"""`init`, `import rts-gmlc`, `check` and `submit`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -42,3 +42,17 @@ def check(
     if len(failed):
         shown = failed[["market", "resource", "interval_start", "status", "reason"]]
         show_frame(shown, title="The market would clear without these bids")
+
+
+@app.command()
+def submit(
+    case: CaseFolder,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Rows of one table of bids.")],
+    participant: Annotated[str, typer.Option(help="Who is bidding.")],
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Stamp it with this time instead of now.")
+    ] = None,
+) -> None:
+    """Validate a participant's bids, and keep them for the market."""
+    statuses = bidtobill.submit(case, file, participant, at)
+    show_frame(statuses[["market", "resource", "interval_start", "status", "reason"]])

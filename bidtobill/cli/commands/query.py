@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bidtobill.cli.app import CaseFolder, app
+from bidtobill.cli.app import CaseFolder, FormatOption, app
 from bidtobill.cli.output import Format, show
 from bidtobill.verbs.query import arrow_result
 
@@ -13,7 +13,7 @@ from bidtobill.verbs.query import arrow_result
 def sql(
     case: CaseFolder,
     query: Annotated[str, typer.Argument(metavar="QUERY", help="DuckDB SQL; try `show tables`.")],
-    form: Annotated[Format, typer.Option("--format", help="How to print it.")] = Format.TABLE,
+    form: FormatOption = Format.TABLE,
 ) -> None:
     """Query the lake."""
     result = arrow_result(case, query)

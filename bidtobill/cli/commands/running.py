@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 import bidtobill
-from bidtobill.cli.app import CaseFolder, DayOption, app
+from bidtobill.cli.app import CaseFolder, DayOption, ToOption, app
 from bidtobill.cli.output import notice, show_frame
 from bidtobill.cli.summary import show_summary
 from bidtobill.verbs.arguments import as_span
@@ -15,17 +15,20 @@ from bidtobill.verbs.arguments import as_span
 def run(
     case: CaseFolder,
     day: DayOption,
-    to: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The last day.")] = None,
+    to: ToOption = None,
     through: Annotated[
         Literal["day-ahead", "real-time", "settlement"], typer.Option(help="How far to go.")
     ] = "settlement",
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting.")
     ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Also redo what is current.")] = False,
 ) -> None:
     """Run market days in order, from bids to the ledger."""
     overrides = dict(_setting(text) for text in settings or [])
-    days = bidtobill.run(case, day, to, through=through, settings=overrides, progress=True)
+    days = bidtobill.run(
+        case, day, to, through=through, settings=overrides, force=force, progress=True
+    )
     show_summary(case, *as_span(day, to), through)
     show_frame(days.dropna(axis=1, how="all"), title="Cost as bid, $")
 

@@ -1,0 +1,52 @@
+"""`status`."""
+
+from calendar import Calendar
+from typing import Annotated, Any
+
+import typer
+
+import bidtobill
+from bidtobill.cli.app import CaseFolder, FormatOption, ToOption, app
+from bidtobill.cli.output import Format, show_frame
+
+_MARKS = {"done": "#", "partial": "+", "stale": "~", "failed": "!", "missing": "."}
+
+
+@app.command()
+def status(
+    case: CaseFolder,
+    day: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The first day.")] = None,
+    to: ToOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Show which days are done, stale, failed or missing, and the seams between them."""
+    days = bidtobill.status(case, day, to)
+    if form is not Format.TABLE:
+        show_frame(days, form)
+    elif not len(days):
+        print("No day has been run.")
+    else:
+        _show_calendar(days)
+        notable = days[days["detail"].notna() | days["seam"].notna()]
+        if len(notable):
+            show_frame(notable, title="To look at")
+
+
+def _show_calendar(days: Any) -> None:
+    cells = {
+        day: f"{'|' if has_seam else ' '}{day.day:2}{_MARKS[state]}"
+        for day, state, has_seam in zip(
+            days["market_day"], days["status"], days["seam"].notna(), strict=True
+        )
+    }
+    for first in sorted({day.replace(day=1) for day in cells}):
+        print(f"{first:%B %Y}\n Mo  Tu  We  Th  Fr  Sa  Su")
+        for week in Calendar().monthdatescalendar(first.year, first.month):
+            shown = (
+                cells.get(d, f"{d.day:3} ") if d.month == first.month else " " * 4 for d in week
+            )
+            print("".join(shown).rstrip())
+        print()
+    counts = days["status"].value_counts()
+    print("   ".join(f"{_MARKS[state]} {count} {state}" for state, count in counts.items()), end="")
+    print("   | a seam before the day" if days["seam"].notna().any() else "")

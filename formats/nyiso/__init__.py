@@ -1,0 +1,1 @@
+"""NYISO's public reports: their names, and how to read them."""

@@ -1,0 +1,37 @@
+"""BP-11: a folder for each participant, with its own bids and schedules and no one else's."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from formats.files import file_name, inert, replacing
+from market.inputs import Inputs
+from market.schema import Tables
+
+
+def post_private(case: Path, inputs: Inputs, tables: Tables) -> None:
+    """Each table is split by `participant`. An offer with none goes to its generator's owner."""
+    root = case / "postings" / "private"
+    owners = inputs["generators"].set_index("generator")["participant"]
+    for name, rows in tables.items():
+        file = f"{inputs.date:%Y%m%d}{name.removeprefix('valid_')}.csv"
+        if "generator" in rows:
+            rows = rows.assign(participant=rows["generator"].map(owners))
+        readable = inert(_local(rows, inputs).dropna(axis=1, how="all"))
+        posted = set()
+        for participant, positions in rows.groupby("participant").indices.items():
+            path = root / file_name(str(participant)) / file
+            with replacing(path) as temporary:
+                readable.take(positions).to_csv(temporary, index=False, lineterminator="\n")
+            posted.add(path)
+        for outdated in set(root.glob(f"*/{file}")) - posted:
+            outdated.unlink()
+
+
+def _local(rows: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
+    texts = {}
+    for name in rows.select_dtypes("datetimetz"):
+        code, distinct = pd.factorize(rows[name])
+        texts[name] = np.array([*map(inputs.day.local, distinct), None], dtype=object)[code]
+    return rows.assign(**texts)

@@ -1,0 +1,146 @@
+"""ST-3: contracts between two points, whose energy is paid for outside the market.
+
+A generator is paid for its whole schedule as energy, so the MW that it sells under contract are
+taken back. The customer pays for the use of the grid, and for what the generator does not supply.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from market.arrays import Floats
+from market.schema import stacked
+from market.settlement.book import Book
+from market.settlement.energy import contract_load, deviations, paid_output_mw
+from market.settlement.lines import NONE, Lines, at_lbmp, lines
+from market.transactions import endpoints, serves_load
+
+_TERMS = ["transaction", "participant", "source", "sink"]
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """By contract. In real time, the MW are the changes from day-ahead."""
+
+    source: pd.DataFrame
+    sink: pd.DataFrame
+    seller: pd.DataFrame
+    delivered_mw: Floats
+    supplied_mw: Floats
+
+    @classmethod
+    def of(cls, book: Book, market: str) -> "Contracts | None":
+        rows = stacked([book.results[f"{m}_transactions"] for m in ("da", "rt")])
+        rows = rows[(rows["kind"] != "wheel") & rows["source"].notna() & rows["sink"].notna()]
+        if not len(rows):
+            return None
+        terms = rows[_TERMS].drop_duplicates().sort_values(_TERMS, ignore_index=True)
+        terms = terms.assign(resource=terms["transaction"])
+        source, sink = (terms.assign(**endpoints(book.inputs, terms[end])) for end in _TERMS[2:])
+        sink["product"] = np.where(serves_load(book.inputs, terms), "load", "trade")
+        unit = np.where(
+            source["end"] == "generator", book.fleet.names.get_indexer(terms["source"]), -1
+        )
+        owner = np.where(unit >= 0, book.fleet.texts("participant")[unit], terms["participant"])
+        delivered, supplied = _totals(book, "da", source, sink, unit)
+        if market == "rt":
+            in_real_time, hour = _totals(book, "rt", source, sink, unit), book.hour_of_interval
+            delivered, supplied = (
+                in_real_time[0] - delivered[:, hour],
+                in_real_time[1] - supplied[:, hour],
+            )
+        return cls(source, sink, source.assign(participant=owner), delivered, supplied)
+
+
+def usage_charge(market: str, book: Book, ledger: Lines) -> Lines:
+    """The transmission usage charge: losses and congestion, sink less source."""
+    if (deals := Contracts.of(book, market)) is None:
+        return NONE
+    return at_lbmp(book, market, deals.sink, -deals.delivered_mw, less=deals.source)
+
+
+def contract_energy(market: str, book: Book, ledger: Lines) -> Lines:
+    """The seller pays for contract MW at the source; a hub or an export is credited at the sink."""
+    if (deals := Contracts.of(book, market)) is None:
+        return NONE
+    credited_mw = deals.delivered_mw * (deals.sink[["product"]] == "trade").to_numpy()
+    return stacked(
+        [
+            at_lbmp(book, market, deals.seller, -deals.supplied_mw),
+            at_lbmp(book, market, deals.sink, credited_mw),
+        ]
+    )
+
+
+def replacement_energy(market: str, book: Book, ledger: Lines) -> Lines:
+    """The customer buys, at the source, whatever the seller does not supply."""
+    if (deals := Contracts.of(book, market)) is None:
+        return NONE
+    return at_lbmp(book, market, deals.source, deals.supplied_mw - deals.delivered_mw)
+
+
+def imbalance_charge(book: Book, ledger: Lines) -> Lines:
+    """A transmission-only customer buys energy at 150% of the LBMP, or at $100 if that is more."""
+    listed, tariff = book.inputs["participants"], book.inputs.tariff
+    customers = listed.loc[~listed["services_tariff"], "participant"]
+    if not len(customers):
+        return NONE
+    who, mw = deviations(book)
+    bought = [("rt", who, mw * (who[["kind"]] == "load").to_numpy())]
+    for market in ("da", "rt"):
+        if (deals := Contracts.of(book, market)) is not None:
+            bought.append((market, deals.source, deals.supplied_mw - deals.delivered_mw))
+    parts = []
+    for market, who, mw in bought:
+        lbmp = book.price(market, who)
+        rate = np.maximum(
+            tariff["settlement.imbalance_ratio"] * lbmp, tariff["settlement.imbalance_price"]
+        )
+        mwh = (
+            mw.clip(max=0)
+            * book.hours(market)
+            * who[["participant"]].isin(set(customers)).to_numpy()
+        )
+        parts.append(lines(book, market, who, mwh, rate - lbmp))
+    return stacked(parts)
+
+
+def import_guarantee(book: Book, ledger: Lines) -> Lines:
+    """An import that the ISO curtails is paid the LBMP less the higher of its bid and zero."""
+    rows = book.results["rt_transactions"]
+    rows = rows[(rows["kind"] == "import") & rows["firm"] & (rows["curtailed_mw"] > 0)]
+    if not len(rows):
+        return NONE
+    rows = rows.assign(
+        resource=rows["transaction"], location=rows["source"], bid=rows["price"].fillna(0)
+    )
+    by = ["participant", "resource", "location"]
+    who = rows[by].drop_duplicates().assign(location_type="proxy")
+    margin = (book.price("rt", who) - book.grid("rt", rows, by, who, "bid").clip(0)).clip(0)
+    mwh = book.grid("rt", rows, by, who, "curtailed_mw") * book.hours("rt")
+    return lines(book, "rt", who, mwh * (margin > 0), margin)
+
+
+def _totals(
+    book: Book, market: str, source: pd.DataFrame, sink: pd.DataFrame, unit: np.ndarray
+) -> tuple[Floats, Floats]:
+    """MW delivered, and the part of them that the seller supplies."""
+    rows = book.results[f"{market}_transactions"]
+    scheduled = book.grid(
+        market, rows if market == "rt" else rows[rows["firm"]], _TERMS, source, "mw"
+    )
+    if market == "rt":
+        to_load = book.grid("rt", contract_load(book), _TERMS, sink, "energy_mw")
+        output = paid_output_mw(book)
+    else:
+        load = book.results["da_schedules"].query("kind == 'bilateral'")
+        to_load = -book.grid("da", load, ["resource", "participant", "location"], sink, "energy_mw")
+        output = book.generators("da", "energy_mw")
+    delivered = np.where(sink[["product"]] == "load", to_load, scheduled)
+    asked = (unit[:, None] == unit) @ delivered
+    share = np.minimum(output[unit].clip(0) / np.maximum(asked, 1e-9), 1)
+    supplied = np.where(unit[:, None] >= 0, delivered * share, delivered)
+    return delivered, np.where(
+        source[["end"]] == "proxy", np.minimum(scheduled, delivered), supplied
+    )

@@ -1,0 +1,253 @@
+"""ST-13 to ST-16: the charges that are made by the month. They balance among themselves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+
+import pandas as pd
+
+from market.clock import MarketDay, days_of
+from market.schema import Tables, stacked
+from market.settlement import accounts
+from market.settlement.book import WITHDRAWALS
+from market.settlement.catalog import described
+from market.settlement.lines import NONE, Lines, held, recovered
+from market.settlement.money import PLACES, cents
+from market.tables import LAKE_TABLES
+from market.tariff import Tariff
+
+
+@dataclass(frozen=True)
+class Month:
+    """`daily` and `usage` are the settled days' rows, and `earlier` the past months' payments.
+
+    Fixed sums count only for the days settled, so a preliminary month has its share of them.
+    """
+
+    name: str
+    timezone: str
+    tariff: Tariff
+    tables: Tables
+    daily: Lines
+    usage: pd.DataFrame
+    earlier: Lines
+
+    @cached_property
+    def days(self) -> list[date]:
+        return sorted(self.usage["market_day"].unique())
+
+    @property
+    def length(self) -> int:
+        return len(days_of(self.name))
+
+    def mwh(self, *kinds: str, zone: str | None = None) -> pd.Series:
+        rows = self.usage[self.usage["kind"].isin(kinds)]
+        rows = rows if zone is None else rows[rows["resource"] == zone]
+        return rows.groupby("participant")["mwh"].sum()
+
+    def events(self, generator: str) -> list[tuple[date, str, float]]:
+        return [event[1:] for event in self._events if event[0] == generator]
+
+    @cached_property
+    def _events(self) -> list[tuple[str, date, str, float]]:
+        rows = self.tables["service_events"]
+        days = rows["interval_start"].dt.tz_convert(self.timezone).dt.date
+        return sorted(
+            zip(rows["generator"], days, rows["kind"], rows["replacement_cost"], strict=True)
+        )
+
+    def line(self, generator: str, quantity: float, rate: float, unit: str) -> Lines:
+        owner = self.tables["generators"].set_index("generator")["participant"][generator]
+        figures = {"quantity": round(quantity, PLACES), "rate": round(rate, PLACES), "unit": unit}
+        made = pd.DataFrame([{"participant": owner, "resource": generator, **figures}])
+        made["amount"] = cents(made["quantity"].to_numpy(), made["rate"].to_numpy())
+        return made[made["amount"] != 0]
+
+    def payments(self, charge: str, generator: str, made: Lines) -> pd.Series:
+        """Dollars by month, this one included, where they were positive."""
+        rows = stacked([self.earlier, made.assign(month=self.name)])
+        rows = rows[
+            (rows["charge"] == charge) & (rows["resource"] == generator) & (rows["amount"] > 0)
+        ]
+        return rows.groupby("month")["amount"].sum() / 100
+
+
+def schedule_1(month: Month, made: Lines) -> Lines:
+    """ST-13: the ISO's costs, over withdrawals, exports and wheels."""
+    costs = month.tables["iso_costs"]
+    dollars = costs.loc[costs["month"] == month.name, "amount"].sum()
+    return recovered(round(dollars * 100 * len(month.days) / month.length), month.mwh(*WITHDRAWALS))
+
+
+def voltage_support(month: Month, made: Lines) -> Lines:
+    """ST-14: a twelfth of the annual payment; without installed capacity, for the hours run."""
+    parts, rate = [], month.tariff["voltage_support.rate_per_mvar_year"] / 12
+    hours = sum(len(MarketDay(day, month.timezone).hours) for day in days_of(month.name))
+    for unit in month.tables["voltage_support"].itertuples():
+        days = [day for day in month.days if _supports_voltage(month, unit.generator, day)]
+        own = month.usage[
+            (month.usage["resource"] == unit.generator) & month.usage["market_day"].isin(days)
+        ]
+        share = (
+            len(days) / month.length if unit.installed_capacity else own["hours_on"].sum() / hours
+        )
+        parts.append(month.line(unit.generator, unit.mvar * share, rate, "MVAr-month"))
+    return stacked(parts)
+
+
+def voltage_forfeit(month: Month, made: Lines) -> Lines:
+    """ST-14: what each failure forfeits, and lost opportunity paid while disqualified."""
+    parts, tariff = [], month.tariff
+    for unit in month.tables["voltage_support"].itertuples():
+        name, events = unit.generator, month.events(unit.generator)
+        paid = month.payments("voltage_support", name, made)
+        for day, kind, replacement in events:
+            if day not in month.days or not kind.endswith("failure"):
+                continue
+            is_second = (
+                kind == "contingency_failure" and _within_window(month, events, day, kind) > 1
+            )
+            count = tariff["voltage_support.second_contingency_months"] if is_second else 1
+            in_full = count * unit.mvar * tariff["voltage_support.rate_per_mvar_year"] / 12
+            dollars = in_full if unit.installed_capacity else paid.tail(count).sum()
+            dollars += replacement * (kind == "steady_state_failure")
+            parts.append(month.line(name, -1, dollars, "failure"))
+        barred = [day for day in month.days if not _supports_voltage(month, name, day)]
+        lost = month.daily[
+            (month.daily["charge"] == "voltage_loc") & (month.daily["resource"] == name)
+        ]
+        parts.append(
+            month.line(
+                name, -1, lost.loc[lost["market_day"].isin(barred), "amount"].sum() / 100, "month"
+            )
+        )
+    return stacked(parts)
+
+
+def voltage_charge(month: Month, made: Lines) -> Lines:
+    """ST-14: at the year's rate, whose surplus or shortfall the account keeps for the next."""
+    mwh, rates = month.mwh(*WITHDRAWALS).round(PLACES), month.tables["voltage_support_rates"]
+    for year in rates[rates["year"] == month.days[0].year].itertuples():
+        rate = round((year.projected_payments + year.prior_shortfall) / year.forecast_mwh, PLACES)
+        charged = (-mwh).rename("quantity").reset_index().assign(rate=rate)
+        return charged.assign(amount=cents(-mwh.to_numpy(), charged["rate"].to_numpy()))
+    cost = -sum(
+        held(rows, accounts.VOLTAGE_SUPPORT)["amount"].sum() for rows in (month.daily, made)
+    )
+    return recovered(cost, mwh)
+
+
+def black_start(month: Month, made: Lines) -> Lines:
+    """ST-15: a twelfth of the annual cost, but nothing from a failed test until a passed one."""
+    return stacked(
+        [
+            month.line(
+                unit.generator,
+                sum(_can_black_start(month, unit.generator, day) for day in month.days)
+                / month.length,
+                unit.annual_cost / 12,
+                "month",
+            )
+            for unit in month.tables["black_start"].itertuples()
+        ]
+    )
+
+
+def black_start_forfeit(month: Month, made: Lines) -> Lines:
+    """ST-15: a failed test forfeits every payment since the last test that was passed."""
+    parts = []
+    for name in month.tables["black_start"]["generator"]:
+        since = date.min
+        for day, kind, _ in month.events(name):
+            if kind == "black_start_test_failed" and day in month.days:
+                dollars = 0.0
+                for period, paid in month.payments("black_start", name, made).items():
+                    days = month.days if period == month.name else days_of(str(period))
+                    earned = [d for d in days if _can_black_start(month, name, d)]
+                    dollars += paid * sum(since <= d < day for d in earned) / max(len(earned), 1)
+                parts.append(month.line(name, -1, dollars, "failure"))
+            since = day if kind.startswith("black_start") else since
+    return stacked(parts)
+
+
+def black_start_charge(month: Month, made: Lines) -> Lines:
+    """ST-15: the state's plan over all load, and a local plan over its zone's."""
+    plans = month.tables["black_start"].set_index("generator")["zone"]
+    paid = made[made["charge"].str.startswith("black_start") & made["resource"].notna()]
+    parts = [NONE]
+    for zone, cost in paid.groupby(paid["resource"].map(plans).fillna(""))["amount"].sum().items():
+        local = month.mwh("load", zone=str(zone))
+        is_local = local.sum() > 0
+        part = recovered(cost, local if is_local else month.mwh("load"))
+        parts.append(part.assign(location=zone) if is_local else part)
+    return stacked(parts)
+
+
+MONTHLY_CHARGES: tuple[tuple[Callable[[Month, Lines], Lines], str], ...] = (
+    (schedule_1, accounts.OPERATIONS),
+    (voltage_support, accounts.VOLTAGE_SUPPORT),
+    (voltage_forfeit, accounts.VOLTAGE_SUPPORT),
+    (voltage_charge, accounts.VOLTAGE_SUPPORT),
+    (black_start, accounts.BLACK_START),
+    (black_start_forfeit, accounts.BLACK_START),
+    (black_start_charge, accounts.BLACK_START),
+)
+
+
+def settle_month(month: Month) -> Lines:
+    table, days = LAKE_TABLES["ledger"], days_of(month.name)
+    start, end = MarketDay(days[0], month.timezone).start, MarketDay(days[-1], month.timezone).end
+    made = table.conform()
+    for charge, account in MONTHLY_CHARGES:
+        if len(own := charge(month, made)):
+            opposite = pd.DataFrame({"participant": [account], "amount": [-own["amount"].sum()]})
+            both = stacked([own, opposite]).assign(
+                charge=charge.__name__,
+                rule=described()[charge.__name__]["rule"],
+                interval_start=start,
+                seconds=int((end - start).total_seconds()),
+            )
+            made = stacked([made, table.conform(both)])
+    return made
+
+
+def poor_performers(month: Month) -> pd.DataFrame:
+    """ST-16: a low regulation index over the month, or a charge for straying from base points."""
+    by_unit = month.usage[month.usage["regulating_h"] > 0].groupby(["participant", "resource"])
+    index = by_unit["performance_h"].sum() / by_unit["regulating_h"].sum()
+    low = index[index < month.tariff["settlement.poor_performance_index"]]
+    charged = month.daily[month.daily["charge"].isin(["under_generation", "performance_charge"])]
+    counts = charged.groupby(["participant", "resource"]).size()
+    rows = [
+        (*unit, f"its regulation performance index was {value:.2f}") for unit, value in low.items()
+    ]
+    rows += [
+        (*unit, f"it was charged for its output in {n} intervals") for unit, n in counts.items()
+    ]
+    return pd.DataFrame(rows, columns=["participant", "generator", "reason"])
+
+
+def _within_window(month: Month, events: list, day: date, kind: str) -> int:
+    window = timedelta(days=month.tariff["voltage_support.window_days"])
+    return len({when for when, what, _ in events if what == kind and day - window < when <= day})
+
+
+def _supports_voltage(month: Month, generator: str, day: date) -> bool:
+    """Disqualified by repeated failures; reinstated by a test, and 30 days with no failure."""
+    events, resumes = month.events(generator), date.min
+    probation = timedelta(days=month.tariff["voltage_support.probation_days"])
+    for when, kind, _ in (event for event in events if event[0] < day):
+        if kind == "reactive_test_passed" and resumes == date.max:
+            resumes = when + probation
+        elif kind.endswith("failure") and when < resumes:
+            resumes = max(resumes, when + probation)
+        elif kind.endswith("failure"):
+            too_many = month.tariff[f"voltage_support.{kind}s"]
+            resumes = date.max if _within_window(month, events, when, kind) >= too_many else resumes
+    return day >= resumes
+
+
+def _can_black_start(month: Month, generator: str, day: date) -> bool:
+    tests = [kind for when, kind, _ in month.events(generator) if "black" in kind and when <= day]
+    return tests[-1:] != ["black_start_test_failed"]

@@ -1,0 +1,46 @@
+"""What a day leaves for its month, beside its ledger (ST-13, ST-16)."""
+
+import numpy as np
+import pandas as pd
+
+from market.clock import is_holiday
+from market.schema import Tables, stacked
+from market.settlement.book import WITHDRAWALS, Book
+from market.timed import in_force
+
+_SUNDAY = 6
+
+
+def daily_statistics(book: Book) -> Tables:
+    rows, hours = book.metered[book.metered["kind"].isin(WITHDRAWALS)], book.hours("rt")
+    rows = rows.assign(
+        resource=rows["location"], mwh=(-rows["energy_mw"] * rows["seconds"] / 3600).clip(0)
+    )
+    withdrawn = rows.groupby(["participant", "resource", "kind"], as_index=False)["mwh"].sum()
+    units = book.suppliers.assign(
+        kind="generator",
+        hours_on=book.generators("rt", "committed") @ hours,
+        regulating_h=book.regulating @ hours,
+        performance_h=(book.regulating * book.output("performance_index")) @ hours,
+    )
+    return {
+        "daily_usage": stacked([withdrawn, units]).round(6),
+        "inadvertent_interchange": _inadvertent(book),
+    }
+
+
+def _inadvertent(book: Book) -> pd.DataFrame:
+    """ST-16: NERC's on-peak hours, which its six holidays do not have."""
+    if not book.inputs.has("tie_meter"):
+        return pd.DataFrame()
+    metered = in_force(book.inputs["tie_meter"], "proxy", book.starts("rt"))
+    at_proxies = book.metered[book.metered["location_type"] == "proxy"]
+    proxies = pd.DataFrame({"location": metered.keys})
+    scheduled = book.grid("rt", at_proxies, ["location"], proxies, "energy_mw")
+    mwh = np.nan_to_num(metered.numbers("mw") - scheduled) * book.hours("rt")
+    local = book.starts("rt").tz_convert(book.inputs.config.timezone)
+    first, last = book.inputs.tariff["settlement.on_peak_hours"]
+    on_peak = (local.hour >= first) & (local.hour <= last) & (local.day_of_week != _SUNDAY)
+    on_peak &= not is_holiday(book.inputs.date)
+    split = {"on_peak_mwh": mwh @ on_peak, "off_peak_mwh": mwh @ ~on_peak}
+    return pd.DataFrame({"proxy": metered.keys, **split}).round(6)

@@ -1,0 +1,178 @@
+"""Constraint families for storage, ramps by MW range, blocks and the interchange ramp.
+
+Each adds nothing to a problem that has no such resource.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from market.arrays import NEGLIGIBLE_MW, Floats
+from solvers.model.commitment import windows
+from solvers.model.model import Model, Slack, Switch, Update, pick
+from solvers.model.problem import Problem
+from solvers.model.transfers import EXTERNAL
+
+
+def storage_limits(model: Model) -> Update | None:
+    """stored[t] = stored[t-1] + hours x (efficiency x charge - discharge / efficiency)
+
+    with energy = discharge - charge, and never both at once.
+    """
+    if (given := _part(model, lambda p: p.storage)) is None:
+        return None
+    units, hours = given.units, model.constant(lambda p: p.hours)
+    most_in = model.constant(lambda p: -np.minimum(p.supply.low_mw[units], 0))
+    most_out = model.constant(lambda p: np.maximum(p.supply.high_mw[units], 0))
+    charge, discharge, stored, is_charging, spilled, lacking = (
+        model.columns(len(units)) for _ in range(6)
+    )
+    model.stored = stored
+    model.rows(pick(units, model.units) @ model.energy.var - discharge.var + charge.var).equal(0)
+    model.rows(charge.var - cp.multiply(most_in, is_charging.var)).bound(upper=0)
+    model.rows(discharge.var + cp.multiply(most_out, is_charging.var)).bound(upper=most_out)
+    level = model.rows(
+        stored.var
+        - model.earlier(stored.var)
+        - cp.multiply(np.outer(given.charge_efficiency, hours), charge.var)
+        + cp.multiply(np.outer(1 / given.discharge_efficiency, hours), discharge.var)
+        + spilled.var
+        - lacking.var
+    )
+    level.equal(given.initial_mwh[:, None] * (np.arange(model.points) == 0))
+
+    def direction() -> Floats:
+        takes, gives = charge.value > NEGLIGIBLE_MW, discharge.value > NEGLIGIBLE_MW
+        return np.where(takes & gives, 0.5, takes)
+
+    model.switches.append(Switch(is_charging, direction))
+    model.slacks += [Slack("storage", given.names, columns) for columns in (spilled, lacking)]
+
+    def update(problem: Problem) -> None:
+        least = np.repeat(given.min_mwh[:, None], model.points, axis=1)
+        least[:, -1] = given.initial_mwh
+        stored.bound(least, given.max_mwh[:, None])
+        is_charging.bound(0, 1)
+        for columns in (charge, discharge, spilled, lacking):
+            columns.bound()
+        for columns in (spilled, lacking):
+            columns.charge(model.tariff["penalties.storage"])
+
+    return update
+
+
+def ramps_by_range(model: Model) -> Update | None:
+    """-down <= minutes[t] - minutes[t-1] <= up, with minutes = the sum of range MW / rate
+
+    A unit's ranges fill in order. The limits are lifted where it starts or stops.
+    """
+    if (given := _part(model, lambda p: p.ranges, "units", "width_mw", "mw_per_min")) is None:
+        return None
+    units, width = given.units, given.width_mw
+    parts = [model.columns(len(units)) for _ in width.T]
+    reached = [model.columns(len(units)) for _ in parts[1:]]
+    total = sum(part.var for part in parts)
+    model.rows(pick(units, model.units) @ model.energy.var - total).equal(0)
+    for n, switch in enumerate(reached):
+        model.rows(parts[n].var - cp.multiply(width[:, [n]], switch.var)).bound(lower=0)
+        later = sum(part.var for part in parts[n + 1 :])
+        room = width[:, n + 1 :].sum(axis=1, keepdims=True)
+        model.rows(later - cp.multiply(room, switch.var)).bound(upper=0)
+
+        def order(n: int = n) -> Floats:
+            is_full = parts[n].value >= width[:, [n]] - NEGLIGIBLE_MW
+            spills = sum(part.value for part in parts[n + 1 :]) > NEGLIGIBLE_MW
+            return np.where(spills & ~is_full, 0.5, is_full)
+
+        model.switches.append(Switch(switch, order))
+    minutes = sum(cp.multiply(1 / given.mw_per_min[:, [n]], p.var) for n, p in enumerate(parts))
+    change, lifted = minutes - model.earlier(minutes), 0
+    here, there = model.chosen_among(units)
+    if len(here):
+        theirs = pick(here, len(units)).T @ pick(there, len(model.chosen))
+        whole = (width / given.mw_per_min).sum(axis=1, keepdims=True)
+        lifted = cp.multiply(whole, theirs @ (model.start.var + model.stop.var))
+    rising, falling = model.rows(change - lifted), model.rows(-change - lifted)
+
+    def update(problem: Problem) -> None:
+        ranges: Any = problem.ranges
+        for n, part in enumerate(parts):
+            part.bound(0, width[:, [n]])
+        for switch in reached:
+            switch.bound(0, 1)
+        for rows, most, sign in ((rising, ranges.up_min, 1), (falling, ranges.down_min, -1)):
+            first = np.nan_to_num(most[:, 0] + sign * ranges.initial_min, nan=np.inf, posinf=np.inf)
+            rows.bound(upper=np.column_stack([first, most[:, 1:]]))
+
+    return update
+
+
+def transfer_blocks(model: Model) -> Update | None:
+    """transfer = bid MW x taken;  starts in the last min_run points <= taken"""
+    if (given := _part(model, lambda p: p.blocks)) is None:
+        return None
+    rows, count = given.rows, len(given.rows)
+    bid_mw = model.constant(lambda p: p.transfers.high_mw[rows])
+    taken, start = model.columns(count), model.columns(count)
+    mine = pick(rows, len(model.transfers.index)) @ model.transfers.var
+    model.rows(mine - cp.multiply(bid_mw, taken.var)).equal(0)
+    model.rows(taken.var - model.earlier(taken.var) - start.var).bound(upper=0)
+    recent = windows(given.min_run_points, model.points) @ cp.vec(start.var, order="F")
+    model.rows(recent - cp.vec(taken.var, order="F")).bound(upper=0)
+    model.switches.append(Switch(taken, lambda: taken.value))
+
+    def update(problem: Problem) -> None:
+        taken.bound(0, bid_mw > 0)
+        start.bound(0, np.arange(model.points) + given.min_run_points[:, None] <= model.points)
+        start.charge(given.start_cost)
+
+    return update
+
+
+def interchange_ramp(model: Model) -> Update | None:
+    """-ramp <= net imports[t] - net imports[t-1] <= ramp"""
+    if (given := _part(model, lambda p: p.interchange, "names", "weights")) is None:
+        return None
+    up, down = model.columns(len(given.names)), model.columns(len(given.names))
+    net = given.weights @ model.transfers.var
+    rows = model.interchange = model.rows(net - model.earlier(net) - up.var + down.var)
+    model.slacks += [Slack("interchange_ramp", given.names, columns) for columns in (up, down)]
+
+    def update(problem: Problem) -> None:
+        ramps: Any = problem.interchange
+        centre = np.zeros_like(ramps.ramp_mw)
+        centre[:, 0] = ramps.initial_mw
+        reach = np.where(np.isnan(centre), np.inf, ramps.ramp_mw)
+        rows.bound(np.nan_to_num(centre) - reach, np.nan_to_num(centre) + reach)
+        for columns in (up, down):
+            columns.bound()
+            columns.charge(model.tariff["penalties.interchange_ramp"] * problem.hours)
+
+    return update
+
+
+def flat_transactions(model: Model) -> Update | None:
+    """transfer[t] = transfer[t-1], within an hour"""
+    if model.constant(lambda p: p.flat is None):
+        return None
+    rows = model.constant(lambda p: np.flatnonzero(p.transfers.of_kind(*EXTERNAL)))
+    mw = pick(rows, len(model.transfers.index)) @ model.transfers.var
+    change = model.rows(mw - model.earlier(mw))
+
+    def update(problem: Problem) -> None:
+        is_open = problem.transfers.high_mw[rows] > problem.transfers.low_mw[rows]
+        reach = np.where(is_open & np.asarray(problem.flat), 0, np.inf)
+        change.bound(-reach, reach)
+
+    return update
+
+
+def _part(model: Model, read: Callable[[Problem], Any], *shaping: str) -> Any:
+    """An optional part of the problem. The fields named, else all of them, shape the matrix."""
+    if model.constant(lambda p: read(p) is None):
+        return None
+    for name in shaping or vars(read(model.problem)):
+        model.constant(lambda p, name=name: getattr(read(p), name))  # type: ignore[misc]
+    return read(model.problem)

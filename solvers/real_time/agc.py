@@ -1,0 +1,156 @@
+"""RT-11 and RT-12: automatic generation control, and how well each unit follows it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from market.arrays import NEGLIGIBLE_MW, Floats
+from market.schema import Tables
+from market.tariff import Tariff
+from solvers.real_time.day import RealTime
+from solvers.real_time.rtd import Span
+from solvers.results import megawatts
+
+
+@dataclass(frozen=True)
+class Response:
+    """By unit: means over an interval, and `final_mw`, the output at its end."""
+
+    ramped_mw: Floats
+    agc_mw: Floats
+    actual_mw: Floats
+    performance_index: Floats
+    movement_mw: Floats
+    final_mw: Floats
+
+
+def exact_response(base_point_mw: Floats, metered_mw: Floats) -> Response:
+    actual = np.where(np.isnan(metered_mw), base_point_mw, metered_mw)
+    perfect, still = np.ones_like(actual), np.zeros_like(actual)
+    return Response(base_point_mw, base_point_mw, actual, perfect, still, actual)
+
+
+def control_errors(signals: Floats, output_mw: Floats) -> Floats:
+    """RT-12: how far output lies outside the signals on the last axis; negative below them."""
+    return output_mw - np.clip(output_mw, signals.min(axis=-1), signals.max(axis=-1))
+
+
+def performance_index(errors_mw: Floats, urm_mw: Floats, tariff: Tariff) -> Floats:
+    """RT-12: (URM - PCE - NCE) / URM + 0.10. A unit regulates for all of an interval or none."""
+    missed = np.abs(errors_mw).sum(axis=0)
+    return np.clip((urm_mw - missed) / urm_mw + tariff["agc.index_allowance"], 0, 1)
+
+
+class Agc:
+    """Base points and interchange ramp through each interval. So does demand, with some noise."""
+
+    def __init__(self, day: RealTime) -> None:
+        self.day, self.tariff = day, day.inputs.tariff
+        self._step_s = self.tariff["agc.step_s"]
+        self._window = max(self.tariff["agc.error_every_s"] // self._step_s, 1)
+        seeds = [day.inputs.settings.seed, day.inputs.date.toordinal()]
+        self._random = np.random.default_rng(seeds)
+        steps = day.count * 300 // self._step_s + 1
+        kept = np.exp(-self._step_s / self.tariff["agc.load_noise_s"])
+        shocks = self._random.normal(size=steps) * np.sqrt(1 - kept**2)
+        self._load_noise = self.tariff["agc.load_noise"] * lfilter([1], [1, -kept], shocks)
+        lag_s = day.fleet.numbers("response_s", self.tariff["agc.response_s"])
+        self._follows = 1 - np.exp(-self._step_s / np.maximum(lag_s, 1e-9))
+        self._rate = day.fleet.numbers("regulation_ramp_mw_per_min")
+        self._asked_mw = 0.0
+        self._off_base_mw = np.zeros(len(day.fleet))
+        self._recent: Floats | None = None
+        self._area: list[Floats] = []
+        self._errors: list[Floats] = []
+
+    def respond(
+        self,
+        span: Span,
+        from_mw: Floats,
+        to_mw: Floats,
+        regulation_mw: Floats,
+        capability_mw: Floats,
+        metered_mw: Floats,
+    ) -> Response:
+        count = -(-span.seconds // self._step_s)
+        from_mw = np.where(np.isnan(from_mw), to_mw, from_mw)
+        planned = from_mw + np.outer(np.arange(1, count + 1) / count, to_mw - from_mw)
+        ramped = np.minimum(planned, np.maximum(capability_mw, to_mw))
+        total, first = planned.sum(axis=1), span.start_s // self._step_s
+        demand = total * (1 + self._load_noise[first : first + count])
+        output, signal = np.where(np.isnan(metered_mw), ramped, metered_mw), ramped.copy()
+        units = np.flatnonzero(regulation_mw > NEGLIGIBLE_MW)
+        self._off_base_mw[regulation_mw <= NEGLIGIBLE_MW] = 0
+        size, rate = regulation_mw[units], np.fmax(self._rate[units], regulation_mw[units] / 5)
+        asked = self._regulate(units, size, rate, demand, output, signal, capability_mw, metered_mw)
+        recent = signal[:1].repeat(self._window, axis=0) if self._recent is None else self._recent
+        signals = np.vstack([recent, signal])
+        checks = np.arange(self._window - 1, count, self._window)
+        windows = signals[checks[:, None] + np.arange(self._window + 1)][:, :, units].swapaxes(1, 2)
+        errors = control_errors(windows, output[checks][:, units])
+        index = np.ones(len(to_mw))
+        index[units] = performance_index(errors, rate * span.seconds / 60, self.tariff)
+        movement = np.abs(np.diff(signal - ramped, axis=0)).sum(axis=0)
+        self._recent = signals[-self._window :]
+        at_s = span.start_s + (checks + 1) * span.seconds / count
+        self._area.append(np.vstack([at_s, (output.sum(axis=1) - demand)[checks], asked[checks]]))
+        check, row = np.nonzero(np.abs(errors) > NEGLIGIBLE_MW)
+        self._errors.append(np.vstack([at_s[check], units[row], errors[check, row]]))
+        means = (values.mean(axis=0) for values in (ramped, signal, output))
+        return Response(next(means), next(means), next(means), index, movement, output[-1])
+
+    def _regulate(
+        self,
+        units: np.ndarray,
+        size_mw: Floats,
+        mw_per_min: Floats,
+        demand_mw: Floats,
+        output: Floats,
+        signal: Floats,
+        capability_mw: Floats,
+        metered_mw: Floats,
+    ) -> Floats:
+        """Move `signal` and `output` step by step. Regulation is shared in proportion to size."""
+        asked = np.zeros(len(demand_mw))
+        if not len(units):
+            self._asked_mw = 0.0
+            return asked
+        total, gain = size_mw.sum(), self.tariff["agc.gain"]
+        share, reach = size_mw / total, mw_per_min * self._step_s / 60
+        room = np.maximum(capability_mw[units] - signal[:, units], 0)
+        moves = np.isnan(metered_mw[units])
+        follows, off_base = self._follows[units] * moves, self._off_base_mw[units] * moves
+        shake = self._random.normal(size=room.shape) * self.tariff["agc.response_noise"] * size_mw
+        shake *= moves
+        ace = output.sum(axis=1) - demand_mw
+        sent, given = np.empty((2, *room.shape))
+        for step in range(len(asked)):
+            error = ace[step] + off_base.sum()
+            asked[step] = self._asked_mw = min(max(self._asked_mw - gain * error, -total), total)
+            sent[step] = np.minimum(self._asked_mw * share, room[step])
+            change = np.maximum(np.minimum(follows * (sent[step] - off_base), reach), -reach)
+            given[step] = off_base = np.minimum(off_base + change + shake[step], room[step])
+        signal[:, units] += sent
+        output[:, units] += given
+        self._off_base_mw[units] = off_base
+        return asked
+
+    def tables(self) -> Tables:
+        (at_s, ace, asked), (when_s, unit, error) = np.hstack(self._area), np.hstack(self._errors)
+        at, when = (
+            self.day.inputs.day.start + pd.to_timedelta(s.round(), "s") for s in (at_s, when_s)
+        )
+        return {
+            "rt_agc": pd.DataFrame(
+                {"at": at, "ace_mw": megawatts(ace), "regulation_mw": megawatts(asked)}
+            ),
+            "rt_control_errors": pd.DataFrame(
+                {
+                    "at": when,
+                    "generator": self.day.fleet.names[unit.astype(int)],
+                    "error_mw": megawatts(error),
+                }
+            ),
+        }

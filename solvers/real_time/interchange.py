@@ -1,0 +1,163 @@
+"""RT-2: real-time transactions, scheduled an hour at a time and flat within it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from market.arrays import NEGLIGIBLE_MW, Floats, Ints
+from market.bidding.close import real_time_notice
+from market.clock import INTERVALS_PER_HOUR
+from market.schema import stacked
+from market.tables import CASE_TABLES
+from market.timed import InForce, in_force
+from solvers.model.outcome import Outcome
+from solvers.model.problem import Problem, Transfers
+from solvers.model.transfers import (
+    EXTERNAL,
+    controls,
+    interchange_ramps,
+    last_interchange,
+    transaction_terms,
+    transaction_transfers,
+)
+from solvers.network.facilities import interchange_limits
+from solvers.network.locations import located
+from solvers.network.non_firm import ramp_room, selected_mw
+from solvers.real_time.day import RealTime
+
+_PRICED = 1e-3
+
+
+class Interchange:
+    """`mw[transaction, interval]` is final for `decided` hours; later ones show the day-ahead."""
+
+    def __init__(self, day: RealTime, last_flows: pd.DataFrame | None) -> None:
+        inputs, self.last_mw = day.inputs, last_interchange(last_flows)
+        self.terms, self.bids, sold_mw = _bids(day)
+        self.ends = [located(day.locations, inputs, self.terms[end]) for end in ("source", "sink")]
+        self.is_firm = self.terms["firm"].to_numpy(dtype=bool)
+        self.is_external = self.terms["kind"].isin(EXTERNAL).to_numpy()
+        self.is_evaluated = self.is_firm & self.is_external
+        self.hourly = transaction_transfers(self.terms, self.bids, inputs.tariff)
+        first = self.bids.flags("prescheduled")
+        price = np.where(first, -inputs.tariff["rtc.prescheduled_price"], self.hourly.price)
+        self._offered = replace(self.hourly, price=price)
+        asked_mw = self.bids.numbers("mw", 0) * self.is_firm[:, None]
+        hourly_mw = np.where(self.is_external[:, None], np.minimum(sold_mw, asked_mw), asked_mw)
+        self.mw = np.repeat(hourly_mw, INTERVALS_PER_HOUR, axis=1)
+        self.cut_mw = np.zeros_like(self.mw)
+        self.decided = 0
+        # RT-9: by hour, RTC's energy, losses and congestion at each proxy, and which way it binds.
+        self.rtc_prices: dict[int, tuple[Floats, Floats]] = {}
+        self.take_up(day)
+
+    def take_up(self, day: RealTime) -> None:
+        self.day = day
+        self._controls = controls(day.inputs, day.network)
+        self._limit_mw = day.events.limit_mw(
+            pd.Index(self.terms["transaction"].unique()), "curtail"
+        )[pd.factorize(self.terms["transaction"])[0]]
+        everything = self._offered + self._controls.at(np.zeros(self.bids.rows.shape[1], int))
+        self._ramps = interchange_ramps(day.inputs, day.network, everything, self.last_mw)
+
+    def flowing_mw(self, intervals: Ints) -> Floats:
+        kept = self.mw[:, intervals] - self.cut_mw[:, intervals]
+        return np.fmin(kept, self._limit_mw[:, intervals])
+
+    def transfers(self, intervals: Ints) -> Transfers:
+        """Transactions first, at their schedules; then DC ties and PARs."""
+        if not len(self.terms):
+            return self._controls.at(intervals)
+        mw = self.flowing_mw(intervals) * self.is_external[:, None]
+        fixed = replace(self.hourly.at(intervals // INTERVALS_PER_HOUR), low_mw=mw, high_mw=mw)
+        return fixed + self._controls.at(intervals)
+
+    def opened(self, problem: Problem, intervals: Ints, now: int) -> Problem:
+        """RTC's problem, with the firm external transactions of undecided hours left to choose."""
+        if not self.is_evaluated.any():
+            return problem
+        hour = intervals // INTERVALS_PER_HOUR
+        bids = self._offered.at(hour)
+        bids = replace(bids, high_mw=np.fmin(bids.high_mw, self._limit_mw[:, intervals]))
+        flat = np.append(False, hour[1:] == hour[:-1])
+        is_open = np.zeros(problem.transfers.high_mw.shape, dtype=bool)
+        is_open[: len(bids)] = self.is_evaluated[:, None] & (hour >= self.decided)
+        chosen = (bids + self._controls.at(intervals)).where(is_open, problem.transfers)
+        ramps = self._ramps
+        if ramps is not None:
+            before_mw = self.transfers(np.array([max(now - 1, 0)])).high_mw[:, 0]
+            ramps = replace(
+                ramps,
+                ramp_mw=np.where(flat | (hour < self.decided), np.inf, ramps.ramp_mw[:, hour]),
+                initial_mw=ramps.weights @ before_mw if now else ramps.initial_mw,
+            )
+        return replace(problem, transfers=chosen, interchange=ramps, flat=flat)
+
+    def schedule(self, hour: int, intervals: Ints, problem: Problem, outcome: Outcome) -> None:
+        """Fix the hour as RTC has it, and then select the non-firm transactions."""
+        self.decided = hour + 1
+        points = np.flatnonzero(intervals // INTERVALS_PER_HOUR == hour)[:4]
+        if not len(self.terms) or not len(points):
+            return
+        span = slice(hour * INTERVALS_PER_HOUR, (hour + 1) * INTERVALS_PER_HOUR)
+        firm_mw = outcome.dispatch.transfer_mw[: len(self.terms), points[:1]].round(6)
+        self.mw[self.is_evaluated, span] = firm_mw[self.is_evaluated]
+        network, prices = self.day.network, outcome.prices.at(points)
+        proxies, facilities = (
+            self.day.locations.of_type("proxy"),
+            network.facilities.of_type("proxy"),
+        )
+        if not self.is_firm.all():
+            inputs, names = self.day.inputs, network.facilities.names[facilities]
+            ramp_mw = interchange_limits(inputs, names, inputs.day.hours).numbers("ramp_mw", np.inf)
+            change = self._net_mw(span.start) - self._net_mw(span.start - 1)
+            room = ramp_room(network, ramp_mw[:, [hour]], np.nan_to_num(change)[:, None])
+            bids = replace(self.bids, rows=self.bids.rows[:, [hour] * len(points)])
+            state = problem.limits.at(points), outcome.dispatch.injection_mw[:, points]
+            mw = selected_mw(inputs, network, self.terms, bids, *state, prices.congestion, room)
+            self.mw[~self.is_firm, span] = mw.min(axis=1, keepdims=True)[~self.is_firm]
+        if len(proxies):
+            border = (
+                self.day.locations.pattern[:, proxies].T @ prices.congestion[: network.bus_count]
+            )
+            own = (prices.congestion[proxies] - border).mean(axis=1)
+            parts = np.broadcast_arrays(
+                prices.energy, prices.losses[proxies], prices.congestion[proxies]
+            )
+            self.rtc_prices[hour] = np.mean(parts, axis=2), -np.sign(own) * (np.abs(own) > _PRICED)
+
+    def cut(self, rows: Ints, interval: int, kept_mw: Floats) -> None:
+        """RT-10: a curtailment lasts to the end of its hour."""
+        span = slice(interval, (interval // INTERVALS_PER_HOUR + 1) * INTERVALS_PER_HOUR)
+        cut_mw = self.mw[rows, span] - kept_mw[:, None]
+        self.cut_mw[rows, span] = np.where(cut_mw > NEGLIGIBLE_MW, cut_mw, 0)
+
+    def _net_mw(self, interval: int) -> Floats:
+        network = self.day.network
+        facilities = network.facilities.of_type("proxy")
+        if interval < 0:
+            return np.array(
+                [self.last_mw.get(n, np.nan) for n in network.facilities.names[facilities]]
+            )
+        injection = np.zeros(len(network.locations) + 1)
+        mw = self.flowing_mw(np.array([interval]))[:, 0]
+        np.add.at(injection, self.hourly.source, mw)
+        np.add.at(injection, self.hourly.sink, -mw)
+        return network.facilities.of_locations[facilities] @ injection[:-1]
+
+
+def _bids(day: RealTime) -> tuple[pd.DataFrame, InForce, Floats]:
+    """By hour. A firm day-ahead schedule stands where there is no new bid, or it is a block."""
+    hours, sold = day.inputs.day.hours, day.day_ahead["da_transactions"]
+    own = day.bids["valid_transactions"]
+    carried = CASE_TABLES["transactions"].conform(sold[sold["firm"]].assign(prescheduled=True))
+    names = sorted({*own["transaction"], *carried["transaction"]})
+    new = in_force(own, "transaction", hours, names, real_time_notice(day.inputs))
+    old = in_force(carried, "transaction", hours, names)
+    stands = old.present & (~new.present | (new.numbers("min_run_h", 0) > 1))
+    held = InForce(
+        stacked([own, carried]), new.keys, np.where(stands, old.rows + len(own), new.rows)
+    )
+    terms, held = transaction_terms(held, day.locations)
+    return terms, held, old.numbers("mw", 0)[new.keys.get_indexer(terms["transaction"])]

@@ -1,0 +1,217 @@
+"""The network and transactions. B1 has $20 energy; B2 has $50 energy and 150 MW of load."""
+
+import pytest
+from pytest import approx
+
+from tests.support import at, fixed_load, hourly
+
+LINES = "branch,from_bus,to_bus,x_pu,limit_mw,emergency_limit_mw,crm_mw"
+PARALLEL = f"{LINES}\nL1,B1,B2,0.1,100,110,0\nL2,B1,B2,0.1,100,110,0"
+
+
+def two_buses(case, branches=PARALLEL, b="200,200,50", load=150, **tables):
+    defaults = {
+        "buses": "bus,zone\nB1,Z1\nB2,Z2",
+        "generators": "generator,participant,bus\nA,OA,B1\nB,OB,B2",
+        "offers": f"generator,uol_mw,mw_1,price_1\nA,500,500,20\nB,{b}",
+        "load_bids": fixed_load(load, "Z2"),
+    }
+    return case.write(branches=branches, **defaults | tables)
+
+
+def flows(case, hour=12):
+    return case.by_key(f"select facility, flow_mw from da_flows where {at(hour)}")
+
+
+@pytest.mark.parametrize(
+    ("tables", "from_a"),
+    [
+        ({}, 150),
+        ({"contingencies": "contingency,branch\nC,L1"}, 110),
+        ({"branch_outages": hourly("branch", "{}", {12: "L1"})}, 100),
+        ({"loop_flows": "facility,mw\nL1,40"}, 120),
+        (
+            {
+                "interfaces": "interface,branch\nI,L1\nI,L2",
+                "interface_limits": "interface,limit_mw,crm_mw\nI,90,20",
+            },
+            70,
+        ),
+        (
+            {
+                "branches": f"{PARALLEL}\nL3,B1,B2,0.1,100,105,0",
+                "contingencies": "contingency,branch\nTOWER,L1\nTOWER,L2",
+            },
+            105,
+        ),
+        (
+            {
+                "branches": f"{LINES}\nL1,B1,B2,0.1,100,,0",
+                "dc_ties": "tie,from_bus,to_bus,limit_mw\nT,B1,B2,30",
+            },
+            130,
+        ),
+    ],
+    ids=["free", "n-1", "outage", "loop flow", "interface", "two branches", "dc tie"],
+)
+def test_da_11_what_limits_the_flow(case, tables, from_a):
+    two_buses(case, **tables).clear()
+    assert case.mw()["A"] == approx(from_a)
+    assert case.lbmp() == {"B1": 20, "B2": 20 if from_a == 150 else 50}
+
+
+UNEQUAL = f"{LINES}\nL1,B1,B2,0.1,40,,0\nL2,B1,B2,0.1,200,,0"
+
+
+def test_da_11_a_par_is_optimized_held_or_follows_the_like_day(case):
+    two_buses(case, UNEQUAL, pars="branch,schedule_mw\nL1,25").clear("2026-07-10")
+    assert flows(case) == approx({"L1": 25, "L2": 125})
+    case.edit(pars="branch,schedule_mw\nL1,5").clear("2026-07-12")
+    case.edit(pars="branch\nL1").clear("2026-07-13")
+    case.edit(pars="branch,optimized\nL1,yes").clear("2026-07-14")
+    monday = "select distinct round(flow_mw, 3) from da_flows where facility = 'L1' and day(market_day) = 13"
+    assert case.column(monday) == [25]
+    assert case.one("select max(lbmp) from da_prices where day(market_day) = 14") == 20
+
+
+def test_da_12_da_13_losses_are_served_and_priced(case):
+    # 100 MW over r = 0.01 loses 1 MW, and dL/dP = 0.02.
+    two_buses(case, "branch,from_bus,to_bus,x_pu,r_pu\nL1,B1,B2,0.1,0.01", load=100).clear()
+    assert case.mw()["A"] == approx(101, abs=1e-3)
+    parts = (
+        f"select lbmp, energy, losses, congestion from da_prices where location = 'B2' and {at(12)}"
+    )
+    assert case.rows(parts) == [approx((20.4, 20, 0.4, 0), abs=1e-3)]
+
+
+def test_da_13_zones_and_proxies_are_weighted_means(case):
+    two_buses(
+        case,
+        UNEQUAL,
+        buses="bus,zone,load_weight\nB1,Z2,1\nB2,Z2,3",
+        proxies="proxy,bus,weight\nP,B1,9\nP,B2,1",
+    ).clear()
+    prices = case.by_key(f"select location, lbmp from da_prices where {at(12)}")
+    assert (prices["Z2"], prices["P"]) == (42.5, 23)
+
+
+@pytest.mark.parametrize(
+    ("crm", "b", "load", "price"),
+    [
+        (20, "0,0,50", 83, 20 + 350),
+        (20, "0,0,50", 90, 20 + 1175),
+        (20, "10,10,900", 90, 900),
+        (20, "0,0,50", 150, 20 + 1175),
+        (0, "10,10,900", 150, 900),
+    ],
+    ids=["first step", "second step", "cheaper unit", "relaxed to a step", "relaxed to a unit"],
+)
+def test_da_16_the_transmission_demand_curve(case, crm, b, load, price):
+    two_buses(case, f"{LINES}\nL1,B1,B2,0.1,100,,{crm}", b, load).clear()
+    assert case.lbmp()["B2"] == price
+    assert case.one("select sum(shed_mw) from da_balance") == 0
+    assert case.column("select distinct kind from relaxations") == ["transmission"]
+
+
+def test_da_17_a_contingency_that_islands_a_bus_is_reported(case):
+    two_buses(
+        case, f"{LINES}\nL1,B1,B2,0.1,200,,0", contingencies="contingency,branch\nC,L1"
+    ).clear()
+    assert case.rows("select kind, name from relaxations") == [("contingency", "C")]
+
+
+def test_da_5_a_constrained_area_has_its_own_thresholds_while_congested(case):
+    load = [50] * 12 + [150] + [50] * 11
+    two_buses(
+        case,
+        UNEQUAL,
+        load=load,
+        reference_levels="generator,energy_price\nB,35",
+        constrained_areas="zone,conduct_price\nZ2,10",
+    ).clear()
+    assert case.rows("select hour(interval_start), offered, reference from da_mitigations") == [
+        (12, 50, 35)
+    ]
+    assert case.lbmp()["B2"] == 35
+
+
+DEALS = "transaction,participant,source,sink,mw,price"
+PROXIES = "proxy,bus\nP1,B1\nP2,B2"
+
+
+def scheduled(case, hour=12):
+    return case.by_key(f"select transaction, mw from da_transactions where {at(hour)}")
+
+
+def test_bp_10_imports_exports_wheels_and_bilaterals(case):
+    # Congestion is $30: only the wheel that will pay $31 flows.
+    deals = "IN,T,P2,,70,40\nOUT,T,,P1,10,25\nW1,T,P1,P2,10,31\nW2,T,P1,P2,10,29\nDEAL,T,A,Z2,25,"
+    limits = "proxy,import_limit_mw\nP2,50"
+    two_buses(
+        case, UNEQUAL, proxies=PROXIES, interchange_limits=limits, transactions=f"{DEALS}\n{deals}"
+    )
+    case.edit(interchange_limits=None).clear()
+    assert scheduled(case) == {"IN": 70, "OUT": 10, "W1": 10, "W2": 0, "DEAL": 25}
+    assert case.mw()["B"] == 150 + 25 + 10 - 70 - 80
+    case.edit(interchange_limits=limits).clear()
+    assert flows(case)["P2"] == 50
+
+
+@pytest.mark.parametrize(("price", "hours"), [(29, 3), (31, 0)])
+def test_bp_10_a_multi_hour_block_is_all_or_nothing(case, price, hours):
+    # One hour at $50 and two at $20 average $30.
+    two_buses(
+        case,
+        UNEQUAL,
+        load=[50] * 12 + [150] + [50] * 11,
+        proxies=PROXIES,
+        transactions=f"{DEALS},min_run_h\nBLOCK,T,P2,,10,{price},3",
+    ).clear(mip_gap=0)
+    assert case.column("select mw from da_transactions where mw > 0") == [10] * hours
+
+
+def test_da_11_da_17_the_interchange_ramp_gives_way_before_demand(case):
+    deals = hourly(DEALS, "IN,T,P1,,{},5", dict.fromkeys(range(10, 15), 100))
+    ramp = "proxy,ramp_mw\n,30"
+    two_buses(case, proxies=PROXIES, interchange_limits=ramp, transactions=deals).clear()
+    assert case.series("IN") == [30, 60, 90, 60, 30]
+    case.edit(offers="generator,uol_mw,mw_1,price_1\nA,100,100,20").edit(
+        load_bids=fixed_load([100] * 10 + [150] + [100] * 13, "Z2")
+    ).clear()
+    found = "select kind, mw from relaxations where stage = 'pass_6'"
+    assert case.rows(found) == [("interchange_ramp", 20)]
+    assert case.one("select max(lbmp) from da_prices") <= 1000
+
+
+def test_da_18_tables_4_1_and_4_2(case):
+    rows = [
+        ("A", 25, "Z1,Z2"),
+        ("B", 20, "Z1,Z2"),
+        ("C", 15, "Z1,Z2"),
+        ("D", 10, "Z1,Z2"),
+        ("E", 10, "Z2,Z1"),
+    ]
+    # Time stamps, not names, set the order.
+    deals = [
+        f"{'VWXYZ'[-n - 1]}{name},T,{path},{mw},,no,2026-07-14 01:0{n}"
+        for n, (name, mw, path) in enumerate(rows)
+    ]
+    two_buses(
+        case,
+        f"{LINES}\nL1,B1,B2,0.1,,,0",
+        load_bids=fixed_load(10),
+        interfaces="interface,branch\nI,L1",
+        interface_limits="interface,limit_mw,reverse_limit_mw\nI,50,50",
+        transactions="\n".join([f"{DEALS},firm,submitted_at", *deals]),
+    ).clear()
+    assert scheduled(case) == {"ZA": 25, "YB": 20, "XC": 5, "WD": 0, "VE": 10}
+    statuses = case.by_key("select resource, status from bid_status where participant = 'T'")
+    assert statuses.pop("WD") == "ADVISORY REJECTED"
+    assert set(statuses.values()) == {"ADVISORY ACCEPTED"}
+
+
+def test_da_18_congestion_rejects_and_priority_ranks(case):
+    deals = "WITH,T,Z1,Z2,5,,no,6\nA_LOW,T,Z2,Z1,150,,no,1\nHIGH,T,Z2,Z1,150,,no,2"
+    two_buses(case, UNEQUAL, transactions=f"{DEALS},firm,priority\n{deals}").clear()
+    # Against the flow, L1 has 40 + 40 MW of room and carries half of each MW.
+    assert scheduled(case) == {"WITH": 0, "HIGH": 150, "A_LOW": 10}
