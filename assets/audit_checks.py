@@ -1,27 +1,61 @@
 """The checks that guard each market's prices and schedules."""
 
-from functools import partial
+from collections.abc import Callable
 
-from assets.step import Check, Context
-
-_TOLERANCE_MW = 0.01
-
-
-def _unbalanced(market: str, context: Context) -> list[str]:
-    rows = context.table(f"{market}_balance")
-    left_mw = rows["supply_mw"] - rows["demand_mw"] - rows["losses_mw"] - rows["excess_mw"]
-    return [
-        f"{context.day.local(start)}: supply and demand differ by {mw:.3f} MW"
-        for start, mw in zip(rows["interval_start"], left_mw, strict=True)
-        if abs(mw) > _TOLERANCE_MW
-    ]
+from assets.step import Check, Context, Made
+from solvers.audit import certificate, system
+from solvers.audit.stored import Results
+from solvers.audit.units import UnitRules
 
 
-def _balance(market: str) -> Check:
-    return Check("balance", "Supply equals demand plus losses.", partial(_unbalanced, market))
+def results_of(context: Context, market: str) -> Results:
+    if market not in context.kept:
+        context.kept[market] = Results(market, context.inputs(f"{market}_inputs"), context.table)
+    return context.kept[market]
 
 
-DAY_AHEAD_PRICES: tuple[Check, ...] = ()
-DAY_AHEAD_SCHEDULES = (_balance("da"),)
-REAL_TIME_PRICES: tuple[Check, ...] = ()
-REAL_TIME_SCHEDULES = (_balance("rt"),)
+def with_second_opinion(context: Context, market: str, made: Made) -> Made:
+    """The step's assets, with ECOS's view of the prices added to the one that holds them."""
+    for name, tables in made:
+        if f"{market}_prices" in tables:
+            tables = context.hold(name, tables)
+            tables = tables | certificate.second_opinion(results_of(context, market))
+        yield name, tables
+
+
+def price_checks(market: str) -> tuple[Check, ...]:
+    description = "Prices and shadow prices are optimal for the pricing problem, and agree."
+    return (Check("certificate", description, lambda c: certificate.faults(results_of(c, market))),)
+
+
+def schedule_checks(market: str) -> tuple[Check, ...]:
+    def of_units(rule: Callable[[UnitRules], list[str]]) -> Callable[[Context], list[str]]:
+        def faults(context: Context) -> list[str]:
+            if "unit_rules" not in context.kept:
+                context.kept["unit_rules"] = UnitRules(results_of(context, market))
+            return rule(context.kept["unit_rules"])
+
+        return faults
+
+    return (
+        Check("limits", "Each unit is within its limits.", of_units(UnitRules.limits)),
+        Check("ramps", "Each unit keeps to its response rates.", of_units(UnitRules.ramps)),
+        Check(
+            "minimum_times", "Minimum run and down times hold.", of_units(UnitRules.minimum_times)
+        ),
+        Check(
+            "reserves",
+            "Reserves can be held, and meet what is required.",
+            of_units(UnitRules.reserves),
+        ),
+        Check(
+            "balance",
+            "Supply equals demand plus losses.",
+            lambda c: system.balance(results_of(c, market)),
+        ),
+        Check(
+            "flows",
+            "Flows are within limits, after contingencies too.",
+            lambda c: system.flows(results_of(c, market)),
+        ),
+    )

@@ -31,7 +31,9 @@ def _clear(context: Context) -> Made:
             context.lake.rows("da_accepted_offers", "pass_6", earlier),
         ),
     )
-    for count, made in enumerate(clear_day_ahead(day), 1):
+    for count, made in enumerate(
+        audit_checks.with_second_opinion(context, "da", clear_day_ahead(day)), 1
+    ):
         context.progress(count / len(PASSES))
         yield made
 
@@ -87,14 +89,14 @@ PASSES = (
         "Dispatches to bid load with block units flexible, and sets all prices (DA-9).",
         "da_prices",
         after=("pass_1c", "pass_4"),
-        checks=audit_checks.DAY_AHEAD_PRICES,
+        checks=audit_checks.price_checks("da"),
     ),
     Asset(
         "pass_6",
         "Holds block units at maximum, and sets the schedules (DA-10).",
         "da_schedules",
         after=("pass_5",),
-        checks=audit_checks.DAY_AHEAD_SCHEDULES,
+        checks=audit_checks.schedule_checks("da"),
     ),
 )
 DAY_AHEAD = Step("day_ahead", "day_ahead", "day-ahead", PASSES, _clear, carries=True)

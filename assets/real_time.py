@@ -22,7 +22,8 @@ def _run(context: Context) -> Made:
 
     inputs = context.inputs("rt_inputs")
     carried = context.carried("rt_closing_state"), context.carried("rt_flows")
-    return run_real_time(inputs, context.tables(*_DAY_AHEAD), *carried, context.progress)
+    made = run_real_time(inputs, context.tables(*_DAY_AHEAD), *carried, context.progress)
+    return audit_checks.with_second_opinion(context, "rt", made)
 
 
 def _post(context: Context) -> Made:
@@ -50,14 +51,14 @@ REAL_TIME = Step(
             "RTD's third pass: prices, every five minutes (RT-6).",
             "rt_prices",
             after=("rt_commitment",),
-            checks=audit_checks.REAL_TIME_PRICES,
+            checks=audit_checks.price_checks("rt"),
         ),
         Asset(
             "rt_dispatch",
             "RTD's first pass: base points and reserve schedules, every five minutes (RT-4, RT-5).",
             "rt_schedules",
             after=("rt_commitment",),
-            checks=audit_checks.REAL_TIME_SCHEDULES,
+            checks=audit_checks.schedule_checks("rt"),
         ),
     ),
     _run,

@@ -50,6 +50,15 @@ class Context:
             self.kept[snapshot_asset] = Inputs.restored(self.date, self.upstream[snapshot_asset])
         return self.kept[snapshot_asset]
 
+    def hold(self, asset: str, tables: Tables) -> Tables:
+        """Take up tables that the step has made, typed as the lake will give them back."""
+        typed = self.made.get(asset, {})
+        self.made[asset] = {
+            name: rows if typed.get(name) is rows else LAKE_TABLES[name].conform(rows)
+            for name, rows in tables.items()
+        }
+        return self.made[asset]
+
     def table(self, name: str) -> pd.DataFrame:
         """A table from the latest asset that holds it, this step's own included."""
         for tables in reversed(self.made.values()):
@@ -126,7 +135,7 @@ class Step:
         for asset, (name, tables) in zip(self.assets, self.make(context), strict=True):
             if name != asset.name:
                 raise ValueError(f"{self.name} made {name} where {asset.name} was due")
-            tables = context.made[name] = {n: LAKE_TABLES[n].conform(t) for n, t in tables.items()}
+            tables = context.hold(name, tables)
             sources = [*(("input", n, versions[n]) for n in asset.after), *carried, *software()]
             sources += [] if asset.after else settings
             artifact = Artifact({**tables, "checks": _checked(asset, context)}, tuple(sources))

@@ -3,6 +3,7 @@
 This is the only public import. The functions are the command line's verbs.
 """
 
+from bidtobill.verbs.auditing import diff, explain_bill, explain_price, explain_unit, report, verify
 from bidtobill.verbs.benchmark_cases import import_pglib_uc, import_rts_tiled
 from bidtobill.verbs.billing import bill
 from bidtobill.verbs.cases import check, import_rts_gmlc, init, submit
@@ -17,13 +18,19 @@ __all__ = [
     "bill",
     "check",
     "demo",
+    "diff",
+    "explain_bill",
+    "explain_price",
+    "explain_unit",
     "import_pglib_uc",
     "import_rts_gmlc",
     "import_rts_tiled",
     "init",
+    "report",
     "run",
     "sql",
     "status",
     "submit",
     "ui",
+    "verify",
 ]

@@ -11,7 +11,7 @@ import tomli_w
 
 import bidtobill
 from assets.billing import bill_month, store_version
-from assets.step import stored
+from assets.step import require_passed, stored
 from assets.timeline import THROUGH, steps_in
 from formats.case.case import Case
 from formats.lake.store import Lake
@@ -54,6 +54,7 @@ class SmallCase:
             upstream = {name: stored(lake, name, day) for name in step.needs}
             for asset, artifact in step.run(case, date.fromisoformat(day), upstream):
                 lake.write(asset.name, day, artifact)
+                require_passed(asset.name, day, lake.read(asset.name, day)["checks"])
         return self
 
     def bill(self, month=DAY[:7]):

@@ -8,7 +8,7 @@ from typing import Any
 import dagster as dg
 
 from assets.alerts import alert
-from assets.graph.metadata import run_metadata, table_metadata
+from assets.graph.metadata import column_lineage, run_metadata, table_metadata
 from assets.graph.partitions import Calendar
 from assets.step import Asset, Step, require_passed, stored
 from formats.case.case import Case
@@ -66,7 +66,8 @@ def _events(case: Case, key: str, asset: Asset, artifact: Artifact) -> Iterator[
     yield dg.Output(
         artifact,
         asset.name,
-        metadata=run_metadata(asset.table, artifact, case.config.timezone),
+        metadata=run_metadata(asset.table, artifact, case.config.timezone)
+        | column_lineage(asset.name),
         data_version=dg.DataVersion(artifact.version),
     )
     yield from _check_results(asset, artifact)
@@ -86,7 +87,7 @@ def _spec(step: Step, asset: Asset, calendar: Calendar) -> dg.AssetSpec:
         description=asset.description,
         group_name=step.group,
         partitions_def=calendar.days,
-        metadata=table_metadata(asset.table),
+        metadata=table_metadata(asset.table, asset.name),
         kinds={"parquet"},
     ).with_io_manager_key("lake")
 

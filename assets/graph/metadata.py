@@ -3,23 +3,98 @@
 from typing import Any
 
 import dagster as dg
+import pandas as pd
 
 from formats.lake.store import Artifact
 from formats.lake.views import SQL_TYPES
 from market.tables import LAKE_TABLES
 
+_PREVIEW_ROWS = 8
+_OFFERED = "da_inputs.uol_mw da_inputs.price_1 da_inputs.min_gen_cost da_inputs.startup_cost"
+_PRICE_PARTS = ("lbmp", "energy", "losses", "congestion")
+# For each asset's main table: its columns, and the `asset.column`s that each is made from.
+COLUMN_SOURCES = {
+    "bid_close": {
+        "resource": "da_inputs.generator",
+        "status": f"da_inputs.submitted_at {_OFFERED}",
+    },
+    "pass_1a": dict.fromkeys(("committed", "energy_mw"), f"bid_close.status {_OFFERED}"),
+    "pass_1b": {"lbmp": "pass_1a.committed"},
+    "pass_1c": {"reference": "pass_1b.lbmp", "offered": "pass_1a.energy_mw"},
+    "pass_2": {"committed": "pass_1c.reference load_forecast.mw"},
+    "pass_3": {"committed": "pass_2.committed"},
+    "pass_4": {"forecast_reserve_mw": "pass_3.committed"},
+    "pass_5": dict.fromkeys(_PRICE_PARTS, f"pass_3.committed pass_1c.reference {_OFFERED}"),
+    "pass_6": dict.fromkeys(("committed", "energy_mw", "bid_cost"), f"pass_3.committed {_OFFERED}"),
+    "rt_commitment": {"online": "pass_6.committed rt_inputs.mw load_forecast.mw"},
+    "rt_pricing": dict.fromkeys(_PRICE_PARTS, "rt_commitment.online rt_inputs.mw"),
+    "rt_dispatch": {
+        "committed": "rt_commitment.online",
+        "energy_mw": "rt_commitment.online rt_inputs.mw",
+    },
+    "ledger": {
+        "participant": "meter_inputs.participant",
+        "quantity": "pass_6.energy_mw rt_dispatch.energy_mw",
+        "rate": "pass_5.lbmp rt_pricing.lbmp",
+        "amount": (
+            "pass_6.energy_mw pass_6.bid_cost rt_dispatch.energy_mw pass_5.lbmp rt_pricing.lbmp"
+        ),
+    },
+    "invoices": {"participant": "ledger.participant", "amount": "ledger.amount"},
+}
 
-def table_metadata(table: str) -> dict[str, Any]:
+
+def table_metadata(table: str, asset: str = "") -> dict[str, Any]:
     columns = [
         dg.TableColumn(column.name, SQL_TYPES[column.kind], column.description)
         for column in LAKE_TABLES[table].columns
     ]
-    return {"dagster/table_name": table, "dagster/column_schema": dg.TableSchema(columns)}
+    metadata = {"dagster/table_name": table, "dagster/column_schema": dg.TableSchema(columns)}
+    return metadata | column_lineage(asset)
+
+
+def column_lineage(asset: str) -> dict[str, Any]:
+    sources = {
+        column: [dg.TableColumnDep(*source.split(".")) for source in made_from.split()]
+        for column, made_from in COLUMN_SOURCES.get(asset, {}).items()
+    }
+    return {"dagster/column_lineage": dg.TableColumnLineage(sources)} if sources else {}
+
+
+def _preview(rows: pd.DataFrame, timezone: str) -> dg.MetadataValue:
+    shown = rows.head(_PREVIEW_ROWS).dropna(axis=1, how="all")
+    columns = {
+        name: values.dt.tz_convert(timezone)
+        if isinstance(values.dtype, pd.DatetimeTZDtype)
+        else values
+        for name, values in shown.items()
+    }
+    columns |= {"amount": shown["amount"] / 100} if "amount" in shown else {}
+    cells = pd.DataFrame(columns).astype(str).fillna("").to_dict("records")
+    return dg.MetadataValue.table([dg.TableRecord(row) for row in cells])
+
+
+def _figures(table: str, rows: pd.DataFrame) -> dict[str, float]:
+    """Numbers, which the UI plots from day to day."""
+    if table.endswith("_prices"):
+        zonal = rows.loc[rows["location_type"] == "zone", "lbmp"]
+        return {"mean zonal price": zonal.mean(), "highest zonal price": zonal.max()}
+    if table in ("da_schedules", "rt_schedules"):
+        return {"bid cost": rows.loc[rows["kind"] == "generator", "bid_cost"].sum()}
+    if table == "load_forecast":
+        return {"peak MW": rows.groupby("interval_start")["mw"].sum().max()}
+    if table == "ledger":
+        return {"paid out": rows.loc[rows["resource"].notna(), "amount"].clip(0).sum() / 100}
+    return {}
 
 
 def run_metadata(table: str, artifact: Artifact, timezone: str) -> dict[str, Any]:
     rows = {name: arrow.num_rows for name, arrow in artifact.arrow.items()}
     metadata: dict[str, Any] = {"dagster/row_count": rows.get(table, 0), "rows": rows}
+    if table in rows:
+        main = artifact.tables[table]
+        metadata["preview"] = _preview(main, timezone)
+        metadata |= {name: round(float(value), 2) for name, value in _figures(table, main).items()}
     if "solves" in rows:
         solves = artifact.tables["solves"]
         metadata |= {

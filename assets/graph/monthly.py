@@ -19,7 +19,7 @@ def invoice_assets(open_case: Callable[[], Case], calendar: Calendar) -> dg.Asse
         description="Monthly invoices. A changed month gets a new version (ST-16).",
         group_name="billing",
         partitions_def=calendar.months,
-        metadata=table_metadata("invoices"),
+        metadata=table_metadata("invoices", "invoices"),
         io_manager_key="lake",
         kinds={"parquet"},
     )

@@ -45,6 +45,22 @@ def show_frame(frame: Any, form: Format = Format.TABLE, title: str = "") -> None
     show([str(name) for name in frame.columns], cells.itertuples(index=False), form, title)
 
 
+def show_answer(answer: dict[str, Any], form: str) -> None:
+    """Sentences, and then each table that has rows."""
+    sentences = list(answer["summary"]["sentence"])
+    tables = {name: rows for name, rows in answer.items() if name != "summary"}
+    if form == Format.JSON:
+        records = {
+            n: t.astype(object).where(t.notna(), None).to_dict("records") for n, t in tables.items()
+        }
+        print(json.dumps({"summary": sentences, **records}, default=_json, indent=1))
+        return
+    print("\n".join(sentences))
+    for name, rows in tables.items():
+        if len(rows):
+            show_frame(rows.dropna(axis=1, how="all"), title=name.capitalize())
+
+
 def _table(names: Sequence[str], rows: list[Sequence[Any]], title: str) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for position, name in enumerate(names):

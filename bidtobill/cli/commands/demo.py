@@ -19,8 +19,9 @@ def demo(
         "demo"
     ),
 ) -> None:
-    """Write the synthetic example, run a day and bill it."""
+    """Write the synthetic example, run a day, bill it and write its report."""
     invoices = bidtobill.demo(folder, progress=True)
     show_summary(folder, *as_span(DEMO_DAY, None), "settlement")
-    print(f"\nInvoiced {len(invoices)} participants for {DEMO_MONTH}.")
+    print(f"\nInvoiced {len(invoices)} participants for {DEMO_MONTH}, under {folder / 'invoices'}.")
+    print(f"Report: {folder / 'reports' / DEMO_DAY}.html")
     notice(f'Next: bidtobill sql {folder} "from invoices", or bidtobill ui {folder}')

@@ -1,0 +1,1 @@
+"""Why this price, why this charge, and what changed."""

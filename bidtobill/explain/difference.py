@@ -1,0 +1,94 @@
+"""What changed between two cases' day: inputs, then prices, commitments and money."""
+
+from decimal import Decimal
+
+import pandas as pd
+
+from bidtobill.explain.stored_day import StoredDay, answer, dollars
+from market.schema import Tables, stacked
+from market.tables import LAKE_TABLES, SNAPSHOT_PREFIX
+
+_SHOWN_ROWS = 5
+
+
+def difference(a: StoredDay, b: StoredDay) -> Tables:
+    a.results("da"), b.results("da")
+    inputs, prices, units, money = _inputs(a, b), _prices(a, b), _commitments(a, b), _money(a, b)
+    tables = ", ".join(inputs["table"].unique())
+    said = [f"These inputs differ: {tables}." if len(inputs) else "The inputs are the same."]
+    if len(prices):
+        most = prices.loc[prices["largest_change"].abs().idxmax()]
+        said.append(
+            f"The largest change in price is {dollars(most['largest_change'])}/MWh, at "
+            f"{most['location']}."
+        )
+    else:
+        said.append("No price differs.")
+    said.append(f"{units['generator'].nunique()} generator(s) run differently.")
+    said.append(f"{len(money)} participant(s) pay or are paid a different amount.")
+    return answer(said, inputs=inputs, prices=prices, commitments=units, money=money)
+
+
+def _inputs(a: StoredDay, b: StoredDay) -> pd.DataFrame:
+    """The first few rows that only one case has."""
+    rows = []
+    for name in (name for name in LAKE_TABLES if name.startswith(SNAPSHOT_PREFIX)):
+        sides = [
+            day[name].drop(columns="snapshot", errors="ignore").drop_duplicates() for day in (a, b)
+        ]
+        both = stacked(
+            [side.assign(only_in=label) for side, label in zip(sides, "AB", strict=True)]
+        )
+        differing = both.drop_duplicates(list(sides[0]), keep=False).dropna(axis=1, how="all")
+        for label, own in differing.groupby("only_in") if len(differing) else ():
+            for row in own.drop(columns="only_in").head(_SHOWN_ROWS).to_dict("records"):
+                cells = (
+                    f"{key}={_cell(value, a.timezone)}"
+                    for key, value in row.items()
+                    if pd.notna(value)
+                )
+                rows.append((name.removeprefix(SNAPSHOT_PREFIX), label, len(own), ", ".join(cells)))
+    return pd.DataFrame(rows, columns=["table", "only_in", "rows", "row"])
+
+
+def _cell(value: object, timezone: str) -> str:
+    if isinstance(value, pd.Timestamp):
+        return f"{value.tz_convert(timezone):%Y-%m-%d %H:%M}"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _prices(a: StoredDay, b: StoredDay) -> pd.DataFrame:
+    parts, key = [], ["location_type", "location", "interval_start"]
+    for market, table in (("da", "da_prices"), ("rt", "rt_hourly_prices")):
+        both = a[table].merge(b[table], on=key, suffixes=("_a", "_b"))
+        both["change"] = both["lbmp_b"] - both["lbmp_a"]
+        found = both.groupby(key[:2], as_index=False).agg(
+            mean_a=("lbmp_a", "mean"),
+            mean_b=("lbmp_b", "mean"),
+            largest_change=("change", lambda change: max(change, key=abs)),
+        )
+        found = found.round(2).loc[lambda rows: rows["largest_change"] != 0]
+        zonal = found[found["location_type"] != "bus"]
+        parts.append((zonal if len(zonal) else found).assign(market=market))
+    return stacked(parts)[["market", "location", "mean_a", "mean_b", "largest_change"]]
+
+
+def _commitments(a: StoredDay, b: StoredDay) -> pd.DataFrame:
+    def totals(day: StoredDay) -> pd.DataFrame:
+        rows = stacked([day[f"{m}_schedules"].assign(market=m) for m in ("da", "rt")])
+        rows = rows[rows["kind"] == "generator"].rename(columns={"resource": "generator"})
+        hours = rows["seconds"] / 3600
+        rows = rows.assign(hours=rows["committed"] * hours, mwh=rows["energy_mw"] * hours)
+        return rows.groupby(["market", "generator"])[["hours", "mwh"]].sum().round(2)
+
+    both = totals(a).join(totals(b), how="outer", lsuffix="_a", rsuffix="_b").fillna(0)
+    return both.query("hours_a != hours_b or mwh_a != mwh_b").reset_index()
+
+
+def _money(a: StoredDay, b: StoredDay) -> pd.DataFrame:
+    totals = {
+        f"amount_{n}": day["ledger"].groupby("participant")["amount"].sum()
+        for n, day in (("a", a), ("b", b))
+    }
+    both = pd.DataFrame(totals).fillna(0).eval("change = amount_b - amount_a").query("change != 0")
+    return both.map(lambda cents: Decimal(int(cents)).scaleb(-2)).reset_index()

@@ -1,0 +1,47 @@
+"""Reading one stored day, and the shape of an answer."""
+
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from assets.status import DayStatus
+from assets.step import Context
+from formats.case.case import Case
+from market.errors import BadInput
+from market.schema import Tables, stacked
+from market.tables import LAKE_TABLES
+from solvers.audit.stored import Results
+
+
+class StoredDay:
+    def __init__(self, case: Case, day: date) -> None:
+        self.stored = DayStatus(case, day).stored
+        self.context = Context(case, day, self.stored)
+
+    def __getitem__(self, table: str) -> pd.DataFrame:
+        """Every asset's rows of a table."""
+        parts = [artifact[table] for artifact in self.stored.values() if table in artifact]
+        return stacked([LAKE_TABLES[table].conform(), *parts])
+
+    def results(self, market: str) -> Results:
+        if {"da": "pass_6", "rt": "rt_dispatch"}[market] not in self.stored:
+            name = "day-ahead" if market == "da" else "real-time"
+            raise BadInput(f"the {name} market of {self.context.date} has not been run")
+        return Results(market, self.context.inputs(f"{market}_inputs"), self.__getitem__)
+
+    @cached_property
+    def timezone(self) -> str:
+        return self.context.case.config.timezone
+
+
+def answer(sentences: list[str], **tables: pd.DataFrame) -> Tables:
+    """`summary` holds the sentences; the other tables hold the figures behind them."""
+    figures = {name: rows.reset_index(drop=True) for name, rows in tables.items()}
+    return {"summary": pd.DataFrame({"sentence": sentences}), **figures}
+
+
+def dollars(amount: Any) -> str:
+    text = f"${amount:,.2f}"
+    return text.replace("$-", "-$")

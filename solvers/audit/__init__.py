@@ -1,0 +1,1 @@
+"""Checks of stored results. They share no code with the market model."""

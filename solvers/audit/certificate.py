@@ -1,0 +1,258 @@
+"""The price certificate: stored prices are optimal duals of the stored pricing problems."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from market.arrays import Floats
+from market.errors import RunFailed
+from market.reserves import SERVED_BY
+from market.schema import Tables
+from market.tables.grid import REGIONS
+from solvers.audit.stored import Results
+from solvers.linear import LinearProgram, ecos_optimum
+
+_CENT = 0.01
+_FEASIBLE_MW = 1e-3
+_GAP_DOLLARS = 0.5
+_GAP_SHARE = 1e-6
+# How far from its bound a variable counts as being, at most, in the duality gap.
+_FAR = 100.0
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """One pricing problem. `first` is its first interval's position; `points` of them bind."""
+
+    first: int
+    points: int
+    variables: pd.DataFrame
+    rows: pd.DataFrame
+    matrix: sparse.csr_array
+
+    @cached_property
+    def program(self) -> LinearProgram:
+        by_variable = (self.variables[name].to_numpy() for name in ("cost", "lower", "upper"))
+        by_row = (self.rows[name].to_numpy() for name in ("lower", "upper"))
+        return LinearProgram(self.matrix, *by_variable, *by_row)
+
+    @cached_property
+    def outputs(self) -> pd.DataFrame:
+        point = self.variables["point"]
+        return self.variables[(point >= 0) & (point < self.points)].drop_duplicates(
+            ["bus", "point"]
+        )
+
+    def of_kind(self, kind: str) -> pd.DataFrame:
+        return self.rows[(self.rows["kind"] == kind) & (self.rows["point"] < self.points)]
+
+    def per_mwh(self, duals: Floats) -> Floats:
+        return np.nan_to_num(duals / self.rows["hours"].to_numpy())
+
+    def lbmp(self, duals: Floats) -> Floats:
+        """For each of `outputs`: what one more MW at its bus is worth to the system's rows."""
+        is_system = self.rows["kind"].isin(["balance", "losses", "transmission"]).to_numpy()
+        return (self.matrix.T @ (self.per_mwh(duals) * is_system))[self.outputs["variable"]]
+
+
+def problems(results: Results) -> Iterator[Pricing]:
+    parts = [results[f"pricing_{part}"] for part in ("variables", "rows", "matrix")]
+    groups = [part.groupby("interval_start").indices for part in parts]
+    for start in groups[0]:
+        variables, rows, entries = (p.take(g[start]) for p, g in zip(parts, groups, strict=True))
+        at = entries["row"].to_numpy(), entries["variable"].to_numpy()
+        matrix = sparse.csr_array(
+            (entries["coefficient"].to_numpy(), at), (len(rows), len(variables))
+        )
+        points = len(results.starts) if results.market == "da" else 1
+        yield Pricing(results.starts.get_loc(start), points, variables, rows, matrix)
+
+
+def faults(results: Results) -> list[str]:
+    parts = {
+        name: results.by_place(results["prices"], name)
+        for name in ("lbmp", "energy", "losses", "congestion")
+    }
+    names = results.grid.places.get_level_values(1)
+    total = parts["energy"] + parts["losses"] + parts["congestion"]
+    found = results.said(
+        np.abs(parts["lbmp"] - total) > _CENT,
+        names,
+        "${} is not the sum of its parts, ${}",
+        parts["lbmp"],
+        total,
+    )
+    own = dispatch_prices(results, parts)
+    found += _inconsistent(results, own)
+    certified = list(problems(results))
+    for problem in certified:
+        found += _not_optimal(results, problem) + _not_the_duals(results, problem, own["lbmp"])
+    return found if certified else [*found, "no pricing problem is stored"]
+
+
+def dispatch_prices(results: Results, parts: dict[str, Floats]) -> dict[str, Floats]:
+    """The prices as the pricing pass gave them, before scarcity or proxy rules."""
+    own = {name: parts[name] for name in ("lbmp", "energy", "losses")}
+    if results.market == "rt" and len(rules := results["price_rules"]):
+        replaced = results.by_place(rules.assign(one=1.0), "one") > 0
+        own = {
+            n: np.where(replaced, results.by_place(rules, f"rtd_{n}"), v) for n, v in own.items()
+        }
+    return own | {"congestion": own["lbmp"] - own["energy"] - own["losses"]}
+
+
+def second_opinion(results: Results) -> Tables:
+    """Each problem solved again by ECOS. Where its duals differ, the price is not unique."""
+    rows = []
+    for problem in problems(results):
+        duals, cost = problem.rows["dual"].to_numpy(), problem.program.cost
+        try:
+            values, other = ecos_optimum(problem.program)
+        except RunFailed:
+            values, other = np.full_like(cost, np.nan), np.full_like(duals, np.nan)
+        objectives = cost @ problem.variables["value"].to_numpy(), cost @ values
+        needed, at = problem.of_kind("requirement"), problem.outputs
+        reserve = [(d / problem.rows["hours"].to_numpy())[needed["row"]] for d in (duals, other)]
+        lbmp = problem.lbmp(duals), problem.lbmp(other) + 0 * objectives[1]
+        for prices, names, point, (ours, theirs) in (
+            ("lbmp", at["bus"].to_numpy(), at["point"].to_numpy(), lbmp),
+            (
+                "reserve",
+                (needed["name"] + " " + needed["detail"]).to_numpy(),
+                needed["point"].to_numpy(),
+                reserve,
+            ),
+        ):
+            apart = np.nan_to_num(np.abs(ours - theirs))
+            for n in np.unique(point):
+                worst = np.where(point == n, apart, -1).argmax()
+                figures = np.round([ours[worst], theirs[worst], *objectives], 4) + 0.0
+                rows.append(
+                    (
+                        results.starts[problem.first + n],
+                        prices,
+                        apart[worst] <= _CENT,
+                        names[worst],
+                        *figures,
+                    )
+                )
+    columns = [
+        "interval_start",
+        "prices",
+        "is_unique",
+        "name",
+        "price",
+        "ecos_price",
+        "objective",
+        "ecos_objective",
+    ]
+    return {f"{results.market}_certificates": pd.DataFrame(rows, columns=columns)}
+
+
+def _not_optimal(results: Results, problem: Pricing) -> list[str]:
+    """The solution is feasible, and with the duals it leaves no duality gap."""
+    program, values = problem.program, problem.variables["value"].to_numpy()
+    duals = problem.rows["dual"].to_numpy()
+    outside, gap = 0.0, 0.0
+    for level, lower, upper, price in (
+        (values, program.lower, program.upper, program.cost - program.matrix.T @ duals),
+        (program.matrix @ values, program.row_lower, program.row_upper, duals),
+    ):
+        outside = max(outside, (lower - level).max(), (level - upper).max())
+        gap += np.abs(price) @ np.where(price > 0, level - lower, upper - level).clip(0, _FAR)
+    when = results.inputs.day.local(results.starts[problem.first])
+    if outside > _FEASIBLE_MW:
+        return [f"the pricing solution of {when} breaks a constraint by {outside:.4f}"]
+    if gap > _GAP_DOLLARS + _GAP_SHARE * abs(program.cost @ values):
+        return [f"the duals of {when} are not optimal: they leave a gap of ${gap:,.2f}"]
+    return []
+
+
+def _not_the_duals(results: Results, problem: Pricing, lbmp: Floats) -> list[str]:
+    duals, at, starts = problem.rows["dual"].to_numpy(), problem.outputs, results.starts
+    per_mwh, bound = problem.per_mwh(duals), starts[problem.first : problem.first + problem.points]
+    stored = lbmp[results.grid.buses.get_indexer(at["bus"]), problem.first + at["point"].to_numpy()]
+    pairs = list(zip(at["bus"], at["point"], stored, problem.lbmp(duals), strict=True))
+    for kind, table, key, sign in (
+        ("requirement", results["requirements"], ["region", "product"], 1),
+        ("transmission", results["constraints"], ["facility", "contingency"], -1),
+    ):
+        # Signed by direction, so that a held PAR's two rows net as they do in the price.
+        ours: dict[tuple[str, int], list[float]] = {}
+        for row in problem.of_kind(kind).fillna({"detail": ""}).itertuples():
+            name = f"{row.name} {row.detail}".strip()
+            ours.setdefault((name, row.point), [0, 0])[1] += (
+                sign * per_mwh[row.row] * (row.direction or 1)
+            )
+        for row in (
+            table[table["interval_start"].isin(bound)].fillna({key[1]: ""}).to_dict("records")
+        ):
+            name, point = (
+                f"{row[key[0]]} {row[key[1]]}".strip(),
+                bound.get_loc(row["interval_start"]),
+            )
+            ours.setdefault((name, point), [0, 0])[0] += row["shadow_price"] * row.get(
+                "direction", 1
+            )
+        pairs += [(*where, *prices) for where, prices in ours.items()]  # type: ignore[misc]
+    return [
+        f"{name} at {results.inputs.day.local(bound[point])}: its price is ${price:,.2f}, "
+        f"and the pricing problem's is ${dual:,.2f}"
+        for name, point, price, dual in pairs
+        if abs(price - dual) > _CENT
+    ]
+
+
+def _inconsistent(results: Results, own: dict[str, Floats]) -> list[str]:
+    """In every interval: congestion follows from the shadow prices, and the rest from buses."""
+    grid = results.grid
+    kinds, names = (grid.places.get_level_values(level) for level in (0, 1))
+    shares = np.zeros_like(own["congestion"])
+    for row in results["constraints"].fillna({"contingency": ""}).itertuples():
+        point = results.starts.get_loc(row.interval_start)
+        factors = grid.shift_factors(point, row.facility, row.contingency or None)
+        shares[:, point] -= factors * row.direction * row.shadow_price
+    # A proxy's price also holds that of the interchange ramp.
+    wrong = (np.abs(shares - own["congestion"]) > _CENT) & (kinds != "proxy")[:, None]
+    found = results.said(
+        wrong,
+        names,
+        "its congestion is ${}, and the shadow prices give ${}",
+        own["congestion"],
+        shares,
+    )
+    mean = grid.spread.T @ own["lbmp"][: len(grid.buses)]
+    wrong = (np.abs(mean - own["lbmp"]) > _CENT) & (kinds == "zone")[:, None]
+    found += results.said(
+        wrong, names, "its price is ${}, and its buses' mean is ${}", own["lbmp"], mean
+    )
+    return found + _reserve_sums(results)
+
+
+def _reserve_sums(results: Results) -> list[str]:
+    """DA-15. Scarcity pricing may raise a price above its sum."""
+    prices = results["reserve_prices"].pivot(
+        index=["region", "product"], columns="interval_start", values="price"
+    )
+    prices = prices[prices.index.get_level_values(1) != "movement"]
+    needed, total = results["requirements"], np.zeros(prices.shape)
+    for (region, product), rows in needed.groupby(["region", "product"]):
+        counts = [
+            REGIONS.index(r) >= REGIONS.index(region) and p in SERVED_BY[product]
+            for r, p in prices.index
+        ]
+        total[np.ix_(counts, results.starts.get_indexer(rows["interval_start"]))] += rows[
+            "shadow_price"
+        ].to_numpy()
+    apart = prices.to_numpy() - total
+    wrong = (apart < -_CENT) | (
+        (apart > _CENT) & ~(results.inputs["events"]["kind"] == "demand_response").any()
+    )
+    names = [" ".join(key) for key in prices.index]
+    return results.said(
+        wrong, names, "its price is ${}, and its shadow prices sum to ${}", prices.to_numpy(), total
+    )

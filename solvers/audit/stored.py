@@ -1,0 +1,85 @@
+"""One market's stored tables, as arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from market.arrays import Flags, Floats
+from market.inputs import Inputs
+from market.timed import InForce, in_force
+from solvers.audit.grid import Grid
+
+TOLERANCE_MW = 0.02
+_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Results:
+    """`read` gives a table of the lake by its full name."""
+
+    market: str
+    inputs: Inputs
+    read: Callable[[str], pd.DataFrame]
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.read(f"{self.market}_{name}")
+
+    @cached_property
+    def _intervals(self) -> pd.DataFrame:
+        return self["reserve_prices"][["interval_start", "seconds"]].drop_duplicates()
+
+    @cached_property
+    def starts(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self._intervals["interval_start"])
+
+    @cached_property
+    def minutes(self) -> Floats:
+        return self._intervals["seconds"].to_numpy() / 60
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.inputs, self.starts)
+
+    @cached_property
+    def units(self) -> pd.DataFrame:
+        return self.inputs["generators"].set_index("generator")
+
+    def unit(self, column: str) -> np.ndarray:
+        """A column of `generators`, to broadcast against `[unit, time]`."""
+        return self.units[[column]].to_numpy()
+
+    def by_unit(self, rows: pd.DataFrame, key: str = "generator") -> InForce:
+        return in_force(rows, key, self.starts, self.units.index)
+
+    @cached_property
+    def schedule(self) -> InForce:
+        rows = self["schedules"]
+        return self.by_unit(rows[rows["kind"] == "generator"], "resource")
+
+    def relaxed(self, kind: str, names: pd.Index) -> Floats:
+        """`[name, time]`: the most MW by which the schedule's own pass says a limit gave way."""
+        rows, mw = self.read("relaxations"), np.zeros((len(names) + 1, len(self.starts)))
+        rows = rows[rows["stage"].isin(["pass_6", "rtd"]) & (rows["kind"] == kind)]
+        at = names.get_indexer(rows["name"]), self.starts.get_indexer(rows["interval_start"])
+        np.maximum.at(mw, at, rows["mw"].to_numpy())
+        return mw[:-1]
+
+    def by_place(self, rows: pd.DataFrame, column: str) -> Floats:
+        """`[place, time]`: the sum of a column."""
+        total = np.zeros((len(self.grid.places), len(self.starts)))
+        places = pd.MultiIndex.from_frame(rows[["location_type", "location"]])
+        at = self.grid.places.get_indexer(places), self.starts.get_indexer(rows["interval_start"])
+        np.add.at(total, at, rows[column].to_numpy())
+        return total
+
+    def said(self, wrong: Flags, names: object, text: str, *figures: Floats) -> list[str]:
+        """A sentence for each of the first few `[row, time]` that are wrong."""
+        labels = np.asarray(names, dtype=object)
+        return [
+            f"{labels[row]} at {self.inputs.day.local(self.starts[point])}: "
+            + text.format(*(f"{np.broadcast_to(f, wrong.shape)[row, point]:,.2f}" for f in figures))
+            for row, point in np.argwhere(wrong)[:_SHOWN]
+        ]
