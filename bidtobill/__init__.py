@@ -9,12 +9,14 @@ from bidtobill.verbs.billing import bill
 from bidtobill.verbs.cases import check, import_rts_gmlc, init, submit
 from bidtobill.verbs.demo import demo
 from bidtobill.verbs.query import sql
+from bidtobill.verbs.replaying import backtest, import_nyiso, score, shadow
 from bidtobill.verbs.running import run, status, ui
 from market.errors import BadInput, RunFailed
 
 __all__ = [
     "BadInput",
     "RunFailed",
+    "backtest",
     "bill",
     "check",
     "demo",
@@ -22,12 +24,15 @@ __all__ = [
     "explain_bill",
     "explain_price",
     "explain_unit",
+    "import_nyiso",
     "import_pglib_uc",
     "import_rts_gmlc",
     "import_rts_tiled",
     "init",
     "report",
     "run",
+    "score",
+    "shadow",
     "sql",
     "status",
     "submit",

@@ -93,6 +93,10 @@ def is_holiday(day: date) -> bool:
     return name.startswith(_NERC_HOLIDAYS) and not is_moved_to_friday
 
 
+def is_federal_holiday(day: date) -> bool:
+    return day in _federal_holidays(day.year)
+
+
 @cache
 def _federal_holidays(year: int) -> dict[date, str]:
     import holidays

@@ -165,8 +165,9 @@ class Offers(OverTime):
         minimum = self.min_gen_mw
         below = (minimum > 0) & (mw < minimum - NEGLIGIBLE_MW)
         share = np.divide(np.maximum(mw, 0), minimum, np.ones_like(mw), where=below)
-        # Storage's curve runs through zero: charging counts as a negative cost.
-        return self.min_gen_cost * share + self.energy_cost(np.maximum(minimum, 0), mw)
+        # Unless its minimum has a cost of its own, storage's curve runs through zero.
+        origin = np.where(self.min_gen_cost == 0, np.maximum(minimum, 0), minimum)
+        return self.min_gen_cost * share + self.energy_cost(origin, mw)
 
     def start_cost(self, off_h: Floats) -> Floats:
         """BP-3: $ to start after `off_h[unit, time]` off line; a curve replaces the hourly bid."""

@@ -1,6 +1,12 @@
-import pytest
+import gc
+import os
 
-from tests.support import SmallCase
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(100_000)
+
+import pytest  # noqa: E402
+
+from tests.support import SmallCase  # noqa: E402
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """The command line. Exit 0 on success, 2 on bad input, 1 otherwise."""
 
+import gc
+import os
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -14,6 +16,9 @@ for _module in iter_modules(commands.__path__):
 
 
 def main() -> None:
+    # The matrices are small or sparse, so more threads only spin. Collecting rarely saves a tenth.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)
     try:
         app(prog_name="bidtobill")
     except BadInput as error:

@@ -91,7 +91,7 @@ class Case:
         if table.required and not files and self.config.generator is None:
             return empty, [Fault("this table is missing", f"{table.name}.csv")]
         parsed = [self._parse(path, table, window) for path in files]
-        frames = [_within(rows, window) for rows, _ in parsed]
+        frames = [_within(rows, window) for rows, _ in parsed if len(rows)]
         rows = stacked([empty, *frames])
         if generated is not None:
             rows = stacked([rows, _unless_given(table, generated, rows)])
@@ -106,7 +106,12 @@ class Case:
                 sheet = read_sheet(
                     path, path.relative_to(self.path).as_posix(), table.names, window
                 )
-                parsed = typed(sheet, table, self.config.timezone)
+                is_elsewhere = window and path.suffix == ".parquet" and not len(sheet.cells)
+                parsed = (
+                    (_empty(table.name), [])
+                    if is_elsewhere
+                    else typed(sheet, table, self.config.timezone)
+                )
             except BadInput as error:
                 parsed = _empty(table.name), list(error.faults)
             self._parsed[path] = version, parsed

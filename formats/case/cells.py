@@ -11,6 +11,7 @@ import pandas as pd
 from formats.case.numbers import decimal_mark, parse_number
 from formats.case.sheets import Sheet, plain
 from formats.case.times import parse_times
+from formats.limits import LARGEST_NUMBER, YEARS
 from market.errors import SHOWN_FAULTS, Fault, did_you_mean
 from market.schema import Column, Table
 
@@ -30,10 +31,12 @@ def typed(sheet: Sheet, table: Table, timezone: str) -> tuple[pd.DataFrame, list
     ]
     missing = [c.name for c in table.columns if c.required and c.name not in cells]
     faults += [Fault("this column is missing", file, header, name) for name in missing]
-    given = {c: _distinct(cells[c.name]) for c in table.columns if c.name in cells}
+    present = [column for column in table.columns if column.name in cells]
+    columns = {c.name: cells[c.name] for c in present if _is_sound(cells[c.name], c)}
+    given = {c: _distinct(cells[c.name]) for c in present if c.name not in columns}
     numbers = (v for c, (_, values) in given.items() if c.kind == "number" for v in values)
     mark = decimal_mark(numbers, sheet.delimiter)
-    columns, sound = {}, np.full(len(cells), not missing)
+    sound = np.full(len(cells), not missing)
     for column, (code, distinct) in given.items():
         if column.kind == "time":
             values, causes = parse_times(distinct, timezone, is_european=mark == ",")
@@ -50,6 +53,19 @@ def typed(sheet: Sheet, table: Table, timezone: str) -> tuple[pd.DataFrame, list
         sound &= ~failed
     frame = table.conform(pd.DataFrame(columns, index=cells.index)[sound])
     return frame.assign(**{FILE: file, ROW: cells.index[sound]}), faults
+
+
+def _is_sound(cells: pd.Series, column: Column) -> bool:
+    """Parquet's own numbers and zoned times need no parsing, if none of them is amiss."""
+    if column.required and cells.isna().any():
+        return False
+    if column.kind == "time" and isinstance(cells.dtype, pd.DatetimeTZDtype):
+        return all(pd.isna(end) or end.year in YEARS for end in (cells.min(), cells.max()))
+    if column.kind != "number" or cells.dtype != float:
+        return False
+    least = -LARGEST_NUMBER if column.minimum is None else column.minimum
+    most = LARGEST_NUMBER if column.maximum is None else column.maximum
+    return not (cells.min() < least or cells.max() > most)
 
 
 def _distinct(cells: pd.Series) -> tuple[np.ndarray, list[Any]]:

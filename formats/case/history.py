@@ -6,13 +6,23 @@ from formats.case.case import Case
 from market.clock import MarketDay
 from market.schema import Tables
 
-HISTORY_DAYS = 120
+RECENT_DAYS = 16
+# The example's generator has a history for any date, and needs little of it.
+_GENERATED_DAYS = 120
 
 
-def forecast_inputs(case: Case, day: MarketDay) -> Tables:
-    close = day.plus(-1).at(case.tariff["bids.day_ahead_close"])
-    first = day.plus(-HISTORY_DAYS).start
-    tables = case.tables({"actual_load": (first, close), "weather": (first, day.end)})
+def bid_close(case: Case, day: MarketDay) -> pd.Timestamp:
+    return day.plus(-1).at(case.tariff["bids.day_ahead_close"])
+
+
+def history_days(case: Case) -> int:
+    return _GENERATED_DAYS if case.config.generator else case.tariff["forecast.history_days"]
+
+
+def forecast_inputs(case: Case, day: MarketDay, days: int = RECENT_DAYS) -> Tables:
+    """Hourly zonal load and weather over the days before `day`, as known when its bids close."""
+    close, first = bid_close(case, day), day.plus(-days).start
+    tables = case.tables({"actual_load": (first, close), "weather": (first, day.plus(6).end)})
     load = tables["actual_load"].dropna(subset="interval_start")
     hour = first + (load["interval_start"] - first).dt.floor("h")
     hourly = load.groupby([hour, "zone", "participant"])["mw"].mean()

@@ -142,6 +142,8 @@ def _parquet(path: Path, label: str, window: Window | None) -> pd.DataFrame:
                 groups.append(group)
                 rows = rows.append(pd.RangeIndex(first, first + count))
             first += count
+        if not groups:
+            return pd.DataFrame()
         return file.read_row_groups(groups).to_pandas(ignore_metadata=True).set_axis(rows)
 
 

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 from formats.files import file_name, inert, replacing
 from market.inputs import Inputs
@@ -19,11 +21,12 @@ def post_private(case: Path, inputs: Inputs, tables: Tables) -> None:
         if "generator" in rows:
             rows = rows.assign(participant=rows["generator"].map(owners))
         readable = inert(_local(rows, inputs).dropna(axis=1, how="all"))
+        arrow = pa.Table.from_pandas(readable, preserve_index=False)
         posted = set()
         for participant, positions in rows.groupby("participant").indices.items():
             path = root / file_name(str(participant)) / file
             with replacing(path) as temporary:
-                readable.take(positions).to_csv(temporary, index=False, lineterminator="\n")
+                csv.write_csv(arrow.take(positions), temporary)
             posted.add(path)
         for outdated in set(root.glob(f"*/{file}")) - posted:
             outdated.unlink()

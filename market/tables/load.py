@@ -1,6 +1,6 @@
 """Load, weather and the load forecast."""
 
-from market.schema import DAY_AHEAD, REAL_TIME, CaseTable, Table, moment, number, text
+from market.schema import DAY_AHEAD, REAL_TIME, CaseTable, Table, integer, moment, number, text
 from market.tables.common import INTERVAL_START, PARTICIPANT, WHEN, ZONE
 
 FORECAST_DAYS = 7
@@ -30,6 +30,7 @@ CASE_TABLES = (
             moment("issued_at", "When it became known. Blank is an observation, known next day."),
             number("high_f", "The day's high.", required=True),
             number("low_f", "The day's low.", required=True),
+            number("wet_bulb_f", "The day's highest wet-bulb temperature."),
         ),
         key=("station", "interval_start", "issued_at"),
         snapshots=(),
@@ -59,8 +60,31 @@ TABLES = (
     ),
     Table(
         "input_load_history",
-        "Hourly zonal load known at bid close; kept only when the case gives no forecast.",
+        "The last weeks of zonal load known at bid close; kept only when the case gives no "
+        "forecast.",
         (INTERVAL_START, text("zone", "The load zone."), number("mw", "Mean load.")),
+    ),
+    Table(
+        "forecast_model",
+        "The trained model as plain arrays, so that it outlives any release of scikit-learn.",
+        (
+            text("name", "The array."),
+            integer("row", "A row of it."),
+            integer("position", "A position in the row."),
+            number("value", "The number there."),
+        ),
+        key=("name", "row", "position"),
+    ),
+    Table(
+        "forecast_training",
+        "What the model was trained on.",
+        (
+            text("zone", "A zone that it forecasts."),
+            moment("known_at", "It knows nothing later than this."),
+            integer("days", "How many days of the zone's load it learned from."),
+            text("history_hash", "SHA-256 of that load and weather."),
+        ),
+        key=("zone",),
     ),
     Table("input_weather", "Weather known at bid close.", CASE_TABLES[-1].columns),
 )

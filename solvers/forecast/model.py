@@ -1,66 +1,141 @@
-"""The load forecast for a case that supplies none (LF-1)."""
+"""LF-3: regressions for each zone's daily energy and peak, which drive the hourly models.
+
+The hours come from a regression for each zone, and from neural networks that all zones share.
+scikit-learn only fits them. The model is their arrays, so it outlives any release of the library.
+"""
+
+import warnings
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from market.clock import MarketDay
-from market.inputs import Inputs, notices
-from market.schema import Tables
-from market.timed import hourly_mean
+from market.arrays import Floats, Ints
+from solvers.forecast.features import LAG_DAYS, Past
 
-LEAST_HISTORY_DAYS = 28
-_COMFORT_F = 62.0
-
-
-def load_forecast(inputs: Inputs, valid_load_bids: pd.DataFrame) -> Tables:
-    """The case's own forecast, else the model's, else the physical load that was bid."""
-    day = inputs.day
-    if inputs.has("load_forecast"):
-        given = hourly_mean(inputs["load_forecast"], "zone", day)
-        if given.notna().any(axis=None):
-            later = [hourly_mean(inputs["load_forecast"], "zone", day.plus(n)) for n in range(1, 7)]
-            outlook = _long(pd.concat(later, axis=1), "case").dropna()
-            return {"load_forecast": _long(given.fillna(0), "case"), "load_outlook": outlook}
-    history = inputs.tables.get("load_history")
-    if history is not None and history["interval_start"].nunique() >= LEAST_HISTORY_DAYS * 24:
-        by_zone = history.pivot(index="interval_start", columns="zone", values="mw")
-        return {
-            "load_forecast": _long(_regression(by_zone, inputs.tables.get("weather"), day), "model")
-        }
-    physical = valid_load_bids[valid_load_bids["kind"] == "fixed"]
-    bid = hourly_mean(physical, ["zone", "bid"], day).groupby(level=0).sum()
-    said = "The case has no load_forecast and too little history, so fixed bid load stands in."
-    return {"load_forecast": _long(bid, "bid_load"), **notices("load_forecast", said)}
+_NETWORKS = 3
+_HIDDEN = 64
+_EPOCHS = 80
+_NETWORK_SHARE = 0.6
+_NETWORKS_FROM_DAYS = 365
+# Targets are scaled to about one, which the networks' step size suits.
+_SCALE = 10.0
+_HALF_LIFE_DAYS = 730
 
 
-def _regression(load: pd.DataFrame, weather: pd.DataFrame | None, day: MarketDay) -> pd.DataFrame:
-    """Ridge regression on the calendar, temperature, and load two and seven days before."""
+@dataclass(frozen=True)
+class Model:
+    zones: list[str]
+    arrays: dict[str, Floats]
+
+    def table(self) -> pd.DataFrame:
+        parts = []
+        for name, values in self.arrays.items():
+            row, position = np.indices(values.shape).reshape(2, -1)
+            parts.append(
+                pd.DataFrame(
+                    {"name": name, "row": row, "position": position, "value": values.ravel()}
+                )
+            )
+        return pd.concat(parts, ignore_index=True)
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, zones: list[str]) -> "Model":
+        rows = table.sort_values(["row", "position"]).groupby("name")
+        return cls(
+            zones, {str(n): a["value"].to_numpy().reshape(a["row"].max() + 1, -1) for n, a in rows}
+        )
+
+    def predict(self, past: Past, at: Ints) -> Floats:
+        """`[day, zone, hour of the clock]` in MW; NaN where the last week has no load."""
+        daily, hourly, level = past.rows(at)
+        inputs = self._hourly_inputs(self._scaled(daily), hourly)
+        shape = np.stack(
+            [_layer(inputs[:, z], self.arrays[f"hours {z}"]) for z in range(len(self.zones))], 1
+        )
+        if "hidden 0" in self.arrays:
+            pooled = _with_zone(inputs)
+            hidden = [_layer(pooled, self.arrays[f"hidden {n}"]).clip(0) for n in range(_NETWORKS)]
+            outputs = [_layer(h, self.arrays[f"output {n}"]) for n, h in enumerate(hidden)]
+            shape += _NETWORK_SHARE * (np.mean(outputs, axis=0) - shape)
+        return level * np.exp(np.clip(shape / _SCALE, -1, 1))
+
+    def week(self, past: Past, first: int) -> Floats:
+        """LF-1: from day `first` to the last, each forecast standing in for that day's load."""
+        load = past.load.copy()
+        for day in range(first - 1, len(past.days)):
+            known = past if day == first else replace(past, load=load)
+            forecast = self.predict(known, np.array([day]))[0]
+            load[day] = np.where(np.isnan(load[day]), forecast, load[day])
+        return load[first:]
+
+    def _scaled(self, daily: Floats) -> Floats:
+        return (daily - self.arrays["centre"][0]) / self.arrays["spread"][0]
+
+    def _hourly_inputs(self, daily: Floats, hourly: Floats) -> Floats:
+        totals = [_layer(daily[:, z], self.arrays[f"daily {z}"]) for z in range(len(self.zones))]
+        return np.concatenate([daily, _SCALE * hourly, np.stack(totals, axis=1)], axis=2)
+
+
+def train(past: Past, until: int) -> tuple[Model, Ints]:
+    """Fit on the whole days before position `until`. Also returns each zone's count of them."""
+    from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import Ridge
-    from sklearn.pipeline import make_pipeline
-    from sklearn.preprocessing import StandardScaler
+    from sklearn.neural_network import MLPRegressor
 
-    hours = pd.date_range(load.index.min(), day.hours[-1], freq="h", unit="us")
-    load, local = load.reindex(hours), hours.tz_convert(day.timezone)
-    by_hour = np.eye(24)[local.hour]
-    features = [by_hour, by_hour * (local.dayofweek >= 5)[:, None], np.eye(7)[local.dayofweek]]
-    if weather is not None and len(weather):
-        latest = weather.sort_values("issued_at").groupby(["interval_start", "station"]).tail(1)
-        dates = latest["interval_start"].dt.tz_convert(day.timezone).dt.date
-        mean_f = ((latest["high_f"] + latest["low_f"]) / 2).groupby(dates).mean()
-        by_day = mean_f.reindex(local.date).ffill().bfill().fillna(_COMFORT_F) - _COMFORT_F
-        for degrees in (by_day, by_day.shift(48).bfill()):
-            features += [
-                by_hour * np.maximum(sign * degrees.to_numpy(), 0)[:, None] for sign in (1, -1)
-            ]
-    forecast = {}
-    for zone, mw in load.items():
-        lags = [mw.shift(lag).ffill().fillna(mw.mean()).to_numpy()[:, None] for lag in (48, 168)]
-        known, rows = mw.notna().to_numpy(), np.hstack([*features, *lags])
-        model = make_pipeline(StandardScaler(), Ridge()).fit(rows[known], mw[known])
-        forecast[zone] = model.predict(rows[-len(day.hours) :]).clip(0)
-    return pd.DataFrame(forecast, index=day.hours).T
+    at = np.arange(LAG_DAYS, until)
+    daily, hourly, level = past.rows(at)
+    target = _SCALE * np.log(past.load[at] / level)
+    usable = np.isfinite(np.concatenate([daily, hourly, target], axis=2)).all(axis=2)
+    if not usable.any():
+        return Model(past.zones, {}), usable.sum(axis=0)
+    totals = np.stack(
+        [np.log(np.exp(target / _SCALE).mean(axis=2)) * _SCALE, target.max(axis=2)], axis=2
+    )
+    weight = 0.5 ** ((until - at) / _HALF_LIFE_DAYS)
+    spread = daily[usable].std(axis=0, keepdims=True)
+    model = Model(
+        past.zones,
+        {"centre": daily[usable].mean(axis=0, keepdims=True), "spread": np.maximum(spread, 0.02)},
+    )
+    # What never varied in training says nothing, and must not be magnified when it does.
+    model.arrays["spread"][spread < 1e-9] = 1e9
+    daily = model._scaled(daily)
+
+    def regress(name: str, inputs: Floats, outputs: Floats) -> None:
+        for zone, rows in enumerate(usable.T):
+            fitted = np.zeros((inputs.shape[2] + 1, outputs.shape[2]))
+            if rows.any():
+                ridge = Ridge(3.0).fit(inputs[rows, zone], outputs[rows, zone], weight[rows])
+                fitted = np.vstack([ridge.coef_.T, ridge.intercept_])
+            model.arrays[f"{name} {zone}"] = fitted.round(7)
+
+    regress("daily", daily, totals)
+    inputs = model._hourly_inputs(daily, hourly)
+    regress("hours", inputs, target)
+    for n in range(_NETWORKS if usable.sum(axis=0).max() >= _NETWORKS_FROM_DAYS else 0):
+        network = MLPRegressor(
+            hidden_layer_sizes=(_HIDDEN,),
+            alpha=0.1,
+            max_iter=_EPOCHS,
+            n_iter_no_change=_EPOCHS,
+            random_state=n,
+        )
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            network.fit(
+                _with_zone(inputs)[usable].astype(np.float32), target[usable].astype(np.float32)
+            )
+        for name, weights, bias in zip(
+            ("hidden", "output"), network.coefs_, network.intercepts_, strict=True
+        ):
+            model.arrays[f"{name} {n}"] = np.vstack([weights, bias]).astype(float).round(5)
+    return model, usable.sum(axis=0)
 
 
-def _long(by_zone: pd.DataFrame, source: str) -> pd.DataFrame:
-    long = by_zone.rename_axis(index="zone", columns="interval_start").stack().round(3)
-    return long.rename("mw").reset_index().assign(source=source)
+def _layer(inputs: Floats, weights: Floats) -> Floats:
+    return inputs @ weights[:-1] + weights[-1]
+
+
+def _with_zone(inputs: Floats) -> Floats:
+    days, zones, _ = inputs.shape
+    return np.concatenate([inputs, np.broadcast_to(np.eye(zones), (days, zones, zones))], axis=2)

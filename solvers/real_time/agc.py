@@ -1,10 +1,10 @@
 """RT-11 and RT-12: automatic generation control, and how well each unit follows it."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from market.arrays import NEGLIGIBLE_MW, Floats
 from market.schema import Tables
@@ -55,7 +55,8 @@ class Agc:
         steps = day.count * 300 // self._step_s + 1
         kept = np.exp(-self._step_s / self.tariff["agc.load_noise_s"])
         shocks = self._random.normal(size=steps) * np.sqrt(1 - kept**2)
-        self._load_noise = self.tariff["agc.load_noise"] * lfilter([1], [1, -kept], shocks)
+        drift = np.fromiter(accumulate(shocks, lambda last, shock: kept * last + shock), float)
+        self._load_noise = self.tariff["agc.load_noise"] * drift
         lag_s = day.fleet.numbers("response_s", self.tariff["agc.response_s"])
         self._follows = 1 - np.exp(-self._step_s / np.maximum(lag_s, 1e-9))
         self._rate = day.fleet.numbers("regulation_ramp_mw_per_min")

@@ -1,0 +1,74 @@
+"""Replaying real New York days, and measuring the result against what was published."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bidtobill.verbs.arguments import Day, Folder, as_span
+from market.errors import BadInput
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def import_nyiso(source: Folder, case: Folder, network: Folder | None = None) -> pd.DataFrame:
+    """Add NYISO's reports to a new or imported case. Returns notes on what it found and assumed."""
+    import pandas as pd
+
+    from formats.importers import nyiso
+
+    grid = None if network is None else Path(network)
+    return pd.DataFrame({"note": nyiso.import_nyiso(Path(source), Path(case), grid)})
+
+
+def backtest(case: Folder, first: Day, last: Day, out: Folder | None = None) -> pd.DataFrame:
+    """Forecast each day as at its bid close. Returns MAPE by zone; `out` gets the forecasts."""
+    from assets import forecast, scoring
+    from formats.case.case import Case
+    from formats.case.write import write_csv
+
+    opened, days = Case(Path(case)), as_span(first, last)
+    rows = forecast.backtest(opened, *days)
+    if out is not None:
+        local = rows["interval_start"].dt.tz_convert(opened.config.timezone)
+        write_csv(Path(out), rows.assign(interval_start=local))
+    return scoring.forecast_errors(opened, rows, *days)
+
+
+def score(case: Folder, first: Day, last: Day) -> pd.DataFrame:
+    """Day-ahead prices against the published ones, by zone. Its chart goes under `reports/`."""
+    from assets.scoring import price_errors
+    from formats.case.case import Case
+
+    return price_errors(Case(Path(case)), *as_span(first, last), score_chart(case, first, last))
+
+
+def score_chart(case: Folder, first: Day, last: Day) -> Path:
+    return Path(case, "reports", "score-{}-{}.svg".format(*as_span(first, last)))
+
+
+def shadow(
+    case: Folder,
+    participant: str,
+    first: Day,
+    last: Day,
+    *,
+    schedules: Folder | None = None,
+    meter: Folder | None = None,
+) -> pd.DataFrame:
+    """The participant's ledger lines for its own schedules and meter data, at published prices."""
+    from assets.shadow import shadow_ledger
+    from formats.case.case import Case
+
+    if schedules is None and meter is None:
+        raise BadInput("give day-ahead schedules, meter data, or both")
+    files = {m: None if f is None else Path(f) for m, f in (("da", schedules), ("rt", meter))}
+    opened = Case(Path(case))
+    ledger = shadow_ledger(opened, participant, files, *as_span(first, last))
+    own = ledger[ledger["participant"] == participant].reset_index(drop=True)
+    return own.assign(
+        interval_start=own["interval_start"].dt.tz_convert(opened.config.timezone),
+        amount=[Decimal(cents).scaleb(-2) for cents in own["amount"].tolist()],
+    )

@@ -1,0 +1,159 @@
+"""From published reports to a case's load, weather, bids and interchange."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from formats.nyiso.names import ZONES
+from formats.nyiso.published import Published
+from formats.nyiso.reports import TIMEZONE
+from market.schema import stacked
+
+# NYISO's schedules, by the proxy that they count at. HQ_IMPORT_EXPORT repeats part of HQ - NY.
+SCHEDULES = {
+    "SCH - HQ - NY": "H Q",
+    "SCH - HQ_CEDARS": "H Q",
+    "SCH - NE - NY": "NPX",
+    "SCH - NPX_1385": "NPX_1385",
+    "SCH - NPX_CSC": "CROSS-SOUND",
+    "SCH - OH - NY": "O H",
+    "SCH - PJ - NY": "PJM",
+    "SCH - PJM_HTP": "PJM_HTP",
+    "SCH - PJM_NEPTUNE": "NEPTUNE",
+    "SCH - PJM_VFT": "LINDEN VFT",
+}
+_CAP = 1000.0
+_FIVE_MINUTES = pd.Timedelta(minutes=5)
+_ISSUED = pd.Timedelta(hours=4)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Each is empty where the case lacks the report."""
+
+    case: Path
+
+    def report(self, name: str) -> pd.DataFrame:
+        return Published(self.case).read(name)
+
+    def wide(
+        self, report: str, period: str, column: str = "mw", shift: pd.Timedelta | None = None
+    ) -> pd.DataFrame:
+        """Means by period and name."""
+        if not len(rows := self.report(report)):
+            return pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC").as_unit("us"))
+        at = (rows["at"] if shift is None else rows["at"] + shift).dt.floor(period)
+        return rows[column].groupby([at.rename("interval_start"), rows["name"]]).mean().unstack()
+
+    @cached_property
+    def load(self) -> pd.DataFrame:
+        """Five-minute load by zone. Hourly load fills its gaps, and short ones are bridged."""
+        fine, hourly = (
+            self.wide(*source).reindex(columns=ZONES).where(lambda mw: mw > 0)
+            for source in (("pal", "5min"), ("palIntegrated", "h"))
+        )
+        hours = fine.index.floor("h").unique().union(hourly.index)
+        if not len(hours):
+            return fine
+        grid = pd.date_range(hours[0], hours[-1] + 11 * _FIVE_MINUTES, freq="5min", unit="us")
+        coarse = hourly.reindex(grid.floor("h")).set_axis(grid)
+        load = fine.reindex(grid).ffill(limit=2).fillna(coarse)
+        gap = load.isna().all(axis=1)
+        is_long = gap & (gap.groupby((~gap).cumsum()).transform("sum") > 72)
+        return load.ffill(limit=72)[~is_long].round(1).rename_axis("interval_start")
+
+    @cached_property
+    def fuel_mix(self) -> pd.DataFrame:
+        """Hourly, from stamps that end their intervals. A gap takes the same hour a day before."""
+        return _without_gaps(self.wide("rtfuelmix", "h", shift=-pd.Timedelta(seconds=1)))
+
+    @cached_property
+    def interchange(self) -> pd.DataFrame:
+        flows = _without_gaps(self.wide("ExternalLimitsFlows", "h"))
+        schedules = flows.loc[:, flows.columns.isin(SCHEDULES)]
+        return schedules.T.groupby(SCHEDULES).sum().T.round(1)
+
+    def limits(self) -> pd.DataFrame:
+        return _without_gaps(self.wide("ExternalLimitsFlows", "h", "limit_mw"))
+
+    def actual_load(self) -> pd.DataFrame:
+        rows = long(self.load, "zone")
+        return rows.assign(participant="LSE " + rows["zone"]) if len(rows) else rows
+
+    def weather(self) -> pd.DataFrame:
+        """A day's file is taken as known by 04:00 of that day, in time for the next day's bids."""
+        if not len(rows := self.report("lfweather")):
+            return rows
+        issued = (
+            (pd.to_datetime(rows["file_day"]) + _ISSUED).dt.tz_localize(TIMEZONE).dt.as_unit("us")
+        )
+        rows = rows.assign(issued_at=issued).rename(
+            columns={"name": "station", "at": "interval_start"}
+        )
+        values = ["station", "interval_start", "high_f", "low_f", "wet_bulb_f"]
+        rows = rows.dropna(subset=values[:4]).drop_duplicates([*values, "vintage"])
+        return rows.drop_duplicates([*values[:2], "issued_at"], keep="last")[[*values, "issued_at"]]
+
+    def load_bids(self, loss_factor: float) -> pd.DataFrame:
+        """The amounts that cleared, so they take any price. Physical load bears the losses."""
+        if not len(rows := self.report("zonalBidLoad")):
+            return rows
+        rows = rows[rows["name"].isin(ZONES)].drop_duplicates(["at", "name"], keep="last")
+        physical = rows[["energy_bid_load", "bilateral_load", "price_cap_load"]].sum(axis=1)
+        kinds = {
+            "fixed": ("LSE " + rows["name"], physical * (1 + loss_factor), None),
+            "virtual_load": ("VIRTUAL TRADERS", rows["virtual_load"], _CAP),
+            "virtual_supply": ("VIRTUAL TRADERS", rows["virtual_supply"].abs(), -_CAP),
+        }
+        where = pd.DataFrame({"interval_start": rows["at"], "zone": rows["name"]})
+        return (
+            stacked(
+                [
+                    where.assign(
+                        bid=f"{kind} " + rows["name"],
+                        kind=kind,
+                        participant=who,
+                        mw=mw.round(1),
+                        price=price,
+                    )
+                    for kind, (who, mw, price) in kinds.items()
+                ]
+            )
+            .dropna(subset="mw")
+            .astype({"price": float})
+        )
+
+    def transactions(self, import_price: float) -> pd.DataFrame:
+        rows = long(self.interchange, "proxy")
+        rows = rows[rows["mw"] != 0]
+        comes_in = rows["mw"] > 0
+        return pd.DataFrame(
+            {
+                "interval_start": rows["interval_start"],
+                "transaction": comes_in.map({True: "FROM ", False: "TO "}).astype("str")
+                + rows["proxy"],
+                "participant": "NEIGHBOURS",
+                "source": rows["proxy"].where(comes_in),
+                "sink": rows["proxy"].mask(comes_in),
+                "mw": rows["mw"].abs(),
+                "price": comes_in.map({True: import_price, False: _CAP}),
+            }
+        )
+
+
+def long(wide: pd.DataFrame, name: str, value: str = "mw") -> pd.DataFrame:
+    rows = wide.rename_axis(index="interval_start", columns=name).stack().dropna()
+    return rows.rename(value).reset_index().astype({name: "str"})
+
+
+def _without_gaps(hourly: pd.DataFrame) -> pd.DataFrame:
+    if not len(hourly):
+        return hourly
+    whole = hourly.reindex(
+        pd.date_range(hourly.index[0], hourly.index[-1], freq="h", unit="us")
+    ).ffill(limit=2)
+    for _ in range(3):
+        whole = whole.fillna(whole.shift(24))
+    return whole.dropna(how="all")
