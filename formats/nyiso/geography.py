@@ -16,9 +16,11 @@ from market.schema import Tables, stacked
 
 Reader = Callable[[str], pd.DataFrame]
 REFERENCE_BUS = "43"
-# Calibrated against published prices, on other weeks than those that the docs report.
-GAS_PRICE_FACTOR = 0.8
-HYDRO_PRICE = 0.0
+# Calibrated against published prices, on days of February, March, May and December 2019.
+GAS_PRICE_FACTOR = 0.9
+HYDRO_PRICE = 10.0
+RESISTANCE_FACTOR = 0.3
+LOSS_FACTOR = 0.015
 _LEAST_HEAT_RATE = 6.5
 _PROXY_BUSES = {
     "H Q": {"48": 1},
@@ -75,7 +77,7 @@ def geography_tables(series: Series, folder: Path) -> Tables:
     return network | {
         "generators": stacked([thermal, others]),
         "offers": stacked([offers, their_offers]),
-        "load_bids": series.load_bids(0),
+        "load_bids": series.load_bids(LOSS_FACTOR),
         "transactions": series.transactions(0.0),
     }
 
@@ -123,7 +125,7 @@ def _network(series: Series, read: Reader) -> Tables:
                 "from_bus": lines["from"],
                 "to_bus": lines["to"],
                 "x_pu": lines["x"],
-                "r_pu": lines["r"].clip(0),
+                "r_pu": lines["r"].clip(0) * RESISTANCE_FACTOR,
             }
         ),
         "interfaces": members.rename(columns={"sign": "weight"})[["interface", "branch", "weight"]],
@@ -231,8 +233,7 @@ def _as_they_ran(series: Series, read: Reader) -> tuple[pd.DataFrame, pd.DataFra
             "nuclear",
             nuclear["Name"].str.removesuffix("Gen"),
             nuclear["BusId"],
-            _spread(mix["Nuclear"], reactors),
-            -50.0,
+            _spread(mix["Nuclear"], reactors), -1.0,
         ),
         ("hydro", hydro["Name"], hydro["BusId"], hydro_mw, HYDRO_PRICE),
     ]

@@ -72,6 +72,10 @@ class Past:
             morning[..., -1:] - lags[:, :, 0, self.morning_hours - 1, None],
             *self._weather(at),
         ]
+        # The state as a whole says more of the weather to come than one zone's stations do.
+        shared = np.concatenate([*parts[:4], *(part[..., :1] for part in parts[4:])], axis=2)
+        shared = np.nansum(shared * level, axis=1) / np.nansum(level, axis=1).clip(1e-9)
+        parts.append(np.repeat(shared[:, None], len(self.zones), axis=1))
         calendar = np.array([_calendar(self.days[n]) for n in at])
         parts.append(
             np.broadcast_to(calendar[:, None], (len(at), len(self.zones), calendar.shape[1]))

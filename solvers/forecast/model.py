@@ -13,14 +13,19 @@ import pandas as pd
 from market.arrays import Floats, Ints
 from solvers.forecast.features import LAG_DAYS, Past
 
+# These were chosen on a backtest of 2018.
 _NETWORKS = 3
 _HIDDEN = 64
-_EPOCHS = 80
-_NETWORK_SHARE = 0.6
+_EPOCHS = 110
+_NETWORK_SHARE = 0.5
 _NETWORKS_FROM_DAYS = 365
 # Targets are scaled to about one, which the networks' step size suits.
 _SCALE = 10.0
 _HALF_LIFE_DAYS = 730
+_SEASON = 1.5
+_AHEAD_DAYS = 15
+_RIDGE = 1.0
+_DECAY = 2.0
 
 
 @dataclass(frozen=True)
@@ -92,7 +97,9 @@ def train(past: Past, until: int) -> tuple[Model, Ints]:
     totals = np.stack(
         [np.log(np.exp(target / _SCALE).mean(axis=2)) * _SCALE, target.max(axis=2)], axis=2
     )
-    weight = 0.5 ** ((until - at) / _HALF_LIFE_DAYS)
+    # Days of the coming season count for more, and so do recent ones.
+    season = np.cos(2 * np.pi * (until + _AHEAD_DAYS - at) / 365.25)
+    weight = 0.5 ** ((until - at) / _HALF_LIFE_DAYS) * np.exp(_SEASON * (season - 1))
     spread = daily[usable].std(axis=0, keepdims=True)
     model = Model(
         past.zones,
@@ -106,7 +113,7 @@ def train(past: Past, until: int) -> tuple[Model, Ints]:
         for zone, rows in enumerate(usable.T):
             fitted = np.zeros((inputs.shape[2] + 1, outputs.shape[2]))
             if rows.any():
-                ridge = Ridge(3.0).fit(inputs[rows, zone], outputs[rows, zone], weight[rows])
+                ridge = Ridge(_RIDGE).fit(inputs[rows, zone], outputs[rows, zone], weight[rows])
                 fitted = np.vstack([ridge.coef_.T, ridge.intercept_])
             model.arrays[f"{name} {zone}"] = fitted.round(7)
 
@@ -116,7 +123,7 @@ def train(past: Past, until: int) -> tuple[Model, Ints]:
     for n in range(_NETWORKS if usable.sum(axis=0).max() >= _NETWORKS_FROM_DAYS else 0):
         network = MLPRegressor(
             hidden_layer_sizes=(_HIDDEN,),
-            alpha=0.1,
+            alpha=_DECAY,
             max_iter=_EPOCHS,
             n_iter_no_change=_EPOCHS,
             random_state=n,
