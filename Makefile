@@ -10,13 +10,22 @@ test: .venv/installed
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-slow: .venv/installed
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow -n 2 --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# One part alone: make bench SECTIONS=day
+bench: .venv/installed .peers/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.run $(SECTIONS)
+
+.peers/installed:
+	$(PYTHON) -m venv .peers
+	.peers/bin/python -m pip install --quiet gridx-prescient==2.2.3 gridx-egret==0.6.2 highspy
+	touch $@
 
 docs: .venv/installed
 	$(BIN)/python docs/reference.py

@@ -13,7 +13,7 @@ from market.schema import Tables
 
 def _close(context: Context) -> Made:
     inputs, tables = floored(context.inputs("da_inputs"), context.lake)
-    post_requests(context.case.path, inputs)
+    post_requests(context.folder, inputs)
     yield "bid_close", close_bids(inputs) | tables
 
 

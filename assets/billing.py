@@ -23,7 +23,7 @@ _PAID_MONTHLY = ["voltage_support", "black_start"]
 
 def bill_month(case: Case, month: str) -> Tables:
     """The tables of a new version, once its documents are written; none if nothing has changed."""
-    lake = Lake(case.path)
+    lake = case.lake
     days = [day for day in days_of(month) if day >= case.config.first_day]
     ledgers = {day: found for day in days if (found := billable(case, day)) is not None}
     if not ledgers:

@@ -23,7 +23,7 @@ _POSTING_TAKES = pd.Timedelta(minutes=10)
 
 
 def _post(context: Context) -> Made:
-    inputs, folder = context.inputs("da_inputs"), context.case.path
+    inputs, folder = context.inputs("da_inputs"), context.folder
     results = context.tables("da_schedules", "da_transactions")
     status = final_status(
         context.table("bid_validation"),

@@ -27,7 +27,7 @@ def _run(context: Context) -> Made:
 
 
 def _post(context: Context) -> Made:
-    inputs, folder = context.inputs("rt_inputs"), context.case.path
+    inputs, folder = context.inputs("rt_inputs"), context.folder
     post_real_time(
         folder, inputs, context.tables("rt_prices", "rt_hourly_prices", "rt_reserve_prices")
     )

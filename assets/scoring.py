@@ -10,7 +10,6 @@ from formats.case.case import Case
 from formats.case.history import forecast_inputs
 from formats.charts import figure, legend, svg
 from formats.files import replacing
-from formats.lake.store import Lake
 from formats.nyiso.names import ZONES
 from formats.nyiso.published import Published
 from market.clock import days_between
@@ -39,7 +38,7 @@ def forecast_errors(case: Case, forecast: pd.DataFrame, first: date, last: date)
 def price_errors(case: Case, first: date, last: date, chart: Path) -> pd.DataFrame:
     """Day-ahead, by zone and weighted by load. `naive_mae` is that of yesterday's prices."""
     rows = Published(case.path).read("damlbmp_zone", first - timedelta(days=1), last)
-    stored = Lake(case.path).rows("da_prices", "pass_5", map(str, days_between(first, last)))
+    stored = case.lake.rows("da_prices", "pass_5", map(str, days_between(first, last)))
     if not len(stored):
         raise BadInput(f"no day from {first} to {last} has been run")
     ours = stored.query("location_type == 'zone'").pivot(

@@ -31,7 +31,7 @@ def _settle(context: Context) -> Made:
     yield "ledger", {"ledger": ledger, **daily_statistics(book)}
     paid = ledger[ledger["charge"].isin(GUARANTEES) & ledger["resource"].notna()]
     totals = paid.groupby("charge")["amount"].sum().reindex(GUARANTEES, fill_value=0)
-    post_guarantees(context.case.path, book.inputs, totals)
+    post_guarantees(context.folder, book.inputs, totals)
 
 
 CHECKS = (

@@ -24,7 +24,7 @@ class DayStatus:
 
     @cached_property
     def lake(self) -> Lake:
-        return Lake(self.case.path)
+        return self.case.lake
 
     @cached_property
     def stored(self) -> dict[str, Stored]:
@@ -121,7 +121,7 @@ class DayStatus:
 
 def calendar(case: Case, first: date | None, last: date | None) -> pd.DataFrame:
     """A row for each day; by default, from the first day that was run to the last."""
-    lake = Lake(case.path)
+    lake = case.lake
     tried = sorted({*lake.days("da_inputs"), *lake.failed_days()})
     begin, end = first or min(tried, default=None), last or max(tried, default=first)
     days = pd.date_range(begin, end).date if begin and end else []

@@ -43,7 +43,12 @@ class Context:
 
     @property
     def lake(self) -> Lake:
-        return Lake(self.case.path)
+        return self.case.lake
+
+    @property
+    def folder(self) -> Path:
+        """Where the day's postings go."""
+        return self.lake.folder(str(self.date))
 
     def inputs(self, snapshot_asset: str) -> Inputs:
         if snapshot_asset not in self.kept:
@@ -125,9 +130,7 @@ class Step:
         for stored in upstream.values():
             require_passed(stored.asset, day, stored["checks"])
         last = self.assets[-1].name
-        yesterday = (
-            Lake(case.path).read(last, str(case.day(day).plus(-1))) if self.carries else None
-        )
+        yesterday = case.lake.read(last, str(case.day(day).plus(-1))) if self.carries else None
         context = Context(case, day, upstream, yesterday, progress)
         versions = {name: stored.version for name, stored in upstream.items()}
         carried = [("carried", last, yesterday.version)] if yesterday is not None else []

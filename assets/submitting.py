@@ -14,7 +14,6 @@ from formats.case.relations import faults_at, table_faults
 from formats.case.sheets import read_sheet
 from formats.case.snapshot import snapshot_tables
 from formats.case.write import write_csv
-from formats.lake.store import Lake
 from market.bidding.close import close_bids
 from market.bidding.status import Status
 from market.errors import BadInput, Fault
@@ -95,5 +94,5 @@ def _statuses(
     inputs = Inputs(snapshot, when, case.config, case.tariff, snapshot_tables(case, snapshot, day))
     earlier = inputs[name][inputs[name]["submitted_at"] != now]
     inputs = replace(inputs, tables={**inputs.tables, name: stacked([earlier, rows])})
-    found = close_bids(floored(inputs, Lake(case.path))[0])["bid_validation"]
+    found = close_bids(floored(inputs, case.lake)[0])["bid_validation"]
     return found[(found["bid_type"] == name) & (found["submitted_at"] == now)]

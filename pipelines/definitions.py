@@ -11,7 +11,6 @@ from assets.graph.partitions import calendar
 from assets.graph.resources import LakeIOManager
 from assets.timeline import STEPS
 from formats.case.case import Case
-from formats.lake.store import Lake
 from pipelines.jobs import JOBS
 from pipelines.schedules import catch_up, schedules
 
@@ -20,6 +19,7 @@ def definitions(
     open_case: Callable[[], Case],
     through: date | None = None,
     progress: Progress = lambda step, share: None,
+    executor: dg.ExecutorDefinition = dg.in_process_executor,
 ) -> dg.Definitions:
     """`open_case` is called for each step and tick, so that a long-lived server sees edits."""
     case = open_case()
@@ -32,6 +32,6 @@ def definitions(
         jobs=JOBS,
         schedules=schedules(open_case),
         sensors=[catch_up(open_case)],
-        resources={"lake": LakeIOManager(Lake(case.path))},
-        executor=dg.in_process_executor,
+        resources={"lake": LakeIOManager(case.lake)},
+        executor=executor,
     )

@@ -8,13 +8,13 @@ from datetime import date
 import dagster as dg
 from sqlalchemy.exc import SQLAlchemyError
 
+from assets.plain import warm_up
 from assets.snapshots import SNAPSHOTS
 from assets.status import DayStatus
 from assets.step import Step
 from assets.timeline import THROUGH, steps_in
 from formats.case.case import Case
 from formats.case.snapshot import take_snapshot
-from formats.lake.store import Lake
 from formats.lake.views import write_catalog
 from market.errors import RunFailed
 from pipelines.definitions import definitions
@@ -25,14 +25,20 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 def run_days(
-    case: Case, days: Sequence[date], through: str, progress: Progress, force: bool = False
+    case: Case,
+    days: Sequence[date],
+    through: str,
+    progress: Progress,
+    force: bool = False,
+    alone: bool = True,
 ) -> None:
     """Run the days in order. All their inputs are validated before the lake is touched.
 
     Steps that are current are skipped, unless that would leave a single day with nothing to do.
     """
-    steps, lake = steps_in(*THROUGH[through]), Lake(case.path)
+    steps, lake = steps_in(*THROUGH[through]), case.lake
     validate(case, days, steps)
+    warm_up(case, steps)
     current = days[0]
     with _materializer(case, days[-1], lambda step, share: progress(current, step, share)) as run:
         for current in days:
@@ -40,7 +46,7 @@ def run_days(
                 _hold(case, current, steps)
                 lake.sweep(str(current))
                 due = steps if force else DayStatus(case, current).due(steps)
-                if due := due or (steps if len(days) == 1 else []):
+                if due := due or (steps if alone and len(days) == 1 else []):
                     run([asset.name for step in due for asset in step.assets], str(current))
                 if steps[-1] not in due:
                     progress(current, steps[-1], 1)
@@ -60,7 +66,7 @@ def _hold(case: Case, day: date, steps: list[Step]) -> None:
 
 def bill(case: Case, month: str) -> None:
     first = date.fromisoformat(f"{month}-01")
-    with Lake(case.path).lock(month), _materializer(case, first, lambda step, share: None) as run:
+    with case.lake.lock(month), _materializer(case, first, lambda step, share: None) as run:
         run(["invoices"], str(first))
 
 

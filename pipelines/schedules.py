@@ -11,7 +11,6 @@ import dagster as dg
 from formats.case.case import Case
 from formats.case.snapshot import NoInputs, take_snapshot
 from formats.files import replacing
-from formats.lake.store import Lake
 from market.clock import days_between, month_of
 from market.errors import BadInput
 from market.schema import Snapshot
@@ -102,7 +101,7 @@ def next_missed(case: Case, now: datetime) -> Tick:
         _mark_handled(case, due)
         if isinstance(tick, dg.RunRequest):
             key = str(tick.partition_key)
-            if duty.makes is None or Lake(case.path).read(duty.makes, key) is None:
+            if duty.makes is None or case.lake.read(duty.makes, key) is None:
                 return dg.RunRequest(
                     f"{duty.name} {key}", job_name=duty.job.name, partition_key=key
                 )
@@ -135,7 +134,7 @@ def _clear(case: Case, today: date) -> Tick:
 def _post(case: Case, today: date) -> Tick:
     """Post tomorrow's results."""
     day = str(today + _DAY)
-    if Lake(case.path).read("pass_6", day) is None:
+    if case.lake.read("pass_6", day) is None:
         return dg.SkipReason(f"{day} has not cleared, so there is nothing to post")
     return dg.RunRequest(run_key=day, partition_key=day)
 
@@ -143,7 +142,7 @@ def _post(case: Case, today: date) -> Tick:
 def _settle(case: Case, today: date) -> Tick:
     """Run real time and the ledger for the day that has just ended."""
     day = today - _DAY
-    if Lake(case.path).read("da_posting", str(day)) is None:
+    if case.lake.read("da_posting", str(day)) is None:
         return dg.SkipReason(f"{day} has no posted day-ahead market")
     return _unless_empty(case, "real_time", day)
 
@@ -151,7 +150,7 @@ def _settle(case: Case, today: date) -> Tick:
 def _bill(case: Case, today: date) -> Tick:
     """Bill the month that has just ended."""
     month = month_of(today.replace(day=1) - _DAY)
-    if not any(day.startswith(month) for day in Lake(case.path).days("ledger")):
+    if not any(day.startswith(month) for day in case.lake.days("ledger")):
         return dg.SkipReason(f"no day of {month} has been settled")
     return dg.RunRequest(run_key=month, partition_key=f"{month}-01")
 

@@ -11,7 +11,7 @@ import tomli_w
 
 import bidtobill
 from assets.billing import bill_month, store_version
-from assets.step import require_passed, stored
+from assets.plain import run_plainly
 from assets.timeline import THROUGH, steps_in
 from formats.case.case import Case
 from formats.lake.store import Lake
@@ -49,12 +49,7 @@ class SmallCase:
         return self
 
     def run(self, day=DAY, through="settlement", **settings):
-        case, lake = Case(self.path, settings), Lake(self.path)
-        for step in steps_in(*THROUGH[through]):
-            upstream = {name: stored(lake, name, day) for name in step.needs}
-            for asset, artifact in step.run(case, date.fromisoformat(day), upstream):
-                lake.write(asset.name, day, artifact)
-                require_passed(asset.name, day, lake.read(asset.name, day)["checks"])
+        run_plainly(Case(self.path, settings), date.fromisoformat(day), steps_in(*THROUGH[through]))
         return self
 
     def bill(self, month=DAY[:7]):

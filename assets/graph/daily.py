@@ -12,7 +12,7 @@ from assets.graph.metadata import column_lineage, run_metadata, table_metadata
 from assets.graph.partitions import Calendar
 from assets.step import Asset, Step, require_passed, stored
 from formats.case.case import Case
-from formats.lake.store import Artifact, Lake, Stored
+from formats.lake.store import Artifact, Stored
 from formats.lake.views import write_catalog
 from market.tables import LAKE_TABLES
 
@@ -29,7 +29,7 @@ def daily_assets(
 
     def materialize(context: dg.AssetExecutionContext, **_: Stored) -> Iterator[Any]:
         case, key = open_case(), context.partition_key
-        lake, day = Lake(case.path), date.fromisoformat(key)
+        lake, day = case.lake, date.fromisoformat(key)
         before = lake.lock(str(case.day(day).plus(-1))) if step.carries else nullcontext()
         try:
             with lake.lock(key), before:

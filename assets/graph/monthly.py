@@ -10,7 +10,6 @@ from assets.billing import bill_month
 from assets.graph.metadata import table_metadata
 from assets.graph.partitions import Calendar
 from formats.case.case import Case
-from formats.lake.store import Lake
 
 
 def invoice_assets(open_case: Callable[[], Case], calendar: Calendar) -> dg.AssetsDefinition:
@@ -25,7 +24,7 @@ def invoice_assets(open_case: Callable[[], Case], calendar: Calendar) -> dg.Asse
     )
     def invoices(context: dg.AssetExecutionContext) -> Any:
         case, month = open_case(), context.partition_key[: len("YYYY-MM")]
-        with Lake(case.path).lock(month):
+        with case.lake.lock(month):
             try:
                 tables = bill_month(case, month)
             except Exception as error:

@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 
 from formats.case.case import Case
-from formats.lake.store import Lake
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ def calendar(case: Case, through: date | None = None) -> Calendar:
     """Days reach tomorrow, which clears at 05:00 today, and any later day that is run or stored."""
     config = case.config
     today = datetime.now(ZoneInfo(config.timezone)).date()
-    stored = map(date.fromisoformat, Lake(case.path).days("da_inputs")[-1:])
+    stored = map(date.fromisoformat, case.lake.days("da_inputs")[-1:])
     last = max(case.day(today).plus(1).date, config.first_day, through or today, *stored)
     # The monthly mapping needs the days to begin on the 1st.
     first = config.first_day.replace(day=1)

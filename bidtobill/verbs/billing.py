@@ -21,11 +21,10 @@ QUALIFY version = max(version) OVER () ORDER BY participant
 def bill(case: Folder, month: str) -> pd.DataFrame:
     """Invoice a month, given as YYYY-MM. Returns each participant's total in the latest version."""
     from formats.case.case import Case
-    from formats.lake.store import Lake
     from pipelines import runner
 
     opened, month = Case(Path(case)), as_month(month)
-    if not any(day.startswith(month) for day in Lake(opened.path).days("ledger")):
+    if not any(day.startswith(month) for day in opened.lake.days("ledger")):
         raise BadInput(f"no day of {month} has been settled; use `bidtobill run` first")
     runner.bill(opened, month)
     return sql(case, _LATEST, [month])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -40,12 +41,15 @@ def run(
     through: str = "settlement",
     settings: Mapping[str, Any] | None = None,
     force: bool = False,
+    jobs: int = 1,
+    cluster: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Run each day from `day` to `to`, in order, as far as `through`.
 
     `through` is `day-ahead`, `real-time` or `settlement`; `settings` override `[settings]`.
     What is already current is skipped, unless `force` is set or it is all of a single day.
+    `jobs` splits the days into blocks that run side by side, here or on the case's `cluster`.
     Returns a row for each day: generators' bid cost and load shed in each market, and the sum
     paid out to participants.
     """
@@ -59,10 +63,28 @@ def run(
         raise BadInput(f"--through is one of {', '.join(THROUGH)}, not {through!r}")
     opened, days = Case(Path(case), settings), days_between(first, last)
 
-    from pipelines.runner import run_days
+    if jobs < 1:
+        raise BadInput(f"--jobs is 1 or more, not {jobs}")
+    from pipelines import blocks, runner
 
-    with progress_bar(days, through, shown=progress) as advance:
-        run_days(opened, days, through, advance, force)
+    if cluster:
+        from pipelines.cluster.services import addresses, require_extra
+
+        require_extra()
+        addresses(opened.path)
+        from pipelines.cluster.backfill import run_on_cluster
+
+        blocks.run_blocks(opened, days, through, force, jobs, run_on_cluster)
+    elif min(jobs, len(days)) > 1:
+        blocks.run_blocks(opened, days, through, force, jobs)
+    else:
+        with progress_bar(days, through, shown=progress) as advance:
+            runner.run_days(opened, days, through, advance, force)
+    for block, _ in blocks.split(days, jobs)[1:] if progress else ():
+        print(
+            f"Seam before {block and block.first}: its block began from a warm-up day.",
+            file=sys.stderr,
+        )
     return sql(case, _DAYS, [first, last, through != "day-ahead", through == "settlement"])
 
 
@@ -79,12 +101,11 @@ def status(case: Folder, day: Day | None = None, to: Day | None = None) -> pd.Da
     """Each day's status: done, partial, stale, failed or missing, and any seam before it."""
     from assets.status import calendar
     from formats.case.case import Case
-    from formats.lake.store import Lake
     from formats.lake.views import write_catalog
 
     opened = Case(Path(case))
     with suppress(OSError, RunFailed):
-        write_catalog(Lake(opened.path).root)
+        write_catalog(opened.lake.root)
     if day is None:
         return calendar(opened, None, None if to is None else as_span(to, None)[0])
     return calendar(opened, *as_span(day, to))

@@ -13,6 +13,7 @@ from formats.case.config import read_config
 from formats.case.relations import network_faults, table_faults
 from formats.case.sheets import Window, files_in, listing, misnamed, plain, read_sheet
 from formats.example.generator import generated_rows
+from formats.lake.store import Block, Lake
 from market.clock import MarketDay
 from market.errors import BadInput, Fault
 from market.inputs import Inputs
@@ -24,15 +25,25 @@ _Parsed = tuple[pd.DataFrame, list[Fault]]
 
 
 class Case:
-    def __init__(self, path: Path | str, settings: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        path: Path | str,
+        settings: Mapping[str, Any] | None = None,
+        block: Block | None = None,
+    ) -> None:
         """`settings` override the `[settings]` of `case.toml`."""
         self.path = Path(path).resolve()
+        self.block = block
         self.overridden = dict(settings or {})
         self.config = read_config(Path(path), self.overridden)
         self.tariff = Tariff.named(self.config.tariff, self.config.overrides)
         # Snapshots that a run has just validated, for its steps to take without reading again.
         self.held: dict[tuple[str, date], Inputs] = {}
         self._parsed: dict[Path, tuple[object, _Parsed]] = {}
+
+    @property
+    def lake(self) -> Lake:
+        return Lake(self.path, self.block)
 
     def day(self, day: date) -> MarketDay:
         return MarketDay(day, self.config.timezone, self.config.horizon_days)

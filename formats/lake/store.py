@@ -107,17 +107,37 @@ class Stored(Mapping[str, pd.DataFrame]):
         return self._read[name]
 
 
+@dataclass(frozen=True)
+class Block:
+    """Days from `first` on, run while others run those from `run_first`, which it must not see.
+
+    In their place it has a warm-up day of its own, kept beside the lake.
+    """
+
+    run_first: str
+    first: str
+
+    def hides(self, key: str) -> bool:
+        return self.run_first <= key < self.first and len(key) == len(self.first)
+
+
 class Lake:
-    def __init__(self, case_folder: Path) -> None:
-        self.root = case_folder / "lake"
+    def __init__(self, case_folder: Path, block: Block | None = None) -> None:
+        self.root, self.block = case_folder / "lake", block
         marker = self.root / _FORMAT_FILE
         if marker.exists() and (found := marker.read_text().strip()) != str(LAKE_FORMAT):
             cause = f"format {found} is newer than this release's {LAKE_FORMAT}; upgrade bidtobill"
             raise BadInput(Fault(cause, f"lake/{_FORMAT_FILE}"))
 
+    def folder(self, key: str) -> Path:
+        """Where a day's lake, locks and postings are: the case, unless a block hides the day."""
+        if self.block and self.block.hides(key):
+            return self.root.parent / ".warm-up" / f"{self.block.run_first}_{self.block.first}"
+        return self.root.parent
+
     def lock(self, key: str) -> BaseFileLock:
         """Held while a day or month is written. It lapses with its process, and can be nested."""
-        return FileLock(self.root.parent / ".locks" / key, is_singleton=True)
+        return FileLock(self.folder(key) / ".locks" / key, is_singleton=True)
 
     def hash_of(self, table: str, key: str, part: str) -> str | None:
         path = self.file(table, key, part)
@@ -149,7 +169,9 @@ class Lake:
 
     def file(self, table: str, key: str, part: str) -> Path:
         """`key` is a day as YYYY-MM-DD, or a month as YYYY-MM."""
-        return self.root / table / f"{LAKE_TABLES[table].partition}={key}" / f"{part}.parquet"
+        return self.folder(key).joinpath(
+            "lake", table, f"{LAKE_TABLES[table].partition}={key}", f"{part}.parquet"
+        )
 
     def write(self, asset: str, key: str, artifact: Artifact) -> None:
         """Replace the artifact whole."""
@@ -196,4 +218,5 @@ class Lake:
     def days(self, asset: str) -> list[str]:
         """The days for which the asset is stored, in order."""
         files = (self.root / "lineage").glob(f"market_day=*/{asset}.parquet")
-        return sorted(path.parent.name.removeprefix("market_day=") for path in files)
+        days = (path.parent.name.removeprefix("market_day=") for path in files)
+        return sorted(day for day in days if not (self.block and self.block.hides(day)))

@@ -233,7 +233,8 @@ def _as_they_ran(series: Series, read: Reader) -> tuple[pd.DataFrame, pd.DataFra
             "nuclear",
             nuclear["Name"].str.removesuffix("Gen"),
             nuclear["BusId"],
-            _spread(mix["Nuclear"], reactors), -1.0,
+            _spread(mix["Nuclear"], reactors),
+            -1.0,
         ),
         ("hydro", hydro["Name"], hydro["BusId"], hydro_mw, HYDRO_PRICE),
     ]

@@ -177,7 +177,10 @@ def _added_to(first: Pass, on: Flags, with_rules: bool) -> Pass:
     revenue = first.outcome.prices.lbmp[supply.location] * offers.min_gen_mw
     uplift = np.maximum(offers.min_gen_cost - revenue, _LEAST_RUN_COST)[chosen]
     commitment = replace(
-        commitment, must_run=commitment.must_run | kept, run_cost=np.where(kept, 0, uplift)
+        commitment,
+        must_run=commitment.must_run | kept,
+        run_cost=np.where(kept, 0, uplift),
+        fixed_cost=0,
     )
     problem = at_forecast(day, open_problem(units, first.problem.transfers, supply, commitment))
     found = day.committer.commit(_at_least(first, problem))

@@ -16,14 +16,13 @@ from solvers.model.record import record_tables
 def pass_tables(stage: str, result: Pass, seconds: float, skipped: bool = False) -> Tables:
     day, found, outcome = result.units.day, result.found, result.outcome
     start = day.times.starts[0]
-    # Costs that are the same for every solution are no part of the model's own objective.
-    as_bid = not result.problem.cover_only
     if found:
-        fixed = as_bid * result.units.unchosen_cost(result.on)
-        figures = found.objective + fixed, found.bound + fixed, found.status
-        record = results.solve_record(stage, start, seconds, *figures)
+        record = results.solve_record(
+            stage, start, seconds, found.objective, found.bound, found.status
+        )
     else:
-        fixed = as_bid * result.units.given_cost(result.on).sum()
+        # A given commitment's cost is a constant, so the dispatch's own objective lacks it.
+        fixed = 0 if result.problem.cover_only else result.units.given_cost(result.on).sum()
         record = results.solve_record(stage, start, seconds, outcome.objective + fixed)
     dispatch = outcome.dispatch
     if result.problem.cover_only:

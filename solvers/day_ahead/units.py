@@ -113,6 +113,7 @@ class Units:
             min_down_points=np.ceil(fleet.min_down_h[units]).astype(int),
             initial_on=np.where(opening.known, opening.online, np.nan)[units],
             initial_mw=self.initial_mw[units],
+            fixed_cost=self._unchosen_cost(),
             max_stops=fleet.numbers("max_stops_per_day", np.inf)[units],
             curved=curved,
             curve_saving=saving,
@@ -167,10 +168,10 @@ class Units:
         running = np.where(is_flexible, running_price(offers, day.fleet), offers.running_cost(low))
         return starts + on * running
 
-    def unchosen_cost(self, on: Flags) -> float:
+    def _unchosen_cost(self) -> float:
         """The part of `given_cost` that no choice of the ISO's can change."""
-        is_chosen = np.isin(np.arange(len(on)), self.chosen)[:, None]
-        return float(self.given_cost(on)[self.offers.self_committed | ~is_chosen].sum())
+        is_chosen = np.isin(np.arange(len(self.given_on)), self.chosen)[:, None]
+        return float(self.given_cost(self.given_on)[self.offers.self_committed | ~is_chosen].sum())
 
     def committed(self, on: Flags, blocks_at_maximum: bool = False) -> Supply:
         """The supply with this commitment."""

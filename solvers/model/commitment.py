@@ -1,5 +1,7 @@
 """Constraint families for units whose commitment is being chosen (DA-2, RT-1)."""
 
+from typing import Any
+
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
@@ -7,6 +9,8 @@ from scipy import sparse
 from market.arrays import Flags, Floats, Ints, after, before
 from solvers.model.model import Model, Update, committing, pick
 from solvers.model.problem import Commitment, Problem
+
+_TRAJECTORY_POINTS = 4
 
 
 def starts_and_stops(model: Model) -> Update | None:
@@ -102,38 +106,50 @@ def committed_ramping(model: Model) -> Update | None:
 
 
 def ends_of_runs(model: Model) -> None:
-    """energy <= top x on - (top - start_mw) x start[t] - (top - stop_mw) x stop[t+1]
-
-    The ramps imply this for whole commitments; it is here to tighten the relaxation. A unit that
-    can start and stop in one point gets a row for each end. RTC's short search goes without.
-    """
-    if not len(model.chosen) or model.constant(lambda p: p.hours[0] < 1):
-        return
-    top = model.constant(lambda p: p.supply.high_mw[model.chosen])
-    first = np.maximum(top - model.constant(lambda p: committing(p).start_mw), 0)
-    last = np.maximum(top - after(model.constant(lambda p: committing(p).stop_mw)), 0)
-    # A stop that an outage forces may come sooner than the minimum run.
-    lasts = model.constant(
-        lambda p: (committing(p).min_run_points > 1) & committing(p).may_run.all(axis=1)
-    )
-    limited = first.any(axis=1) | last.any(axis=1)
-    with_reserves = model.tariff["reserves.within_ramp"]
-    for here, at_start, at_stop in (
-        (np.flatnonzero(limited & lasts), 1, 1),
-        (np.flatnonzero(first.any(axis=1) & ~lasts), 1, 0),
-        (np.flatnonzero(last.any(axis=1) & ~lasts), 0, 1),
+    """energy + reserves <= top x on, less at a run's two ends, where reserves share the ramp"""
+    if (
+        len(model.chosen)
+        and model.tariff["reserves.within_ramp"]
+        and model.constant(lambda p: p.hours[0] >= 1)
     ):
-        if not len(here):
-            continue
-        units, mine = model.chosen[here], pick(here, len(model.chosen))
-        stops_next = (mine @ model.stop.var) @ sparse.eye_array(model.points, k=-1, format="csc")
-        model.rows(
-            pick(units, model.units) @ model.energy.var
-            + (model.held_on_line(units) if with_reserves else 0)
-            - cp.multiply(top[here], mine @ model.on.var)
-            + cp.multiply(at_start * first[here], mine @ model.start.var)
-            + cp.multiply(at_stop * last[here], stops_next)
-        ).bound(upper=0)
+        top = model.constant(lambda p: p.supply.high_mw[model.chosen])
+        used = pick(model.chosen, model.units) @ model.energy.var + model.held_on_line(model.chosen)
+        within_run(model, np.arange(len(top)), used, top, top)
+
+
+def within_run(model: Model, position: Ints, mw: Any, width: Floats, end_mw: Floats | None) -> None:
+    """mw <= width x on - (what a start at t - i leaves out of reach) - (and a stop at t + 1)
+
+    Each row is a band of output, `width` wide up to `end_mw`, of the unit at `position`. The ramps
+    imply the last two terms for whole commitments; they tighten the relaxation. A unit that can
+    start and stop in one point gets a row for each end. RTC's short search goes without them.
+    """
+    mine = pick(position, len(model.chosen))
+    over = mw - cp.multiply(width, mine @ model.on.var)
+    if end_mw is None:
+        model.rows(over).bound(upper=0)
+        return
+    reach = model.constant(lambda p: committing(p).start_mw[position])
+    stop_mw = after(model.constant(lambda p: committing(p).stop_mw[position]))
+    up = model.constant(lambda p: p.supply.ramp_up_mw[model.chosen[position]])
+    # A stop that an outage forces may come sooner than the minimum run.
+    least = model.constant(
+        lambda p: np.where(committing(p).may_run.all(axis=1), committing(p).min_run_points, 1)[
+            position, None
+        ]
+    )
+    stops_next = (mine @ model.stop.var) @ sparse.eye_array(model.points, k=-1, format="csc")
+    last, started, starting = np.clip(end_mw - stop_mw, 0, width), mine @ model.start.var, 0
+    for lag in range(min(_TRAJECTORY_POINTS, model.points)):
+        cut = np.clip(end_mw - reach, 0, width) * ((lag == 0) | (lag < least - 1))
+        if cut.any():
+            starting = starting + cp.multiply(cut, started)
+        started, reach = model.earlier(started), before(reach) + up
+    model.rows(over + starting + cp.multiply(last * (least > 1), stops_next)).bound(upper=0)
+    if len(brief := np.flatnonzero((least[:, 0] <= 1) & last.any(axis=1))):
+        model.rows(pick(brief, len(position)) @ (over + cp.multiply(last, stops_next))).bound(
+            upper=0
+        )
 
 
 def stop_limits(model: Model) -> Update | None:

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from market.arrays import Floats, Ints
+from solvers.model.commitment import within_run
 from solvers.model.model import Model, Update, pick
 from solvers.model.problem import Problem
 
@@ -29,7 +30,7 @@ def unless_chosen(model: Model, units: Ints) -> Floats:
 
 
 def offer_steps(model: Model) -> Update:
-    """energy = base x on + steps - below_minimum;  step <= width x on"""
+    """energy = base x on + steps - below_minimum;  step <= width x on, less at a run's two ends"""
     unit, step = np.nonzero(model.constant(lambda p: p.supply.has_step))
     energy = model.energy = model.columns(model.units)
     below = model.below_minimum = model.columns(model.units)
@@ -42,8 +43,25 @@ def offer_steps(model: Model) -> Update:
     )
     gated = np.flatnonzero(np.isin(unit, model.chosen))
     if len(gated):
-        width = times_on(model, unit[gated], lambda p: p.supply.step_mw[unit[gated], step[gated]])
-        model.rows(pick(gated, len(unit)) @ steps.var - width).bound(upper=0)
+        width = model.constant(lambda p: p.supply.step_mw[unit[gated], step[gated]])
+        ends = model.constant(
+            lambda p: (
+                p.supply.base_mw[:, None] + p.supply.step_mw.cumsum(axis=1)
+                if p.hours[0] >= 1
+                else None
+            )
+        )
+        taken_mw, position = (
+            pick(gated, len(unit)) @ steps.var,
+            np.searchsorted(model.chosen, unit[gated]),
+        )
+        within_run(
+            model,
+            position,
+            taken_mw,
+            width,
+            None if ends is None else ends[unit[gated], step[gated]],
+        )
     given = unless_chosen(model, everyone)
     floor = model.tariff["bids.floor"]
 

@@ -64,6 +64,7 @@ class Commitment:
     min_down_points: Ints
     initial_on: Floats  # 1, 0, or NaN for free
     initial_mw: Floats  # NaN leaves the first ramp free
+    fixed_cost: float = 0.0  # $ that no choice can change, which still count in the gap
     max_stops: Floats | None = None
     # BP-3: the positions of units with a start-up curve, and `[curve, since, point]`, what a start
     # saves on `start_cost` after a stop at point `since - 1`; `since` 0 is a unit that opens off.

@@ -1,11 +1,12 @@
 """Constraint families for regulation and reserves (DA-3, DA-14)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from market.arrays import Floats, Ints, Names
+from market.arrays import Flags, Floats, Ints, Names
 from market.reserves import within
 from solvers.model.energy import times_on, unless_chosen
 from solvers.model.model import Model, Update, pick
@@ -34,6 +35,9 @@ def reserve_limits(model: Model) -> Update:
         columns = model.columns(len(units))
         model.reserve[way] = units, columns
         here, _ = model.chosen_among(units)
+        if way != STANDBY:
+            # Headroom already holds a reserve that may take the unit's whole range.
+            here = here[model.constant(partial(_is_narrow, units[here], way))]
         if len(here):
             limit = times_on(model, units[here], _limit_of(units[here], way))
             mine = pick(here, len(units)) @ columns.var
@@ -105,6 +109,12 @@ def requirements(model: Model) -> Update | None:
         shortage.charge(needed.step_price[requirement, step, None] * problem.hours)
 
     return update
+
+
+def _is_narrow(units: Ints, way: int, problem: Problem) -> Flags:
+    supply = problem.supply
+    limit = supply.reserve_mw[units, way]
+    return ((limit < (supply.top_mw - supply.base_mw)[units]) & (limit > 0)).any(axis=1)
 
 
 def _limit_of(units: Ints, way: int) -> Any:

@@ -16,6 +16,12 @@ from solvers.model.program import Columns, Infeasible, checked, new_highs
 
 _INTEGRAL = 1e-5
 _ABSOLUTE_GAP = 1e-3
+# Measured on commitment problems: none of these repays its time.
+_OPTIONS = {
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_pscost_minreliable": 0,
+}
 _Status = highspy.HighsModelStatus
 
 
@@ -47,7 +53,8 @@ class Search:
         self.choices = Columns(self.program, index)
         self.lower, self.upper = self.program.lower[index], self.program.upper[index]
         self.best: Floats | None = None
-        self.objective, self.bound = np.inf, self.program.solution.objective
+        self.fixed_cost = model.problem.commitment.fixed_cost if model.problem.commitment else 0.0
+        self.objective, self.bound = np.inf, self.program.solution.objective + self.fixed_cost
 
     def run(self, hint: Flags | None = None) -> Found:
         """Search from the solved relaxation. The model is left at the best choice."""
@@ -102,8 +109,8 @@ class Search:
             self._hold(chosen)
         except Infeasible:
             return
-        if self.program.solution.objective < self.objective:
-            self.best, self.objective = chosen, self.program.solution.objective
+        if (objective := self.program.solution.objective + self.fixed_cost) < self.objective:
+            self.best, self.objective = chosen, objective
 
     def _branch(self, lower: Floats, upper: Floats, gap: float, proves: bool) -> bool:
         """Branch and bound on a copy, so that the kept LP keeps its basis. True if it finished."""
@@ -118,11 +125,16 @@ class Search:
         checked(highs.passModel(program.highs.getLp()), "copy the model")
         kinds = np.full(len(index), highspy.HighsVarType.kInteger)
         checked(highs.changeColsIntegrality(len(index), index, kinds), "mark the binaries")
+        checked(highs.changeObjectiveOffset(self.fixed_cost), "add the fixed cost")
+        for name, value in _OPTIONS.items():
+            highs.setOptionValue(name, value)
         highs.setOptionValue("mip_rel_gap", gap)
         highs.setOptionValue("mip_abs_gap", _ABSOLUTE_GAP)
         highs.setOptionValue("time_limit", max(self.deadline - perf_counter(), 0.01))
-        if self.bound > 0 and self.gap < 1:
-            highs.setOptionValue("objective_target", self.bound / (1 - self.gap))
+        if self.gap < 1:
+            highs.setOptionValue(
+                "objective_target", self.bound / (1 - self.gap * np.sign(self.bound))
+            )
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)
         highs.run()

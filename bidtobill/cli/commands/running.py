@@ -1,5 +1,7 @@
-"""`run` and `ui`."""
+"""`run`, `ui` and `cluster`."""
 
+import signal
+from contextlib import suppress
 from typing import Annotated, Literal
 
 import typer
@@ -23,11 +25,21 @@ def run(
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Also redo what is current.")] = False,
+    jobs: Annotated[int, typer.Option(help="Split the days into this many blocks.")] = 1,
+    cluster: Annotated[bool, typer.Option("--cluster", help="Run on Celery workers.")] = False,
 ) -> None:
     """Run market days in order, from bids to the ledger."""
     overrides = dict(_setting(text) for text in settings or [])
     days = bidtobill.run(
-        case, day, to, through=through, settings=overrides, force=force, progress=True
+        case,
+        day,
+        to,
+        through=through,
+        settings=overrides,
+        force=force,
+        jobs=jobs,
+        cluster=cluster,
+        progress=True,
     )
     show_summary(case, *as_span(day, to), through)
     show_frame(days.dropna(axis=1, how="all"), title="Cost as bid, $")
@@ -40,6 +52,20 @@ def ui(
     """Open Dagster on the case. Its schedules run for as long as this does."""
     notice(f"Starting Dagster at http://127.0.0.1:{port}; Ctrl-C stops it.")
     bidtobill.ui(case, port)
+
+
+@app.command("cluster")
+def start_cluster(
+    case: CaseFolder, workers: Annotated[int, typer.Option(min=1, help="How many.")] = 2
+) -> None:
+    """Start PostgreSQL, Redis and Celery workers on 127.0.0.1, for `run --cluster`."""
+    from formats.case.case import Case
+    from pipelines.cluster.services import local_cluster
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), local_cluster(Case(case).path, workers) as pids:
+        notice(f"The cluster is up, with workers {', '.join(map(str, pids))}. Ctrl-C stops it.")
+        signal.pause()
 
 
 def _setting(text: str) -> tuple[str, str]:

@@ -1,0 +1,78 @@
+"""Splitting a range of days into blocks that run side by side."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from assets.timeline import THROUGH, steps_in
+from formats.case.case import Case
+from formats.lake.store import Block
+from formats.lake.views import write_catalog
+from market.errors import RunFailed
+from pipelines.runner import run_days, validate
+
+RunBlock = Callable[[Path, dict[str, Any], Block | None, list[date], str, bool], None]
+
+
+def split(days: Sequence[date], count: int) -> list[tuple[Block | None, list[date]]]:
+    """The first block goes on from the lake. Each other one begins with its own warm-up day."""
+    parts = [list(part) for part in np.array_split(np.array(days), min(count, len(days)))]
+    return [
+        (Block(str(days[0]), str(part[0])) if n else None, part) for n, part in enumerate(parts)
+    ]
+
+
+def run_here(
+    path: Path,
+    settings: dict[str, Any],
+    block: Block | None,
+    days: list[date],
+    through: str,
+    force: bool,
+) -> None:
+    run_days(
+        Case(path, settings, block),
+        days,
+        through,
+        lambda day, step, share: None,
+        force,
+        alone=False,
+    )
+
+
+def run_blocks(
+    case: Case, days: Sequence[date], through: str, force: bool, jobs: int, run: RunBlock = run_here
+) -> None:
+    validate(case, days, steps_in(*THROUGH[through]))
+    blocks = split(days, jobs)
+    with ProcessPoolExecutor(
+        len(blocks), multiprocessing.get_context("spawn"), end_with_parent
+    ) as pool:
+        running = [
+            pool.submit(run, case.path, case.overridden, *block, through, force) for block in blocks
+        ]
+        try:
+            for result in running:
+                result.result()
+        except BrokenProcessPool:
+            raise RunFailed("a block's process was killed; the same command resumes it") from None
+    write_catalog(case.lake.root)
+
+
+def end_with_parent() -> None:
+    """A child must not go on writing after the command that began it is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,1 @@
+"""Running on Celery workers, with Redis and PostgreSQL. It needs the extra `[cluster]`."""
