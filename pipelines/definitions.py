@@ -19,7 +19,6 @@ def definitions(
     open_case: Callable[[], Case],
     through: date | None = None,
     progress: Progress = lambda step, share: None,
-    executor: dg.ExecutorDefinition = dg.in_process_executor,
 ) -> dg.Definitions:
     """`open_case` is called for each step and tick, so that a long-lived server sees edits."""
     case = open_case()
@@ -33,5 +32,5 @@ def definitions(
         schedules=schedules(open_case),
         sensors=[catch_up(open_case)],
         resources={"lake": LakeIOManager(case.lake)},
-        executor=executor,
+        executor=dg.in_process_executor,
     )

@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 
 from assets.plain import warm_up
 from assets.status import DayStatus
-from assets.timeline import THROUGH, steps_in
+from assets.timeline import THROUGH, assets_in, steps_in
 from formats.case.case import Case
 from formats.lake.store import Block
 from market.errors import RunFailed
@@ -62,8 +62,13 @@ def cluster_job(terms: str) -> dg.JobDefinition:
     """The same assets as anywhere else. Each worker builds them again from `terms`."""
     path, settings, block, last = json.loads(terms)
     case = Case(path, settings, block and Block(**block))
-    built = definitions(lambda: case, date.fromisoformat(last), executor=celery_executor)
-    return built.resolve_implicit_global_asset_job_def()
+    built = definitions(lambda: case, date.fromisoformat(last))
+    job = dg.define_asset_job(
+        "run_day", assets_in(*THROUGH["settlement"]), executor_def=celery_executor
+    )
+    return dg.Definitions(built.assets, jobs=[job], resources=built.resources).resolve_job_def(
+        job.name
+    )
 
 
 def _attempt(

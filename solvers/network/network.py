@@ -16,6 +16,7 @@ from solvers.network.locations import Locations
 from solvers.network.topology import BASE_MVA, Branches, Topology
 
 BASE_CASE = -1
+_LEAST_FACTOR = 1e-6
 
 
 class Watch(NamedTuple):
@@ -110,6 +111,8 @@ class Network:
         weights = self.weights(watch)
         on_branches = (weights @ self.facilities.of_branches)[:, None]
         through = self.topologies[watch.topology].shift_factors(on_branches)[:, 0]
+        # Far across a large network the factors are dust, which would make every row dense.
+        through[np.abs(through) < _LEAST_FACTOR] = 0
         return through + weights @ self.facilities.of_locations
 
     def contingency_of(self, watch: Watch) -> str | None:
