@@ -6,10 +6,12 @@ from pathlib import Path
 
 from market.config import Settings
 from market.schema import CaseTable, Column, Table
+from market.settlement.catalog import described
 from market.tables import CASE_TABLES, LAKE_TABLES, SNAPSHOT_PREFIX
 
 DOCS = Path(__file__).parent
 _MARKED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_CHARGE_CELLS = ("formula", "payer", "line")
 _FIRST = ("buses", "generators", "offers", "load_bids")
 
 
@@ -36,6 +38,13 @@ def lake_tables() -> Iterator[str]:
             yield from _table(table, f", `rt_{name[3:]}`")
         elif not has_twin:
             yield from _table(table)
+
+
+def charges() -> Iterator[str]:
+    yield "| Charge | Rule | Formula | Who pays | A line |\n|---|---|---|---|---|"
+    for name, about in described().items():
+        cells = (f"{about['rule']}; {about['section']}", *map(about.get, _CHARGE_CELLS))
+        yield f"| {about['title']}, `{name}` | {' | '.join(cells)} |".replace("$", "\\$")
 
 
 def _table(table: Table, also: str = "") -> Iterator[str]:
@@ -73,7 +82,7 @@ def _value(value: object) -> str:
 
 
 _SECTIONS: dict[str, Callable[[], Iterator[str]]] = {
-    section.__name__: section for section in (settings, case_tables, lake_tables)
+    section.__name__: section for section in (settings, case_tables, lake_tables, charges)
 }
 
 

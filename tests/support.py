@@ -1,6 +1,8 @@
 """Small cases for tests, and a fast way to run them: the same steps and lake, without Dagster."""
 
 import os
+import subprocess
+import sys
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -14,6 +16,7 @@ from assets.billing import bill_month, store_version
 from assets.plain import run_plainly
 from assets.timeline import THROUGH, steps_in
 from formats.case.case import Case
+from formats.lake.parquet import content_hash, read_arrow
 from formats.lake.store import Lake
 
 DAY = "2026-07-15"
@@ -104,6 +107,17 @@ class SmallCase:
             f"select participant, sum(amount) from ledger where charge = '{charge}' "
             "and participant not like 'ISO:%' group by 1 having sum(amount) <> 0"
         )
+
+
+def cli(*words, **options):
+    command = [sys.executable, "-m", "bidtobill", *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+def lake_hashes(folder):
+    """Each stored table's content hash, which leaves out timings."""
+    files = sorted(Path(folder, "lake").glob("*/*/*.parquet"))
+    return {path.parts[-3:]: content_hash(path.parts[-3], read_arrow(path)) for path in files}
 
 
 def at(hour, minute=0):

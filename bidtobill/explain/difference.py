@@ -81,7 +81,7 @@ def _commitments(a: StoredDay, b: StoredDay) -> pd.DataFrame:
         rows = rows.assign(hours=rows["committed"] * hours, mwh=rows["energy_mw"] * hours)
         return rows.groupby(["market", "generator"])[["hours", "mwh"]].sum().round(2)
 
-    both = totals(a).join(totals(b), how="outer", lsuffix="_a", rsuffix="_b").fillna(0)
+    both = totals(a).add_suffix("_a").join(totals(b).add_suffix("_b"), how="outer").fillna(0)
     return both.query("hours_a != hours_b or mwh_a != mwh_b").reset_index()
 
 

@@ -224,8 +224,13 @@ def _at_the_margin(marginal: pd.DataFrame, location: str, lbmp: float) -> list[s
             f"{r.share:g} x {dollars(r.price)} ({r.resource})" for r in moving.itertuples()
         )
         return [*said, f"One more MW at {location} costs {parts} = {dollars(lbmp)}."]
+    if len(near := marginal[(marginal["price"] - lbmp).abs() < 10 * _CENT]):
+        return [
+            *said,
+            f"The price is, within a few cents, the offer of {near['resource'].iloc[0]}.",
+        ]
     return [
         *said,
         "Offers alone do not give the price: the next MW also moves reserves, ramps between "
-        "intervals, stored energy, or a limit on its demand curve.",
+        "intervals, stored energy, a PAR or DC tie, or a limit on its demand curve.",
     ]

@@ -61,10 +61,11 @@ def explain_unit(day: StoredDay, generator: str) -> Tables:
     failed = own("bid_status", "resource").query("status == 'VALIDATION FAILED' and market == 'da'")
     said += [f"An offer failed validation: {reason}." for reason in failed["reason"].unique()]
     for (stage, reason), run in groupby(
-        hours.fillna("").itertuples(), lambda h: (h.stage, h.reason)
+        hours.fillna({"stage": "", "reason": ""}).itertuples(), lambda h: (h.stage, h.reason)
     ):
         times = [hour.interval_start for hour in run]
-        span = f"{times[0]:%H:%M} to {times[-1] + pd.Timedelta(hours=1):%H:%M}"
+        end = f"{times[-1] + pd.Timedelta(hours=1):%H:%M}".replace("00:00", "24:00")
+        span = f"{times[0]:%H:%M} to {end}"
         said += (
             [f"From {span}, pass {stage[5:].upper()} committed it: {_WHY[reason]}."]
             if stage

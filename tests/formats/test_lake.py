@@ -1,0 +1,64 @@
+"""The lake stays whole and readable."""
+
+import shutil
+from pathlib import Path
+
+import duckdb
+import pytest
+
+import bidtobill
+from formats.lake.views import write_catalog
+from tests.support import DAY, SmallCase, lake_hashes
+
+
+@pytest.mark.parametrize(
+    "statement", ["copy (select 1) to '{}/x.parquet'", "attach '{}/new.duckdb'", "drop view ledger"]
+)
+def test_sql_cannot_change_the_lake(case, statement):
+    lake = case.write().clear().path / "lake"
+    before = sorted(lake.rglob("*"))
+    with pytest.raises(bidtobill.BadInput, match="only queries"):
+        bidtobill.sql(case.path, statement.format(lake) + "; select 1")
+    assert sorted(lake.rglob("*")) == before
+
+
+def test_an_open_catalog_blocks_no_run_and_a_moved_case_works(case, tmp_path):
+    write_catalog(case.write().clear().path / "lake")
+    with duckdb.connect(str(case.path / "lake" / "catalog.duckdb"), read_only=True) as notebook:
+        bidtobill.run(case.path, "2026-07-16")
+        assert notebook.sql("select count(distinct market_day) from da_prices").fetchall() == [(2,)]
+    moved = case.path.rename(tmp_path / "it's [moved]")
+    assert list(bidtobill.status(moved)["status"]) == ["partial", "done"]
+    with duckdb.connect(str(moved / "lake" / "catalog.duckdb"), read_only=True) as notebook:
+        assert notebook.sql("select sum(amount) from ledger").fetchall() == [(0,)]
+
+
+def test_a_full_disk_loses_nothing_that_the_next_run_cannot_mend(case, monkeypatch):
+    import pyarrow.parquet as pq
+
+    whole, write = lake_hashes(case.write().clear().path), pq.write_table
+
+    def fill_up(table, path, **options):
+        if "da_schedules" in str(path):
+            Path(path).write_bytes(b"half")
+            raise OSError(28, "No space left on device")
+        write(table, path, **options)
+
+    with (
+        monkeypatch.context() as patched,
+        pytest.raises((OSError, bidtobill.RunFailed), match="No space"),
+    ):
+        patched.setattr(pq, "write_table", fill_up)
+        bidtobill.run(case.path, DAY, through="day-ahead")
+    assert case.one("select count(*) from da_schedules") == 48
+    assert bidtobill.status(case.path)["status"].item() != "done"
+    bidtobill.run(case.path, DAY, through="day-ahead")
+    assert lake_hashes(case.path) == whole
+
+
+def test_a_format_1_case_and_lake_open_whole(tmp_path):
+    case = SmallCase(Path(shutil.copytree(Path(__file__).parent / "format_1", tmp_path / "case")))
+    assert case.lbmp() == {"B1": 50}
+    assert case.by_key("select participant, amount from invoices")["LSE"] == -24 * 120 * 50
+    assert bidtobill.verify(case.path, DAY)["passed"].all()
+    assert case.run("2026-07-16").bill()["LSE"] == -2 * 24 * 120 * 50

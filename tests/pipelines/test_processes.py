@@ -1,0 +1,197 @@
+"""Real processes: kills, concurrent runs, Dagster's daemon and UI, and the cluster."""
+
+import json
+import os
+import random
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.request import ProxyHandler, Request, build_opener
+
+import pytest
+
+import bidtobill
+from assets.status import ASSETS
+from market.tables import LAKE_TABLES
+from pipelines.cluster.services import programs
+from tests.solvers.test_day_ahead import peaker, peaks, units
+from tests.support import DAY, SmallCase, cli, lake_hashes
+
+pytestmark = pytest.mark.slow
+LAST = "2026-07-17"
+KILLS = int(os.environ.get("BIDTOBILL_KILLS", "4"))
+
+
+def carrying(folder):
+    """B runs over midnight, so that each day depends on the one before."""
+    load = "bid,participant,zone,kind,mw\nL1,LSE,Z1,fixed,130"
+    return peaker(SmallCase(folder), units("ramp_mw_per_min", b="1"), load).path
+
+
+@contextmanager
+def started(*words, **options):
+    """A command in its own process group, all of which is ended afterwards."""
+    command = [sys.executable, "-m", "bidtobill", *map(str, words)]
+    with subprocess.Popen(command, start_new_session=True, text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError, subprocess.TimeoutExpired):
+                os.killpg(process.pid, signal.SIGINT)
+                process.wait(30)
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def eventually(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(OSError):
+            if found := condition():
+                return found
+        time.sleep(0.2)
+    pytest.fail("it did not happen in time")
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder, began = carrying(tmp_path_factory.mktemp("whole")), time.monotonic()
+    assert cli("run", folder, "--day", DAY, "--to", LAST).returncode == 0
+    return lake_hashes(folder), time.monotonic() - began
+
+
+@pytest.mark.parametrize("seed", range(KILLS))
+def test_a_killed_backfill_resumes_to_the_same_tables(tmp_path, undisturbed, seed):
+    folder, (whole, seconds) = carrying(tmp_path), undisturbed
+    with started("run", folder, "--day", DAY, "--to", LAST, stdout=subprocess.DEVNULL) as process:
+        time.sleep(random.Random(seed).uniform(0.1, 0.95) * seconds)
+        process.send_signal(signal.SIGINT if seed == 3 else signal.SIGKILL)
+        process.wait()
+    bidtobill.sql(
+        folder, " union all ".join(f"select count(*) from {name}" for name in LAKE_TABLES)
+    )
+    done = cli("run", folder, "--day", DAY, "--to", LAST)
+    assert done.returncode == 0, done.stderr
+    assert lake_hashes(folder) == whole
+
+
+def test_two_runs_of_one_day_do_not_interleave(tmp_path):
+    folder = carrying(tmp_path)
+    with (
+        started("run", folder, "--day", DAY, "--set", "mip_gap=0.1") as one,
+        started("run", folder, "--day", DAY, "--set", "mip_gap=0.2") as other,
+    ):
+        assert (one.wait(), other.wait()) == (0, 0)
+    assert (
+        len(
+            bidtobill.sql(
+                folder, "select distinct value from input_settings where name = 'mip_gap'"
+            )
+        )
+        == 1
+    )
+    assert bidtobill.verify(folder, DAY)["passed"].all()
+
+
+@contextmanager
+def ui(folder):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        url = f"http://127.0.0.1:{probe.getsockname()[1]}"
+
+    def ask(query, **variables):
+        body = json.dumps({"query": query, "variables": variables}).encode()
+        request = Request(f"{url}/graphql", body, {"Content-Type": "application/json"})
+        with build_opener(ProxyHandler({})).open(request, timeout=60) as response:
+            return json.load(response)["data"]
+
+    with started("ui", folder, "--port", url.rpartition(":")[2], stdout=subprocess.DEVNULL):
+        eventually(lambda: ask("{ assetNodes { id } }")["assetNodes"])
+        yield url, ask
+
+
+def test_a_backfill_through_the_daemon_gives_the_same_tables(tmp_path, undisturbed):
+    folder = carrying(tmp_path)
+    days = [DAY, "2026-07-16", LAST]
+    with ui(folder) as (_, ask):
+        launch = "mutation($p: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $p) { ... on LaunchBackfillSuccess { backfillId } } }"
+        selection = {
+            "assetSelection": [{"path": [name]} for name in ASSETS],
+            "partitionNames": days,
+        }
+        backfill = ask(launch, p=selection)["launchPartitionBackfill"]["backfillId"]
+        status = "query($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"
+        eventually(
+            lambda: ask(status, id=backfill)["partitionBackfillOrError"]["status"] != "REQUESTED",
+            600,
+        )
+    # The schedules are running too, and may clear tomorrow meanwhile.
+    assert {
+        key: h for key, h in lake_hashes(folder).items() if key[1][-10:] in days
+    } == undisturbed[0]
+
+
+@contextmanager
+def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("there is no chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=shutil.which("chromium")).new_page(
+            viewport={"width": 1400, "height": 900}
+        )
+
+
+def test_the_report_renders_offline(tmp_path):
+    path = bidtobill.report(peaker(SmallCase(tmp_path), units(), peaks(12)).run().path, DAY)
+    with browser() as page:
+        troubles = []
+        page.on("console", lambda message: troubles.append(message.text))
+        page.on("request", lambda request: troubles.append(request.url))
+        page.goto(path.as_uri())
+        heights = [
+            chart.bounding_box()["height"] for chart in page.query_selector_all("section > svg")
+        ]
+    assert troubles == [path.as_uri()]
+    assert len(heights) == 9 and min(heights) > 200
+
+
+def test_the_ui_shows_the_runs_and_the_lineage_from_invoice_to_offers(tmp_path):
+    folder = carrying(tmp_path)
+    bidtobill.run(folder, DAY)
+    with browser() as page, ui(folder) as (url, ask):
+        assert {"status": "SUCCESS"} in ask(
+            "{ runsOrError { ... on Runs { results { status } } } }"
+        )["runsOrError"]["results"]
+        page.route(lambda address: not address.startswith(url), lambda route: route.abort())
+        page.goto(f"{url}/assets/invoices?view=lineage&lineageScope=upstream&lineageDepth=20")
+        for name in ("ledger", "pass_5", "bid_close", "da_inputs"):
+            page.wait_for_selector(f"text={name}", state="attached", timeout=90_000)
+
+
+def test_celery_workers_give_the_same_tables_as_one_machine_though_one_is_killed(tmp_path):
+    try:
+        programs()
+    except bidtobill.BadInput as reason:
+        pytest.skip(str(reason))
+    here, there, span = (
+        carrying(tmp_path / "here"),
+        carrying(tmp_path / "there"),
+        ("--day", DAY, "--to", "2026-07-18", "--jobs", 2),
+    )
+    assert "Seam before 2026-07-17" in cli("run", here, *span).stderr
+    with started("cluster", there, stderr=subprocess.PIPE) as cluster:
+        workers = re.findall(r"\d+", cluster.stderr.readline())
+        with started("run", there, *span, "--cluster") as run:
+            eventually(
+                lambda: len(list(Path(there, "lake", "lineage").glob("*/rt_inputs.parquet"))) == 2
+            )
+            os.kill(int(workers[0]), signal.SIGKILL)
+            assert run.wait(600) == 0
+    assert lake_hashes(there) == lake_hashes(here)

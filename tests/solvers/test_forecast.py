@@ -1,0 +1,93 @@
+"""The load forecast, on a made-up history whose rule is known."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import bidtobill
+from market.tariff import Tariff
+from solvers.forecast.features import station_weights, zonal
+from tests.support import DAY
+
+DAYS = pd.date_range("2026-03-01", "2026-07-20")
+DEGREES = pd.Series(np.random.default_rng(0).uniform(65, 90, len(DAYS)).round(), DAYS)
+
+
+def true_load(times):
+    """50 MW, more in the afternoon, 1% for each degree over 65, and a tenth less at weekends."""
+    warmth = 1.01 ** (DEGREES[times.normalize()].to_numpy() - 65)
+    return (50 + 10 * (times.hour >= 12)) * warmth * np.where(times.day_of_week >= 5, 0.9, 1)
+
+
+def with_history(case, spoiled_from=None, weather=True):
+    times = pd.date_range("2026-03-09", "2026-07-20", freq="h", inclusive="left")
+    load = pd.DataFrame(
+        {"participant": "LSE", "zone": "Z1", "interval_start": times, "mw": true_load(times)}
+    )
+    issued = DAYS - pd.Timedelta(hours=20)
+    days = pd.DataFrame(
+        {
+            "station": "Z1",
+            "interval_start": DAYS,
+            "issued_at": issued,
+            "high_f": DEGREES + 5,
+            "low_f": DEGREES - 5,
+        }
+    )[10:]
+    if spoiled_from:
+        load.loc[times >= spoiled_from, "mw"] = 999
+        days.loc[days["issued_at"] > spoiled_from, "high_f"] = 120
+    return case.write(
+        {"first_day": date(2026, 3, 9)},
+        actual_load=load.to_csv(index=False),
+        weather=days.to_csv(index=False) if weather else None,
+    )
+
+
+def test_lf_1_lf_3_the_model_learns_the_rule_and_forecasts_seven_days(case, tmp_path):
+    forecast = (
+        with_history(case).clear().column("select mw from load_forecast order by interval_start")
+    )
+    assert forecast == approx(list(true_load(pd.date_range(DAY, periods=24, freq="h"))), rel=0.02)
+    assert case.one("select count(*) from load_outlook") == 6 * 24
+    assert case.one("select strftime(known_at, '%m-%d %H') from forecast_training") == "06-30 05"
+    assert case.column("select distinct name from forecast_model where name like 'daily%'") == [
+        "daily 0"
+    ]
+    errors = bidtobill.backtest(case.path, DAY, DAY, tmp_path / "out.csv")
+    assert list(pd.read_csv(tmp_path / "out.csv")["mw"]) == approx(forecast, abs=0.01)
+    assert errors["mape"].max() < 2
+
+
+def test_lf_1_later_data_cannot_change_a_forecast(case, tmp_path):
+    forecasts = []
+    for spoiled_from in (None, "2026-07-14 05:00", "2026-07-14 04:00"):
+        bidtobill.backtest(
+            with_history(case, spoiled_from).path, "2026-06-29", "2026-07-18", tmp_path / "out.csv"
+        )
+        rows = pd.read_csv(tmp_path / "out.csv")
+        stored = case.clear().column("select mw from load_forecast")
+        forecasts.append((list(rows.loc[rows["interval_start"] < "2026-07-16", "mw"]), stored))
+    assert forecasts[0] == forecasts[1] != forecasts[2]
+
+
+@pytest.mark.parametrize(
+    ("history", "source"), [(True, "model_without_weather"), (False, "bid_load")]
+)
+def test_a_simpler_forecast_stands_in_and_says_so(case, history, source):
+    (with_history(case, weather=False) if history else case.write()).clear()
+    assert case.column("select distinct source from load_forecast") == [source]
+    assert case.one("select count(*) from notices where stage = 'load_forecast'") == 1
+
+
+def test_lf_2_table_b_3_is_normalized():
+    weights = station_weights(
+        ["ART", "BGM", "ELM", "SYR"], ["CENTRL"], Tariff.named("nyiso-2017", {})
+    )
+    degrees = np.array([[10.0], [20], [30], [40]])
+    assert zonal(degrees, weights).item() == approx((9 * 10 + 23 * 20 + 14 * 30 + 55 * 40) / 101)
+    degrees[0] = np.nan
+    assert zonal(degrees, weights).item() == approx((23 * 20 + 14 * 30 + 55 * 40) / 92)

@@ -1,0 +1,76 @@
+"""The docs name only what exists, and their commands work."""
+
+import re
+import shlex
+from pathlib import Path
+from pkgutil import resolve_name
+
+import pytest
+
+from assets.status import ASSETS
+from docs.reference import refreshed
+from solvers.model.market import FAMILIES
+from tests.support import cli
+
+ROOT = Path(__file__).parent.parent
+PAGES = {
+    path: path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+COUNTS = {"BP": 11, "LF": 4, "DA": 20, "RT": 12, "ST": 16}
+RULES = [f"{family}-{n}" for family, count in COUNTS.items() for n in range(1, count + 1)]
+
+
+def page(name):
+    return PAGES[ROOT / "docs" / f"{name}.md"]
+
+
+def test_the_rules_page_lists_every_rule_with_functions_that_exist():
+    rows = [
+        line.split(" | ") for line in page("rules").splitlines() if re.match(r"\| \w\w-\d", line)
+    ]
+    assert [row[0][2:] for row in rows] == RULES
+    for row in rows:
+        names = re.findall(r"`([\w.]+)`", row[3])
+        assert names and all(resolve_name(name) for name in names), row[0]
+
+
+def test_every_rule_is_named_by_a_test():
+    sources = " ".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/test_*.py"))
+    named = {f"{f.upper()}-{n}" for f, n in re.findall(r"_(bp|lf|da|rt|st)_(\d+)(?=_)", sources)}
+    named |= set(re.findall(r"\b(?:BP|LF|DA|RT|ST)-\d+", sources))
+    assert set(RULES) <= named
+
+
+def test_every_asset_and_constraint_family_is_described():
+    assert [name for name in ASSETS if f"`{name}`" not in page("timeline")] == []
+    assert [f for f in FAMILIES if f"`{f.__name__}`" not in page("formulation")] == []
+
+
+def test_the_generated_reference_is_current():
+    assert [path.name for path, text in PAGES.items() if refreshed(text) != text] == []
+
+
+def test_every_link_leads_somewhere():
+    for path, text in PAGES.items():
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            target = (path.parent / file).resolve() if file else path
+            assert target.exists(), f"{path.name}: {file}"
+            titles = re.findall(r"^#+ (.*)", PAGES.get(target, ""), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+            assert not anchor or anchor in anchors, f"{path.name}: {file}#{anchor}"
+
+
+@pytest.mark.slow
+def test_the_walk_from_an_invoice_line_to_an_offer(tmp_path):
+    def shape(text):
+        """Cents can move within the solver's gap; whole-dollar offers cannot."""
+        return re.sub(r"[\d,]+\.(?!00\b)\d+", "#", " ".join(text.split()))
+
+    steps = re.findall(r"```sh\n(.*?)```\s+```text\n(.*?)```", page("auditing"), re.DOTALL)
+    assert len(steps) == 4
+    for commands, shown in steps:
+        runs = [cli(*shlex.split(line)[1:], cwd=tmp_path) for line in commands.splitlines()]
+        assert [run.stderr for run in runs if run.returncode] == []
+        printed = shape(" ".join(run.stdout for run in runs))
+        assert [line for line in shown.splitlines() if shape(line) not in printed] == []
