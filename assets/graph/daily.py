@@ -78,7 +78,10 @@ def _events(case: Case, key: str, asset: Asset, artifact: Artifact) -> Iterator[
 
 
 def _spec(step: Step, asset: Asset, calendar: Calendar) -> dg.AssetSpec:
-    deps = [dg.AssetDep(name) for name in asset.after]
+    # Dagster 1.13 can refuse to backfill a step whose assets are reached by different paths. So the
+    # first takes all the step's inputs, and each other one parent. `lineage` has the exact ones.
+    own = [other.name for other in step.assets if other.name in asset.after]
+    deps = [dg.AssetDep(name) for name in own[-1:] or step.needs]
     if step.carries and asset is step.assets[-1]:
         deps.append(dg.AssetDep(asset.name, partition_mapping=_YESTERDAY))
     return dg.AssetSpec(

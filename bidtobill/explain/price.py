@@ -227,7 +227,7 @@ def _at_the_margin(marginal: pd.DataFrame, location: str, lbmp: float) -> list[s
     if len(near := marginal[(marginal["price"] - lbmp).abs() < 10 * _CENT]):
         return [
             *said,
-            f"The price is, within a few cents, the offer of {near['resource'].iloc[0]}.",
+            f"Within a few cents, it is the offer of {near['resource'].iloc[0]}.",
         ]
     return [
         *said,

@@ -10,7 +10,7 @@ from solvers.model import commitment, energy, reserves, resources, start_costs
 from solvers.model.ecos_lp import solve_with_ecos
 from solvers.model.losses import Losses
 from solvers.model.model import Family, Model
-from solvers.model.outcome import Outcome, read_dispatch, read_prices, read_slacks
+from solvers.model.outcome import Outcome, at_present_flows, read_dispatch, read_prices, read_slacks
 from solvers.model.problem import Problem
 from solvers.model.record import record_pricing
 from solvers.model.relaxation import priced_at_last_mw, relax
@@ -88,7 +88,8 @@ class Market:
         share_ties(self.model, outcome.prices.lbmp, points, lambda: self._converge(points, 0))
         if self.model.program.solution is solution:
             return outcome
-        return replace(outcome, dispatch=read_dispatch(self.model))
+        binding = at_present_flows(self.model, outcome.binding)
+        return replace(outcome, dispatch=read_dispatch(self.model), binding=binding)
 
     def commit(
         self, problem: Problem, *, hint: Flags | None = None, factor_rounds: int = 3

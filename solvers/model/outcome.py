@@ -1,6 +1,7 @@
 """What a solve gives back, read from the model as arrays by `[..., point]`."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -119,15 +120,22 @@ def _ramp_prices(model: Model) -> Floats | float:
 
 
 def _binding(model: Model, lines: Transmission, rows: Ints, shadow: Floats) -> tuple[Binding, ...]:
-    if not len(rows):
+    watches, points = lines.watches, lines.point.tolist()
+    found = [
+        Binding(watches[lines.watch[row]], points[row], np.nan, lines.limit_mw[row], shadow[row])
+        for row in rows
+    ]
+    return at_present_flows(model, found)
+
+
+def at_present_flows(model: Model, binding: Sequence[Binding]) -> tuple[Binding, ...]:
+    if not binding:
         return ()
-    flows = model.network.flows(model.injections(), model.problem.limits)
-    found = []
-    for row in rows:
-        watch, point = lines.watches[lines.watch[row]], int(lines.point[row])
-        flow_mw = float(model.network.weights(watch) @ flows[:, point])
-        found.append(Binding(watch, point, flow_mw, lines.limit_mw[row], shadow[row]))
-    return tuple(found)
+    network = model.network
+    flows = network.flows(model.injections(), model.problem.limits)
+    return tuple(
+        replace(b, flow_mw=float(network.weights(b.watch) @ flows[:, b.point])) for b in binding
+    )
 
 
 def _short_mw(model: Model) -> Floats:
