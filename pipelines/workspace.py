@@ -1,7 +1,10 @@
 """What `workspace.yaml` loads: the case that `BIDTOBILL_CASE` names, else the example."""
 
 import os
+import warnings
 from pathlib import Path
+
+import dagster as dg
 
 from formats.case.case import Case
 from formats.example.write import write_example
@@ -19,5 +22,6 @@ def _folder() -> Path:
     return folder
 
 
+warnings.simplefilter("ignore", dg.BetaWarning)
 _FOLDER = _folder()
 defs = definitions(lambda: Case(_FOLDER))

@@ -6,13 +6,14 @@ from datetime import date
 from typing import Any
 
 import dagster as dg
+import pandas as pd
 
 from assets.alerts import alert
 from assets.graph.metadata import column_lineage, run_metadata, table_metadata
 from assets.graph.partitions import Calendar
 from assets.step import Asset, Step, require_passed, stored
 from formats.case.case import Case
-from formats.lake.store import Artifact, Stored
+from formats.lake.store import Artifact, version_of
 from formats.lake.views import write_catalog
 from market.tables import LAKE_TABLES
 
@@ -25,10 +26,14 @@ _YESTERDAY = dg.TimeWindowPartitionMapping(start_offset=-1, end_offset=-1)
 def daily_assets(
     step: Step, open_case: Callable[[], Case], calendar: Calendar, progress: Progress
 ) -> dg.AssetsDefinition:
-    """The step is not split, and its self-dependent asset comes last, so days keep their order."""
+    """The step is not split, and its last asset depends on itself, so days keep their order.
 
-    def materialize(context: dg.AssetExecutionContext, **_: Stored) -> Iterator[Any]:
-        case, key = open_case(), context.partition_key
+    Dagster 1.13 stalls if it has to pick one day at a time out of a backfill of such a step. So a
+    backfill hands each step its whole range, and the step goes through it in order.
+    """
+
+    def one_day(case: Case, key: str) -> Iterator[tuple[Asset, Artifact]]:
+        """Each artifact must be stored before the next is asked for."""
         lake, day = case.lake, date.fromisoformat(key)
         before = lake.lock(str(case.day(day).plus(-1))) if step.carries else nullcontext()
         try:
@@ -36,7 +41,8 @@ def daily_assets(
                 # Read under the lock, since another run may have held the day until now.
                 upstream = {name: stored(lake, name, key) for name in step.needs}
                 for asset, artifact in step.run(case, day, upstream, lambda s: progress(step, s)):
-                    yield from _events(case, key, asset, artifact)
+                    yield asset, artifact
+                    _act_on_checks(case, key, asset, artifact)
         except Exception as error:
             lake.note_failure(key, step.name, str(error))
             alert(case.config.name, key, step.name, str(error))
@@ -46,12 +52,34 @@ def daily_assets(
             write_catalog(lake.root)
         progress(step, 1)
 
-    # Dagster would read these as the types of its inputs and outputs.
+    def materialize(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        case, keys = open_case(), sorted(context.partition_keys)
+        if len(keys) == 1:
+            for asset, artifact in one_day(case, keys[0]):
+                version = dg.DataVersion(artifact.version)
+                metadata = _metadata(case, asset, artifact)
+                yield dg.Output(artifact, asset.name, metadata=metadata, data_version=version)
+                yield from _check_results(asset, artifact.tables["checks"])
+            return
+        # An asset has one output for the whole range, but each day needs the last one stored.
+        versions: dict[str, dict[str, str]] = {asset.name: {} for asset in step.assets}
+        checks: dict[str, list[pd.DataFrame]] = {asset.name: [] for asset in step.assets}
+        for key in keys:
+            for asset, artifact in one_day(case, key):
+                case.lake.write(asset.name, key, artifact)
+                context.add_asset_metadata(_metadata(case, asset, artifact), asset.name, key)
+                versions[asset.name][key] = artifact.version
+                checks[asset.name].append(artifact.tables["checks"])
+        for asset in step.assets:
+            version = dg.DataVersion(version_of(versions[asset.name]))
+            yield dg.Output(None, asset.name, data_version=version)
+            yield from _check_results(asset, pd.concat(checks[asset.name]))
+
+    # Dagster would read the rest as the types of its outputs.
     materialize.__annotations__ = {"context": dg.AssetExecutionContext}
     return dg.multi_asset(
         name=step.name,
         specs=[_spec(step, asset, calendar) for asset in step.assets],
-        ins={name: dg.AssetIn(name) for name in step.needs},
         check_specs=[
             dg.AssetCheckSpec(
                 c.name, asset=asset.name, description=c.description, blocking=c.blocking
@@ -59,18 +87,15 @@ def daily_assets(
             for asset in step.assets
             for c in asset.checks
         ],
+        backfill_policy=dg.BackfillPolicy.single_run(),
     )(materialize)
 
 
-def _events(case: Case, key: str, asset: Asset, artifact: Artifact) -> Iterator[Any]:
-    yield dg.Output(
-        artifact,
-        asset.name,
-        metadata=run_metadata(asset.table, artifact, case.config.timezone)
-        | column_lineage(asset.name),
-        data_version=dg.DataVersion(artifact.version),
-    )
-    yield from _check_results(asset, artifact)
+def _metadata(case: Case, asset: Asset, artifact: Artifact) -> dict[str, Any]:
+    return run_metadata(asset.table, artifact, case.config.timezone) | column_lineage(asset.name)
+
+
+def _act_on_checks(case: Case, key: str, asset: Asset, artifact: Artifact) -> None:
     checks = LAKE_TABLES["checks"].conform(artifact.tables["checks"])
     require_passed(asset.name, key, checks)
     for late in checks[~checks["passed"] & (checks["name"] == "on_time")].itertuples():
@@ -95,14 +120,14 @@ def _spec(step: Step, asset: Asset, calendar: Calendar) -> dg.AssetSpec:
     ).with_io_manager_key("lake")
 
 
-def _check_results(asset: Asset, artifact: Artifact) -> Iterator[dg.AssetCheckResult]:
-    for outcome in artifact.tables["checks"].fillna({"detail": ""}).itertuples():
+def _check_results(asset: Asset, outcomes: pd.DataFrame) -> Iterator[dg.AssetCheckResult]:
+    severity = dg.AssetCheckSeverity
+    for check in asset.checks:
+        faults = outcomes.loc[(outcomes["name"] == check.name) & ~outcomes["passed"], "detail"]
         yield dg.AssetCheckResult(
             asset_key=asset.name,
-            check_name=outcome.name,
-            passed=bool(outcome.passed),
-            severity=dg.AssetCheckSeverity.ERROR
-            if outcome.blocking
-            else dg.AssetCheckSeverity.WARN,
-            metadata={"faults": outcome.detail} if outcome.detail else {},
+            check_name=check.name,
+            passed=faults.empty,
+            severity=severity.ERROR if check.blocking else severity.WARN,
+            metadata={"faults": "\n".join(faults)} if len(faults) else {},
         )

@@ -14,7 +14,10 @@ class LakeIOManager(dg.IOManager):
     def __init__(self, lake: Lake) -> None:
         self.lake = lake
 
-    def handle_output(self, context: dg.OutputContext, obj: Artifact | Tables) -> None:
+    def handle_output(self, context: dg.OutputContext, obj: Artifact | Tables | None) -> None:
+        """None is a range of days, which its step has stored one by one."""
+        if obj is None:
+            return
         key = context.asset_partition_key
         if isinstance(obj, Artifact):
             self.lake.write(context.asset_key.path[-1], key, obj)

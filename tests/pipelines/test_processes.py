@@ -126,10 +126,12 @@ def test_a_backfill_through_the_daemon_gives_the_same_tables(tmp_path, undisturb
         }
         backfill = ask(launch, p=selection)["launchPartitionBackfill"]["backfillId"]
         status = "query($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"
-        eventually(
-            lambda: ask(status, id=backfill)["partitionBackfillOrError"]["status"] != "REQUESTED",
-            600,
-        )
+
+        def outcome():
+            found = ask(status, id=backfill)["partitionBackfillOrError"]["status"]
+            return found != "REQUESTED" and found
+
+        assert eventually(outcome, 900) == "COMPLETED_SUCCESS"
     # The schedules are running too, and may clear tomorrow meanwhile.
     assert {
         key: h for key, h in lake_hashes(folder).items() if key[1][-10:] in days
