@@ -109,8 +109,8 @@ def energy_balance(model: Model) -> Update:
     ]
     net = np.append(model.network.locations.net, 0)
     into = model.constant(lambda p: net[p.transfers.source] - net[p.transfers.sink])
-    moved = into[None, :] @ model.transfers.var if len(into) else 0
-    generated = np.ones((1, model.units)) @ model.energy.var
+    moved = model.sums(into[None, :], model.transfers.var) if len(into) else 0
+    generated = model.sums(np.ones((1, model.units)), model.energy.var)
     balance = model.balance = model.rows(generated + moved + shed.var - excess.var - losses.var)
 
     def update(problem: Problem) -> None:

@@ -8,6 +8,7 @@ only through `Model.constant`, so the model knows when a new problem needs a new
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
+import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
@@ -117,6 +118,12 @@ class Model:
 
     def rows(self, expression: Any) -> Rows:
         return self.program.rows(expression)
+
+    def sums(self, weights: Floats, expression: Any) -> Any:
+        """`weights @ expression`. For dense weights, CVXPY's own product takes quadratic memory."""
+        by_point = sparse.kron(sparse.eye_array(self.points), sparse.csr_array(weights), "csr")
+        flat = by_point @ cp.vec(expression, order="F")
+        return cp.reshape(flat, (len(weights), self.points), order="F")
 
     def earlier(self, expression: Any) -> Any:
         """An expression one point earlier; zero at the first point."""

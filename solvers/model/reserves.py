@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from market.arrays import Flags, Floats, Ints, Names
 from market.reserves import within
@@ -99,7 +98,7 @@ def requirements(model: Model) -> Update | None:
         return None
     met: Any = pick(requirement, len(width)).T @ shortage.var
     for way, (units, columns) in model.reserve.items():
-        met = met + sparse.csr_array(_counts(model, way)[:, units]) @ columns.var
+        met = met + model.sums(_counts(model, way)[:, units], columns.var)
     rows = model.requirement = model.rows(met)
 
     def update(problem: Problem) -> None:

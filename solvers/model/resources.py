@@ -136,7 +136,7 @@ def interchange_ramp(model: Model) -> Update | None:
     if (given := _part(model, lambda p: p.interchange, "names", "weights")) is None:
         return None
     up, down = model.columns(len(given.names)), model.columns(len(given.names))
-    net = given.weights @ model.transfers.var
+    net = model.sums(given.weights, model.transfers.var)
     rows = model.interchange = model.rows(net - model.earlier(net) - up.var + down.var)
     model.slacks += [Slack("interchange_ramp", given.names, columns) for columns in (up, down)]
 
