@@ -12,15 +12,14 @@ import pandas as pd
 import bidtobill
 from formats.charts import figure, svg
 
-DAY, TRIP = "2020-07-10", "2020-07-10 15:02"
+DAY, TRIP = "2020-07-10", "2020-07-10 14:50"
 
 _COURSE = """
 SELECT * FROM (
     SELECT interval_start, any_value(seconds) AS seconds,
            sum(energy_mw) FILTER (resource = '121_NUCLEAR_1') AS nuclear_mw,
-           coalesce(sum(energy_mw) FILTER (committed AND resource IN (
-               SELECT generator FROM rt_commitments
-               WHERE online AND reason <> 'day_ahead' AND interval_start >= $1::TIMESTAMPTZ
+           coalesce(sum(energy_mw) FILTER (resource IN (
+               SELECT generator FROM rt_commitments WHERE online AND reason = 'rtd_cam'
            )), 0) AS started_mw,
            sum(regulation_mw + spin_mw + nonsync_mw + thirty_mw) AS reserve_mw
     FROM rt_schedules GROUP BY 1
@@ -30,7 +29,7 @@ JOIN (SELECT interval_start, avg(lbmp) AS lbmp FROM rt_prices
 JOIN (SELECT interval_start, max(short_mw) AS short_mw FROM rt_requirements GROUP BY 1)
     USING (interval_start)
 JOIN (SELECT DISTINCT interval_start, mode FROM rt_output) USING (interval_start)
-WHERE hour(interval_start) BETWEEN 14 AND 17 ORDER BY 1
+WHERE hour(interval_start) IN (14, 15) ORDER BY 1
 """
 
 
@@ -39,12 +38,12 @@ def course(source: Path, case: Path) -> pd.DataFrame:
     bidtobill.import_rts_gmlc(source, case)
     (case / "events.csv").write_text(f"interval_start,kind,name\n{TRIP},trip,121_NUCLEAR_1\n")
     bidtobill.run(case, DAY, settings={"mip_gap": 0.01})
-    return bidtobill.sql(case, _COURSE, [TRIP])
+    return bidtobill.sql(case, _COURSE)
 
 
 def draw(rows: pd.DataFrame) -> str:
     panels = {
-        "Output, MW": {"121_NUCLEAR_1": "nuclear_mw", "started after the trip": "started_mw"},
+        "Output, MW": {"121_NUCLEAR_1": "nuclear_mw", "quick-start units": "started_mw"},
         "Reserves and regulation, MW": {"held": "reserve_mw", "short": "short_mw"},
         "Mean zonal price, $/MWh": {"real time": "lbmp"},
     }
@@ -55,8 +54,8 @@ def draw(rows: pd.DataFrame) -> str:
         ):
             for label, column in lines.items():
                 axes.step(times, rows[column], where="post", label=label)
-            axes.set(title=title, xticks=times[times.dt.minute % 30 == 0])
-            axes.set_xticklabels(times[times.dt.minute % 30 == 0].dt.strftime("%H:%M"))
+            axes.set(title=title, xticks=times[times.dt.minute % 15 == 0])
+            axes.set_xticklabels(times[times.dt.minute % 15 == 0].dt.strftime("%H:%M"))
             axes.legend(loc="center left")
         return svg(drawn)
 
@@ -65,4 +64,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         found = course(Path(sys.argv[1]), Path(scratch))
     Path(sys.argv[2]).write_text(draw(found), encoding="utf-8")
-    print(found.round(1).to_string(index=False))
+    print(found.to_string(index=False, float_format="%.0f"))

@@ -161,6 +161,7 @@ def money(drawn: Any, day: Day) -> None:
     _stack(axes.barh, totals.loc[totals.sum(axis=1).sort_values().index], "left")
     axes.set(xlabel="thousands of dollars", title="" if len(rows) else "The day is not settled")
     axes.tick_params(axis="y", labelsize=8)
+    axes.locator_params(axis="x", nbins=4)
     legend(drawn, axes)
 
 
@@ -185,7 +186,9 @@ def _prices(drawn: Any, day: Day, market: str) -> None:
     if usual > 0 and rows["lbmp"].abs().max() > 5 * usual:
         axes.set_yscale("symlog", linthresh=100, linscale=2)
         axes.yaxis.set_major_formatter("{x:,.0f}")
-        axes.set(ylabel="$/MWh, compressed above 100")
+        low, high = min(rows["lbmp"].min(), 0), rows["lbmp"].max()
+        ticks = [t for t in (-1000, -100, -50, 0, 25, 50, 75, 100, 300, 1000) if low <= t <= high]
+        axes.set(ylabel="$/MWh, compressed above 100", yticks=ticks, ylim=(1.2 * low, 1.2 * high))
     legend(drawn, axes)
 
 
