@@ -8,6 +8,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import pandas as pd
+
 import bidtobill as api
 from benchmarks.measure import bidtobill, data_folder, header, measure, row
 
@@ -88,11 +90,15 @@ def pglib(scratch: Path) -> None:
 
 
 def scale(scratch: Path) -> None:
-    """RTS-GMLC tiled, with N-1."""
+    """RTS-GMLC tiled, with N-1. The largest has no minimums or commitment costs."""
     header("Tiles", "Buses", "Through", "CPU s", "Peak MB")
     for tiles, through in ((1, "settlement"), (10, "settlement"), (69, "day-ahead")):
         case, when = scratch / f"tiled {tiles}", DAYS["summer"]
         api.import_rts_tiled(data_folder("rts-gmlc"), case, tiles, when)
+        if through == "day-ahead":
+            offers = case / "offers" / "thermal.csv"
+            free = pd.read_csv(offers).assign(min_gen_mw=0, min_gen_cost=0, startup_cost=0)
+            free.to_csv(offers, index=False)
         ours = bidtobill(
             "run", case, "--day", when, "--through", through, **PLAIN | {"contingencies": "all"}
         )

@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 from importlib import import_module
+from io import TextIOWrapper
 from pkgutil import iter_modules
 
 from bidtobill.cli import commands
@@ -19,6 +20,8 @@ def main() -> None:
     # The matrices are small or sparse, so more threads only spin. Collecting rarely saves a tenth.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="bidtobill")
     except BadInput as error:

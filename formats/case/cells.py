@@ -16,6 +16,8 @@ from market.errors import SHOWN_FAULTS, Fault, did_you_mean
 from market.schema import Column, Table
 
 FILE, ROW = "_file", "_row"
+# Columns that people add for themselves. Any other unknown one may be a misspelling.
+_NOTES = ("note", "comment", "remark", "description")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "on"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "off"), False)
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
@@ -27,7 +29,7 @@ def typed(sheet: Sheet, table: Table, timezone: str) -> tuple[pd.DataFrame, list
     faults = [
         Fault(f"not a column of {table.name}{did_you_mean(name, table.names)}", file, header, name)
         for name in cells.columns
-        if name not in table.names
+        if name not in table.names and plain(name).removesuffix("s") not in _NOTES
     ]
     missing = [c.name for c in table.columns if c.required and c.name not in cells]
     faults += [Fault("this column is missing", file, header, name) for name in missing]

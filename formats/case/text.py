@@ -20,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SPARE_COLUMNS = 4
+# Another script's code page, or damaged UTF-8. Windows-1252 would read either as nonsense.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
 
 
 def decoded(data: bytes, label: str) -> str:
@@ -34,7 +36,7 @@ def decoded(data: bytes, label: str) -> str:
             text = data.decode(encoding).rstrip("\x1a\x00")
         except UnicodeDecodeError:
             continue
-        if "\x00" not in text:
+        if "\x00" not in text and not (encoding == "cp1252" and _NOT_WESTERN.search(data)):
             return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
     raise BadInput(Fault("it is not text in a known encoding; save it as CSV UTF-8", label))
 

@@ -25,6 +25,9 @@ from solvers.model.search import Found
 # prefer fewer units and the usual merit order, among choices that are otherwise equal.
 _ENERGY_WEIGHT = 1e-4
 _LEAST_RUN_COST = 0.1
+_LOAD_BIDS = ("price_capped", "virtual_load", "virtual_supply")
+# Forecasts are stored to three decimal places.
+_SAME_LOAD_MW = 1e-3
 _PRICED: dict[str, Any] = {"priced": True, "recorded": True}
 
 
@@ -72,7 +75,7 @@ def open_problem(units: Units, bids: Transfers, supply: Supply, commitment: Comm
 def at_forecast(day: DayAhead, problem: Problem) -> Problem:
     """The forecast in place of load bids and virtuals."""
     bids = problem.transfers
-    dropped = bids.of_kind("price_capped", "virtual_load", "virtual_supply")[:, None]
+    dropped = bids.of_kind(*_LOAD_BIDS)[:, None]
     kept = replace(bids, high_mw=np.where(dropped, 0, bids.high_mw))
     return replace(problem, transfers=kept, load_mw=day.forecast_mw)
 
@@ -146,17 +149,26 @@ def mitigated_commitment(day: DayAhead, conduct: Conduct, earlier: Pass) -> Pass
 def forecast_commitment(first: Pass) -> Pass:
     """Pass 2 (DA-6): add units and imports until the forecast is covered, at least uplift."""
     units, day = first.units, first.units.day
+    if _forecast_is_bid_load(day) and not (len(units.chosen) and _falls_short(first)):
+        return replace(first, found=None)
     covered = _covering(first, first.on)
-    dispatch = covered.outcome.dispatch
-    overloaded = any(b.flow_mw > b.limit_mw + NEGLIGIBLE_MW for b in covered.outcome.binding)
-    imports = dispatch.transfer_mw - first.outcome.dispatch.transfer_mw
-    lacking = (dispatch.shed_mw, dispatch.short_mw, imports[day.transfers.of_kind("import")])
-    if not len(units.chosen) or not (
-        overloaded or any((mw > NEGLIGIBLE_MW).any() for mw in lacking)
-    ):
-        return covered
+    added_mw = covered.outcome.dispatch.transfer_mw - first.outcome.dispatch.transfer_mw
+    imports_more = (added_mw[day.transfers.of_kind("import")] > NEGLIGIBLE_MW).any()
+    if len(units.chosen) and (imports_more or _falls_short(covered)):
+        return _added_to(first, first.on, with_rules=False)
+    return covered
 
-    return _added_to(first, first.on, with_rules=False)
+
+def _forecast_is_bid_load(day: DayAhead) -> bool:
+    is_fixed = not day.transfers.high_mw[day.transfers.of_kind(*_LOAD_BIDS)].any()
+    return is_fixed and np.allclose(day.forecast_mw, day.bid_load_mw, rtol=0, atol=_SAME_LOAD_MW)
+
+
+def _falls_short(result: Pass) -> bool:
+    dispatch, binding = result.outcome.dispatch, result.outcome.binding
+    return any(b.flow_mw > b.limit_mw + NEGLIGIBLE_MW for b in binding) or any(
+        (mw > NEGLIGIBLE_MW).any() for mw in (dispatch.shed_mw, dispatch.short_mw)
+    )
 
 
 def local_commitment(first: Pass, covered: Pass) -> Pass:
@@ -190,6 +202,9 @@ def _added_to(first: Pass, on: Flags, with_rules: bool) -> Pass:
 def forecast_dispatch(first: Pass, final: Pass) -> Pass:
     """Pass 4 (DA-8): the final commitment against the forecast, on unmitigated offers."""
     day = first.units.day
+    is_as_bid = first.units.offers is day.offers and np.array_equal(final.on, first.on)
+    if is_as_bid and _forecast_is_bid_load(day):
+        return replace(first, found=None)
     units = Units(day, day.offers)
     problem = at_forecast(day, bid_load_problem(units, final.on, first.problem.transfers))
     return Pass(units, final.on, problem, day.dispatcher.dispatch(problem, shared=False))

@@ -48,6 +48,7 @@ VARIANTS = {
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace("1234.5", "1.234,5"),
     "money": CLEAN.replace("1234.5", '"1,234.50"').replace("-20", "($20.00)"),
     "title and empty rows": "Bids, July\n\n" + CLEAN.replace("\nNA", "\n,,,,,,\n\nNA"),
+    "a column of notes": CLEAN.replace("\n", ",checked\n").replace("checked", "Remarks", 1),
     "padding": CLEAN.replace(",", " , "),
     "headers": CLEAN.replace(HEADER, "Bid,PARTICIPANT,Zone,Kind,MW,Price,Interval Start"),
     "choices": CLEAN.replace("price_capped", "Price Capped"),
@@ -76,6 +77,8 @@ def test_a_file_reads_the_same_however_it_was_saved(case, name):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
+        (CLEAN.replace("Société", "Энергия").encode("cp1251"), "save it as CSV UTF-8"),
+        (CLEAN.encode().replace(b"LSE", b"LS\xc9"), "save it as CSV UTF-8"),
         (
             CLEAN.replace("80", "eighty"),
             "load_bids.csv, row 3, column mw: 'eighty' is not a number",
