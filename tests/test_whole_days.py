@@ -131,4 +131,5 @@ def test_shadow_settlement_of_november_equals_a_sum_of_the_raw_files(tmp_path):
     lines = bidtobill.shadow(tmp_path / "case", "ME", "2019-11-01", "2019-11-30", **files)
     paid = lines.groupby("charge")["amount"].sum().astype(float)
     assert -paid["da_energy"] == pytest.approx(sum(p for _, p in city_prices("damlbmp_zone")))
-    assert -paid["rt_energy"] == pytest.approx(real_time, abs=2)
+    # One line in twelve falls on half a cent, and its quantity of 0.083333 MWh rounds it down.
+    assert -paid["rt_energy"] == pytest.approx(real_time - 30 * 24 * 0.005, abs=1)
