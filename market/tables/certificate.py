@@ -58,7 +58,7 @@ def _market_tables(market: str, name: str) -> tuple[Table, ...]:
                 flag("is_unique", "ECOS found the same prices, to the cent.", default=True),
                 text("name", "The bus, or the region and requirement."),
                 number("price", "Its price from the pricing pass, $/MWh."),
-                number("ecos_price", "A price that is just as optimal; null if ECOS gave up."),
+                number("ecos_price", "A price that is just as optimal."),
                 number("objective", "The whole problem's cost, $, without its fixed parts."),
                 number("ecos_objective", "The same, as ECOS found it."),
             ),

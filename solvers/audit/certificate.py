@@ -10,6 +10,7 @@ from scipy import sparse
 
 from market.arrays import Floats
 from market.errors import RunFailed
+from market.inputs import notices
 from market.reserves import SERVED_BY
 from market.schema import Tables
 from market.tables.grid import REGIONS
@@ -22,6 +23,8 @@ _GAP_DOLLARS = 0.5
 _GAP_SHARE = 1e-6
 # How far from its bound a variable counts as being, at most, in the duality gap.
 _FAR = 100.0
+# Its factorization fills in, and past this takes far longer than clearing the market.
+_ECOS_MOST_ENTRIES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -107,17 +110,21 @@ def dispatch_prices(results: Results, parts: dict[str, Floats]) -> dict[str, Flo
 
 def second_opinion(results: Results) -> Tables:
     """Each problem solved again by ECOS. Where its duals differ, the price is not unique."""
-    rows = []
+    rows, unsolved = [], []
     for problem in problems(results):
         duals, cost = problem.rows["dual"].to_numpy(), problem.program.cost
         try:
+            if problem.matrix.nnz > _ECOS_MOST_ENTRIES:
+                raise RunFailed("the problem is too large for ECOS")
             values, other = ecos_optimum(problem.program)
-        except RunFailed:
-            values, other = np.full_like(cost, np.nan), np.full_like(duals, np.nan)
+        except RunFailed as cause:
+            when = results.inputs.day.local(results.starts[problem.first])
+            unsolved.append(f"The prices of {when} were not tested for uniqueness: {cause}.")
+            continue
         objectives = cost @ problem.variables["value"].to_numpy(), cost @ values
         needed, at = problem.of_kind("requirement"), problem.outputs
         reserve = [(d / problem.rows["hours"].to_numpy())[needed["row"]] for d in (duals, other)]
-        lbmp = problem.lbmp(duals), problem.lbmp(other) + 0 * objectives[1]
+        lbmp = problem.lbmp(duals), problem.lbmp(other)
         for prices, names, point, (ours, theirs) in (
             ("lbmp", at["bus"].to_numpy(), at["point"].to_numpy(), lbmp),
             (
@@ -127,7 +134,7 @@ def second_opinion(results: Results) -> Tables:
                 reserve,
             ),
         ):
-            apart = np.nan_to_num(np.abs(ours - theirs))
+            apart = np.abs(ours - theirs)
             for n in np.unique(point):
                 worst = np.where(point == n, apart, -1).argmax()
                 figures = np.round([ours[worst], theirs[worst], *objectives], 4) + 0.0
@@ -150,7 +157,8 @@ def second_opinion(results: Results) -> Tables:
         "objective",
         "ecos_objective",
     ]
-    return {f"{results.market}_certificates": pd.DataFrame(rows, columns=columns)}
+    table = pd.DataFrame(rows, columns=columns)
+    return {f"{results.market}_certificates": table, **notices("certificate", *unsolved)}
 
 
 def _not_optimal(results: Results, problem: Pricing) -> list[str]:
