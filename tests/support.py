@@ -38,7 +38,8 @@ class SmallCase:
         """Write `case.toml` and CSV tables over the base case. A table of None is left out."""
         self.path.mkdir(parents=True, exist_ok=True)
         toml = {"format": 1, "first_day": date(2026, 1, 1), "reference_bus": "B1", **(config or {})}
-        toml |= {"settings": settings or {}, "overrides": overrides or {}}
+        toml["settings"] = {"certify_every": 144, **(settings or {})}
+        toml["overrides"] = overrides or {}
         (self.path / "case.toml").write_text(tomli_w.dumps(toml))
         return self.edit(**{**BASE, **tables})
 

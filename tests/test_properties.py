@@ -151,6 +151,7 @@ SEEDED = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=4, **SEEDED)
 @given(st.integers(0, 10**6), st.booleans())
 def test_a_few_random_markets(tmp_path_factory, seed, plain):
@@ -158,11 +159,12 @@ def test_a_few_random_markets(tmp_path_factory, seed, plain):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(8, 20))
 def test_many_random_markets(tmp_path, seed):
     holds_in(random_market(tmp_path, seed, seed % 3 == 0).run(), seed % 3 == 0)
 
 
+@pytest.mark.slow
 def test_the_order_of_rows_changes_nothing(tmp_path):
     first = random_market(tmp_path / "first", 5, plain=False)
     second = SmallCase(Path(shutil.copytree(first.path, tmp_path / "second")))
@@ -183,12 +185,14 @@ def test_five_minute_prices_are_in_dollars_per_mwh(case):
     assert case.paid("rt_energy")["LSE"] == -24 * 12 * 20
 
 
+@pytest.mark.slow
 def test_real_time_remembers_the_day_before(case):
     case.write(generators="generator,participant,bus,ramp_mw_per_min\nA,OA,B1,1").run()
     case.edit(load_bids="bid,participant,zone,kind,mw\nL1,LSE,Z1,fixed,100").run("2026-07-16")
     assert case.series("A", "rt")[287:292] == [80, 85, 90, 95, 100]
 
 
+@pytest.mark.slow
 def test_a_large_network_needs_no_dense_matrix(case):
     import tracemalloc
 

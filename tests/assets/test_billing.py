@@ -133,6 +133,7 @@ def test_st_16_a_meter_correction_gives_a_new_version_and_a_true_up(case):
     )
 
 
+@pytest.mark.slow
 def test_a_day_made_from_mixed_inputs_is_never_billed(case):
     case.write().run().edit(offers="generator,uol_mw,mw_1,price_1\nA,100,100,21").clear()
     with pytest.raises(RunFailed, match=f"{DAY} is stale"):

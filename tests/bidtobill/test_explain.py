@@ -62,6 +62,7 @@ def test_a_unit_and_its_bill(case):
         bidtobill.explain_bill(case.path, "lse", day=DAY)
 
 
+@pytest.mark.slow
 def test_diff_and_report_with_awkward_names(case, tmp_path):
     names = {"generators": "generator,participant,bus\nA,<script>$x^$,B1"}
     other = (
@@ -77,6 +78,7 @@ def test_diff_and_report_with_awkward_names(case, tmp_path):
     assert page.count("<svg") == 9 and "<script>" not in page
 
 
+@pytest.mark.slow
 def test_status_tells_done_stale_missing_and_seams(case):
     offers = hourly("generator,uol_mw,mw_1,price_1", "A,100,100,{}", {12: 25}, "2026-07-16")
     case.write().run("2026-07-15", losses=False).clear("2026-07-14").clear("2026-07-16").clear(

@@ -22,6 +22,7 @@ def test_sql_cannot_change_the_lake(case, statement):
     assert sorted(lake.rglob("*")) == before
 
 
+@pytest.mark.slow
 def test_an_open_catalog_blocks_no_run_and_a_moved_case_works(case, tmp_path):
     write_catalog(case.write().clear().path / "lake")
     with duckdb.connect(str(case.path / "lake" / "catalog.duckdb"), read_only=True) as notebook:
@@ -33,6 +34,7 @@ def test_an_open_catalog_blocks_no_run_and_a_moved_case_works(case, tmp_path):
         assert notebook.sql("select sum(amount) from ledger").fetchall() == [(0,)]
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing_that_the_next_run_cannot_mend(case, monkeypatch):
     import pyarrow.parquet as pq
 

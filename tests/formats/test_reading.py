@@ -150,6 +150,7 @@ def test_bad_input_exits_2_and_leaves_the_lake(case):
     assert "buses.csv: this table is missing" in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_oversized_input_is_refused_under_a_memory_cap(case, tmp_path):
     resource = pytest.importorskip("resource")
 

@@ -53,6 +53,7 @@ def test_each_schedule_runs_its_job_from_bids_to_invoice_over_a_clock_change(cas
     assert case.by_key("select participant, amount from invoices")["LSE"] == -25 * 80 * 20
 
 
+@pytest.mark.slow
 def test_missed_ticks_are_caught_up_in_order(case):
     opened = Case(case.write().path)
     assert isinstance(next_missed(opened, moment("2026-07-14 04:00")), dg.SkipReason)
@@ -82,6 +83,7 @@ def steps_run(case):
         ]
 
 
+@pytest.mark.slow
 def test_a_run_skips_what_is_current_and_a_meter_correction_solves_nothing(case):
     before = lake_hashes(case.write().run().path)
     bidtobill.run(case.path, DAY)
@@ -110,6 +112,7 @@ def webhook(monkeypatch):
         server.shutdown()
 
 
+@pytest.mark.slow
 def test_a_late_result_and_a_failure_call_the_webhook(case, webhook):
     today = pd.Timestamp.now(ZONE).date()
     late = (pd.Timestamp.now(ZONE) + pd.Timedelta(hours=1)).date()

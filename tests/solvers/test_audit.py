@@ -160,6 +160,7 @@ def test_a_schedule_that_is_not_secure_is_caught(sound, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_verify_exits_1_and_names_the_artifact(sound, tmp_path):
     assert bidtobill.verify(sound, DAY)["passed"].all()
     done = cli(
@@ -168,6 +169,7 @@ def test_verify_exits_1_and_names_the_artifact(sound, tmp_path):
     assert done.returncode == 1 and "pass_6" in done.stderr and "da_flows" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_day_that_fails_its_checks_is_not_posted(case, monkeypatch):
     monkeypatch.setattr(audit_checks.system, "balance", lambda results: ["it does not add up"])
     with pytest.raises(bidtobill.RunFailed, match="failed its check balance"):

@@ -62,6 +62,7 @@ def test_lf_1_lf_3_the_model_learns_the_rule_and_forecasts_seven_days(case, tmp_
     assert errors["mape"].max() < 2
 
 
+@pytest.mark.slow
 def test_lf_1_later_data_cannot_change_a_forecast(case, tmp_path):
     forecasts = []
     for spoiled_from in (None, "2026-07-14 05:00", "2026-07-14 04:00"):

@@ -387,6 +387,7 @@ def regulating(case, response_s="", **tables):
     )
 
 
+@pytest.mark.slow
 def test_rt_11_agc_shares_regulation_and_holds_ace_down(case):
     regulating(case).run(agc=True)
     moved = case.by_key("select generator, sum(movement_mw) from rt_output group by 1")
