@@ -48,8 +48,8 @@ class Prices:
         ]
         said += [
             f"{term.term} binds at {dollars(term.shadow_price)}/MWh. One MW in at {location} "
-            "changes its "
-            f"flow by {term.shift_factor:.3f} MW, so its share is {dollars(term.amount)}."
+            f"changes its flow by {term.shift_factor:.3f} MW, "
+            f"so its share is {dollars(term.amount)}."
             for term in terms.dropna(subset="shadow_price").itertuples()
         ]
         said += _at_the_margin(marginal, location, self.own["lbmp"][place, point])

@@ -110,8 +110,7 @@ def _out_of_the_money(offers: Offers, lbmp: np.ndarray, mw: np.ndarray, margin: 
     if profit >= 0:
         return (
             f"It was not committed. {best} would earn {dollars(profit)}; but running it would "
-            "lower "
-            "those prices, or its notice, minimum times or reserve award ruled it out."
+            "lower those prices, or its notice, minimum times or reserve award ruled it out."
         )
     full_mwh = max(offers.uol_mw[0, first:last].sum(), mw[first:last].sum(), 1)
     return (

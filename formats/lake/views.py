@@ -32,6 +32,7 @@ _OFFLINE: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "allow_persistent_secrets": False,
 }
+_BEGINS_A_QUERY = re.compile(r"[\s(]*(pivot|select|from|with)\b", re.IGNORECASE)
 _LISTS_VIEWS = re.compile(r"\b(show|describe|pragma|information_schema|duckdb_\w+|sqlite_\w+)\b")
 
 
@@ -45,13 +46,19 @@ def query(root: Path, timezone: str, sql: str, parameters: Sequence[Any] = ()) -
             connection, root, (t for n, t in LAKE_TABLES.items() if everything or n in words)
         )
         try:
-            kinds = [statement.type for statement in connection.extract_statements(sql)]
+            kinds = [_kind(statement) for statement in connection.extract_statements(sql)]
             if kinds[-1:] != [duckdb.StatementType.SELECT] or not set(kinds) <= _READING:
                 raise BadInput("only queries can be run: the lake cannot be changed from here")
             result = connection.sql(sql, params=list(parameters) or None)
             return pa.table({}) if result is None else result.to_arrow_table()
         except duckdb.Error as error:
             raise BadInput(f"the query failed: {error}") from None
+
+
+def _kind(statement: duckdb.Statement) -> duckdb.StatementType:
+    """DuckDB 2 gives anything that holds a PIVOT one kind, whether it is a query or a COPY."""
+    is_query = statement.type.name == "MULTI" and _BEGINS_A_QUERY.match(statement.query)
+    return duckdb.StatementType.SELECT if is_query else statement.type
 
 
 def write_catalog(root: Path) -> None:

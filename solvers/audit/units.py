@@ -47,13 +47,13 @@ class UnitRules:
         results, mw, on = self.results, self.mw, self.on
         is_fixed = self.mode == "self_fixed"
         least = np.where(is_fixed, self.own_mw, np.where(self.is_block, self.upper, self.lower))
-        least = least - results.relaxed("low_limit", self.names)
         settled = on & ~results.unit("demand_side")
         if self.is_real_time:
             # A unit on its way up, or held back by its meter, is not yet bound by its minimum.
             settled &= before(mw) >= least - TOLERANCE_MW
             settled &= before(self._output.numbers("actual_mw")) >= least - TOLERANCE_MW
             settled[:, 0] = False
+        least = least - results.relaxed("low_limit", self.names)
         most = np.maximum(self.upper, 0)
         idle = ~on & (results.schedule.texts("state") == "off")
         return [
@@ -141,8 +141,7 @@ class UnitRules:
                 if (lasted_h := elapsed_h[last] - elapsed_h[first]) < least_h - grace_h:
                     faults.append(
                         f"{self.names[unit]} at {inputs.day.local(results.starts[last])}: its "
-                        "minimum "
-                        f"{what} time is {least_h:g} h, and it changed after {lasted_h:g}"
+                        f"minimum {what} time is {least_h:g} h, and it changed after {lasted_h:g}"
                     )
         return faults
 

@@ -103,12 +103,14 @@ class Market:
         """Read the last solution."""
         model, program = self.model, self.model.program
         dispatch, solution, given = read_dispatch(model), program.solution, read_slacks(model)
-        with priced_at_last_mw(model) if priced else nullcontext():
+        with priced_at_last_mw(model) if priced else nullcontext(False) as is_held:
             if priced and self.settings.lp_solver == "ecos":
                 program.solution = solve_with_ecos(program)
             prices, binding = read_prices(model, self.lines, self.losses)
             record = record_pricing(model, self.lines) if priced and recorded else None
-        program.solution = solution
+        if program.solution is not solution or is_held:
+            program.solution = solution
+            binding = at_present_flows(model, binding)
         return Outcome(dispatch, prices, binding, solution.objective, given, record)
 
     def _search(self) -> Search:

@@ -12,7 +12,13 @@ from tests.support import DAY, SmallCase, lake_hashes
 
 
 @pytest.mark.parametrize(
-    "statement", ["copy (select 1) to '{}/x.parquet'", "attach '{}/new.duckdb'", "drop view ledger"]
+    "statement",
+    [
+        "copy (select 1) to '{}/x.parquet'",
+        "attach '{}/new.duckdb'",
+        "drop view ledger",
+        "copy (pivot (select 1 a, 2 b) on a using sum(b)) to '{}/x.csv'",
+    ],
 )
 def test_sql_cannot_change_the_lake(case, statement):
     lake = case.write().clear().path / "lake"
@@ -20,6 +26,11 @@ def test_sql_cannot_change_the_lake(case, statement):
     with pytest.raises(bidtobill.BadInput, match="only queries"):
         bidtobill.sql(case.path, statement.format(lake) + "; select 1")
     assert sorted(lake.rglob("*")) == before
+
+
+def test_sql_can_pivot(case):
+    query = "pivot (select resource, energy_mw from da_schedules) on resource using max(energy_mw)"
+    assert case.write().clear().rows(query) == [(80, -80)]
 
 
 @pytest.mark.slow
