@@ -26,6 +26,12 @@ class Settings(Strict):
     time_limit_s: float = Field(
         default=600, gt=0, description="After this, a commitment keeps the best schedule found."
     )
+    rtc_work_limit: int = Field(
+        default=10_000,
+        ge=1,
+        description="A search by RTC keeps its best schedule once its nodes and rounds of cuts, "
+        "times its open choices, pass this.",
+    )
     lp_solver: Literal["highs", "ecos"] = Field(
         default="highs", description="The solver whose duals become prices."
     )

@@ -36,9 +36,9 @@ FROM bid_status WHERE status = 'VALIDATION FAILED' AND {_SPAN} GROUP BY market_d
 UNION ALL SELECT market_day || ': ' || stage || ' relaxed ' || kind || ' in '
   || count(DISTINCT interval_start) || ' interval(s); see relaxations'
 FROM relaxations WHERE stage IN ('pass_6', 'rtd') AND {_SPAN} GROUP BY market_day, stage, kind
-UNION ALL SELECT market_day || ': ' || stage || ' reached its time limit at a gap of '
-  || round(100 * max(gap), 2) || '%'
-FROM solves WHERE status = 'time_limit' AND {_SPAN} GROUP BY market_day, stage
+UNION ALL SELECT market_day || ': ' || stage || ' reached its ' || replace(status, '_', ' ')
+  || ' in ' || count(*) || ' run(s), at a gap of up to ' || round(100 * max(gap), 2) || '%'
+FROM solves WHERE status LIKE '%limit' AND {_SPAN} GROUP BY market_day, stage, status
 ORDER BY 1
 """
 

@@ -174,7 +174,7 @@ TABLES = (
             number("bound", "The proven least objective."),
             number("gap", "Objective less bound, as a share of the objective."),
             number("seconds", "Wall time, model building included."),
-            text("status", "`optimal` (within `mip_gap`), `time_limit` or `skipped`."),
+            text("status", "`optimal` (to `mip_gap`), `time_limit`, `work_limit` or `skipped`."),
         ),
         key=("stage", "interval_start"),
     ),

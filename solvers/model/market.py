@@ -2,6 +2,9 @@
 
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from market.arrays import Flags
 from market.config import Settings
@@ -92,12 +95,17 @@ class Market:
         return replace(outcome, dispatch=read_dispatch(self.model), binding=binding)
 
     def commit(
-        self, problem: Problem, *, hint: Flags | None = None, factor_rounds: int = 3
+        self,
+        problem: Problem,
+        *,
+        hint: Flags | None = None,
+        factor_rounds: int = 3,
+        work: float = np.inf,
     ) -> Found:
         """Choose the commitment. Delivery factors come from the relaxation's flows."""
         self._load(problem)
         self._converge(len(problem.hours), factor_rounds, offset_rounds=0)
-        return self._search().run(hint)
+        return self._search(work).run(hint)
 
     def outcome(self, priced: bool = False, recorded: bool = False) -> Outcome:
         """Read the last solution."""
@@ -113,8 +121,9 @@ class Market:
             binding = at_present_flows(model, binding)
         return Outcome(dispatch, prices, binding, solution.objective, given, record)
 
-    def _search(self) -> Search:
-        return Search(self.model, self.settings, lambda: self._converge(0, 0, offset_rounds=0))
+    def _search(self, work: float = np.inf) -> Search:
+        resolve = partial(self._converge, 0, 0, offset_rounds=0)
+        return Search(self.model, self.settings, resolve, work)
 
     def _load(self, problem: Problem) -> None:
         if not (self._is_built and self.model.fits(problem)):

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import count
 from time import perf_counter
+from typing import Any
 
 import highspy
 import numpy as np
@@ -23,6 +25,7 @@ _OPTIONS = {
     "mip_pscost_minreliable": 0,
 }
 _Status = highspy.HighsModelStatus
+_CUT_SHORT = (_Status.kTimeLimit, _Status.kInterrupt)
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,11 @@ class Search:
     The choices are the commitment, and below it the rows of the model's other switches.
     """
 
-    def __init__(self, model: Model, settings: Settings, resolve: Callable[[], None]) -> None:
+    def __init__(
+        self, model: Model, settings: Settings, resolve: Callable[[], None], work: float = np.inf
+    ) -> None:
+        """`work` limits each search, as `Settings.rtc_work_limit` says."""
+        self.work = work
         self.model, self.program, self.resolve = model, model.program, resolve
         self.gap = settings.mip_gap
         self.deadline = perf_counter() + settings.time_limit_s
@@ -69,7 +76,9 @@ class Search:
         while not self._is_done() and perf_counter() < self.deadline:
             rows = len(self.program.row_lower)
             finished = self._branch(self.lower, self.upper, self.gap, proves=True)
-            if finished and rows == len(self.program.row_lower):
+            if not finished:
+                break
+            if rows == len(self.program.row_lower):
                 self.bound = max(self.bound, self.objective - self.gap * abs(self.objective))
                 break
         if units and not self._is_done():
@@ -77,7 +86,8 @@ class Search:
         if self.best is None:
             raise Infeasible("no commitment meets the generators' own limits")
         self._hold(self.best)
-        status = "optimal" if self._is_done() else "time_limit"
+        limit = "work_limit" if perf_counter() < self.deadline else "time_limit"
+        status = "optimal" if self._is_done() else limit
         on = self.best[:units] > 0.5
         return Found(on, self.objective, min(self.bound, self.objective), status)
 
@@ -137,14 +147,22 @@ class Search:
             )
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)
+        if np.isfinite(self.work):
+            highs.cbMipInterrupt += _interrupt_after(self.work / max((upper > lower).sum(), 1))
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == _Status.kInfeasible:
             return True
-        if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kObjectiveTarget):
+        if status not in (_Status.kOptimal, _Status.kObjectiveTarget, *_CUT_SHORT):
             raise RunFailed(f"HiGHS ended with status {highs.modelStatusToString(status)}")
         if proves:
             self.bound = max(self.bound, info.mip_dual_bound)
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
             self._try(np.array(highs.getSolution().col_value)[self.choices.index].round())
-        return bool(status != _Status.kTimeLimit)
+        return status not in _CUT_SHORT
+
+
+def _interrupt_after(steps: float) -> Callable[[Any], None]:
+    """HiGHS asks once for each node or round of cuts. Unlike a clock, that count is repeatable."""
+    taken = count()
+    return lambda event: event.interrupt(next(taken) > steps)

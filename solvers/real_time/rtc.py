@@ -30,7 +30,7 @@ class Rtc:
         self.plan, self.interchange = plan, interchange
         inputs, fleet = self.day.inputs, self.day.fleet
         self.market = Market(self.day.network, inputs.tariff, inputs.settings)
-        self.points = inputs.tariff["rtc.points"]
+        self.points, self._work = inputs.tariff["rtc.points"], inputs.settings.rtc_work_limit
         is_quick = (fleet.startup_min <= inputs.tariff["rtc.max_startup_min"]) & ~self.day.always_on
         units = self.units = np.flatnonzero(is_quick & self.day.is_the_isos.any(axis=1))
         min_run_h = np.minimum(fleet.min_run_h[units], inputs.tariff["rtc.max_min_run_h"])
@@ -52,7 +52,7 @@ class Rtc:
             self.market = Market(day.network, day.inputs.tariff, day.inputs.settings)
         ends = day.within_day(quarter + INTERVALS_PER_POINT * np.arange(1, self.points + 1) - 1)
         problem = self._problem(now, ends, state)
-        found = self.market.commit(problem, factor_rounds=1)
+        found = self.market.commit(problem, factor_rounds=1, work=self._work)
         outcome = self.market.outcome(priced=True)
         self._test_for_mitigation(now, ends, state, outcome.prices)
         self._order_starts(quarter, found.on, state)
@@ -78,7 +78,9 @@ class Rtc:
         failing = day.conduct.at(ends).failed & active & ~self.plan.mitigated[:, ends]
         if not failing[:, 1:].any():
             return
-        self.market.commit(self._problem(now, ends, state, failing), factor_rounds=0)
+        self.market.commit(
+            self._problem(now, ends, state, failing), factor_rounds=0, work=self._work
+        )
         tested = self.market.outcome(priced=True).prices
         failing &= impact_test(offered.lbmp[zones], tested.lbmp[zones], tariff, own)
         first = now - now % INTERVALS_PER_POINT + INTERVALS_PER_POINT
@@ -101,6 +103,9 @@ class Rtc:
         offered = replace(offered, ramp_up_mw=up, ramp_down_mw=down)
         is_chosen = np.zeros((len(day.fleet), 1), dtype=bool)
         is_chosen[self.units] = True
+        offers = plan.offers(ends, also)
+        commitment = self._commitment(now, ends, offers, offered, state)
+        given_cost = offers.running_cost(given.base_mw) * (plan.on[:, ends] & ~is_chosen)
         problem = Problem(
             minutes / 60,
             replace(offered.where(is_chosen, given), has_ramp=reach[:, 0] < day.span_mw),
@@ -108,7 +113,7 @@ class Rtc:
             day.load.forecast(ends, observed=now - 1),
             day.requirements.at(ends),
             day.network.limits.at(ends),
-            self._commitment(now, ends, plan.offers(ends, also), offered, state),
+            replace(commitment, fixed_cost=float(given_cost.sum()) * POINT_MIN / 60),
         )
         return self.interchange.opened(problem, ends, now)
 
