@@ -60,13 +60,10 @@ def test_an_rts_gmlc_day_costs_what_plexos_found_and_every_price_is_explained(tm
             assert np.allclose(parts, prices.posted["lbmp"][:, point], rtol=0, atol=0.005)
 
 
-def test_a_windy_spring_day_with_a_shortage_takes_bounded_work(tmp_path):
+def test_rtc_reaches_its_gap_on_a_windy_spring_day_with_a_shortage(tmp_path):
     bidtobill.import_rts_gmlc(real_data("rts-gmlc"), tmp_path)
-    case = SmallCase(tmp_path).run("2020-04-12", mip_gap=0.01, rtc_work_limit=1000)
-    assert set(case.column("select status from solves where stage = 'rtc'")) == {
-        "optimal",
-        "work_limit",
-    }
+    case = SmallCase(tmp_path).run("2020-04-12", mip_gap=0.01)
+    assert case.one("select max(gap) from solves where stage = 'rtc'") <= 0.01
     assert case.one("select sum(amount) from ledger") == 0
 
 

@@ -9,6 +9,7 @@ from scipy import sparse
 from market.arrays import Flags, Floats, Ints, after, before
 from solvers.model.model import Model, Update, committing, pick
 from solvers.model.problem import Commitment, Problem
+from solvers.model.program import Rows
 
 _TRAJECTORY_POINTS = 4
 
@@ -199,6 +200,25 @@ def least_commitment(given: Commitment) -> Flags:
         owed = np.where(on[:, point] & ~was_on, given.min_run_points, owed) - 1
         was_on = on[:, point]
     return on
+
+
+def dear_starts(given: Commitment, starts: Floats) -> tuple[Ints, float, float]:
+    """The dearest units to start, cut off where rounding up their starts would cost the most.
+
+    Returns their positions, their fractional count of starts, and that cost.
+    """
+    cost = np.broadcast_to(given.start_cost, starts.shape).max(axis=1)
+    order = np.argsort(-cost, kind="stable")
+    total = starts[order].sum(axis=1).cumsum()
+    loss = (np.ceil(total - 1e-5) - total) * -np.diff(cost[order], append=0)
+    last = loss.argmax()
+    return order[: last + 1], total[last], loss[last]
+
+
+def count_of_starts(model: Model, units: Ints) -> Rows:
+    """A new row, unbounded: the starts of the units at these positions."""
+    columns = model.start.index[units].reshape(1, -1)
+    return model.program.add_rows(columns, np.ones(columns.shape))
 
 
 def windows(lengths: Ints, points: int) -> sparse.csr_array:

@@ -1,6 +1,7 @@
-"""Finding a commitment: the relaxation, then a small search near it, then the full one."""
+"""Finding a commitment: the relaxation, small searches near it, then the full one."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
 from time import perf_counter
@@ -12,12 +13,13 @@ import numpy as np
 from market.arrays import Flags, Floats
 from market.config import Settings
 from market.errors import RunFailed
-from solvers.model.commitment import least_commitment
+from solvers.model.commitment import count_of_starts, dear_starts, least_commitment
 from solvers.model.model import Model, committing
 from solvers.model.program import Columns, Infeasible, checked, new_highs
 
 _INTEGRAL = 1e-5
 _ABSOLUTE_GAP = 1e-3
+_SPLIT_DEPTH = 3
 # Measured on commitment problems: none of these repays its time.
 _OPTIONS = {
     "mip_find_analytic_centre": False,
@@ -66,13 +68,15 @@ class Search:
     def run(self, hint: Flags | None = None) -> Found:
         """Search from the solved relaxation. The model is left at the best choice."""
         model, units = self.model, len(self.model.chosen)
-        relaxed = np.vstack([model.on.value, *(switch.read() for switch in model.switches)])
+        relaxed, starts = self._relaxed(), model.start.value
         if (np.abs(relaxed - relaxed.round()) < _INTEGRAL).all():
             return Found(relaxed[:units] > 0.5, self.bound, self.bound)
         if hint is not None and not model.switches:
             self._try(np.clip(hint, self.lower, self.upper))
         if not self._is_done():
             self._search_near(relaxed)
+        if units and not self._is_done() and perf_counter() < self.deadline:
+            self.bound = max(self.bound, self._split(starts, self.bound, _SPLIT_DEPTH))
         while not self._is_done() and perf_counter() < self.deadline:
             rows = len(self.program.row_lower)
             finished = self._branch(self.lower, self.upper, self.gap, proves=True)
@@ -91,6 +95,34 @@ class Search:
         on = self.best[:units] > 0.5
         return Found(on, self.objective, min(self.bound, self.objective), status)
 
+    def _relaxed(self) -> Floats:
+        return np.vstack([self.model.on.value, *(switch.read() for switch in self.model.switches)])
+
+    def _split(self, starts: Floats, bound: float, depth: int) -> float:
+        """Search both sides of a fractional count of dear starts, and return the lower bound.
+
+        The relaxation pays for a part of a dear start, and moves it to a twin when one unit is
+        ruled out. Branching on the whole class at once does not wander through the twins.
+        """
+        units, total, loss = dear_starts(committing(self.model.problem), starts)
+        if not depth or loss <= self.gap * abs(bound) / 2:
+            return bound
+        row, sides = count_of_starts(self.model, units), []
+        for least, most in ((-np.inf, np.floor(total)), (np.ceil(total), np.inf)):
+            row.bound(least, most)
+            self.choices.bound(self.lower, self.upper)
+            with suppress(Infeasible):
+                self.resolve()
+                side = self.program.solution.objective + self.fixed_cost
+                relaxed, starts = self._relaxed(), self.model.start.value
+                if not self._is_done(side):
+                    self._search_near(relaxed)
+                if not self._is_done(side) and perf_counter() < self.deadline:
+                    side = self._split(starts, side, depth - 1)
+                sides.append(side)
+        row.bound()
+        return min(sides, default=bound)
+
     def _fall_back(self, relaxed: Floats) -> None:
         """With no time left to search: every unit that the relaxation used, else the fewest."""
         given = committing(self.model.problem)
@@ -105,9 +137,9 @@ class Search:
         lower, upper = (np.where(whole, relaxed.round(), side) for side in (self.lower, self.upper))
         self._branch(lower, upper, self.gap / 2, proves=False)
 
-    def _is_done(self) -> bool:
+    def _is_done(self, bound: float = -np.inf) -> bool:
         slack = self.gap * abs(self.objective) * (1 + 1e-9) + _ABSOLUTE_GAP
-        return self.best is not None and self.objective - self.bound <= slack
+        return self.best is not None and self.objective - max(bound, self.bound) <= slack
 
     def _hold(self, chosen: Floats) -> None:
         """NaN leaves a switch free."""
