@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import permutations
 from pathlib import Path
 
 import pandas as pd
@@ -51,13 +52,21 @@ def files_in(entries: list[Path]) -> list[Path]:
 def misnamed(folder: Path, tables: Collection[str]) -> Iterator[Fault]:
     """Files that were surely meant as tables. Others, such as notes, are left alone."""
     known = {plain(name): name for name in tables}
+    spellings = {"".join(words): name for name in tables for words in permutations(name.split("_"))}
     for path in sorted(folder.iterdir()):
         name, is_readable = plain(path.stem), path.is_dir() or _is_sheet(path)
         if name in known and path.suffix.lower() in (".xls", ".ods", ".txt", ".xlsm"):
             yield Fault("this kind of file is not read; save it as .csv or .xlsx", path.name)
         elif name not in known and is_readable and not path.name.startswith("."):
-            for close in get_close_matches(name, known, 1, _NEAR_MISS):
-                yield Fault(f"not a table of a case; did you mean {known[close]!r}?", path.name)
+            for close in get_close_matches(name, spellings, 1, _NEAR_MISS):
+                yield Fault(f"not a table of a case; did you mean {spellings[close]!r}?", path.name)
+
+
+def unread(folder: Path, tables: Collection[str]) -> list[str]:
+    """The names of the sheets that are no table's."""
+    known = {plain(name) for name in tables}
+    paths = sorted(folder.iterdir())
+    return [path.name for path in paths if _is_sheet(path) and plain(path.stem) not in known]
 
 
 def read_sheet(

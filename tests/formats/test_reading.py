@@ -106,6 +106,13 @@ def test_a_fault_is_named(case, content, message):
     assert message in str(raised.value)
 
 
+def test_a_file_that_is_not_read_is_named(case):
+    checked = cli("check", case.write(scratch="a,b").path)
+    assert checked.returncode == 0 and "scratch.csv" in checked.stderr
+    with pytest.raises(BadInput, match="did you mean 'actual_load'"):
+        bidtobill.check(case.edit(load_actual="zone,mw").path)
+
+
 def test_check_reports_every_fault_at_once(case):
     case.write(
         buses="bus,zone\nB1,Z1\nB2,Z1",

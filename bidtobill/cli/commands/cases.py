@@ -37,8 +37,13 @@ def check(
     ] = None,
 ) -> None:
     """Validate the inputs, and solve nothing."""
+    from formats.case.sheets import unread
+    from market.tables import CASE_TABLES
+
     failed = bidtobill.check(case, day)
     print("The case is valid.")
+    if others := unread(case, CASE_TABLES):
+        notice(f"Not read, since no table has their name: {', '.join(others)}")
     if len(failed):
         shown = failed[["market", "resource", "interval_start", "status", "reason"]]
         show_frame(shown, title="The market would clear without these bids")
