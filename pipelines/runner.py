@@ -1,11 +1,15 @@
 """Materializing days and months in this process, as runs that the UI shows."""
 
+import ctypes
+import gc
+import platform
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 
 import dagster as dg
+import pyarrow as pa
 from sqlalchemy.exc import SQLAlchemyError
 
 from assets.plain import warm_up
@@ -51,7 +55,17 @@ def run_days(
                 if steps[-1] not in due:
                     progress(current, steps[-1], 1)
                 write_catalog(lake.root)
+            if current != days[-1]:
+                _release_memory()
     case.held = {}
+
+
+def _release_memory() -> None:
+    """Allocators keep what a day freed, in pieces that the next day cannot all use."""
+    gc.collect()
+    pa.default_memory_pool().release_unused()
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def validate(case: Case, days: Sequence[date], steps: list[Step]) -> None:
