@@ -1,5 +1,6 @@
 """The command line. Exit 0 on success, 2 on bad input, 1 otherwise."""
 
+import atexit
 import gc
 import os
 import sys
@@ -20,6 +21,8 @@ def main() -> None:
     # The matrices are small or sparse, so more threads only spin. Collecting rarely saves a tenth.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)
+    # The last collection would take most of a second, to free what exiting frees anyway.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
