@@ -7,6 +7,7 @@ from pathlib import Path
 import dagster as dg
 
 from formats.case.case import Case
+from formats.case.config import config_file
 from formats.example.write import write_example
 from pipelines.definitions import definitions
 
@@ -17,7 +18,7 @@ def _folder() -> Path:
     if named := os.environ.get(CASE_VARIABLE):
         return Path(named).resolve()
     folder = Path("example").resolve()
-    if not (folder / "case.toml").exists():
+    if not config_file(folder).exists():
         write_example(folder)
     return folder
 

@@ -15,11 +15,17 @@ from market.errors import BadInput, Fault, did_you_mean
 FILE = "case.toml"
 
 
+def config_file(folder: Path) -> Path:
+    """`case.toml`, in whichever letter case it was saved."""
+    others = (path for path in sorted(folder.glob("*")) if path.name.lower() == FILE)
+    return folder / FILE if (folder / FILE).exists() else next(others, folder / FILE)
+
+
 def read_config(folder: Path, settings: Mapping[str, Any]) -> CaseConfig:
     """`settings` override the file's `[settings]`."""
     try:
-        require_small(folder / FILE, FILE)
-        given = tomllib.loads(decoded((folder / FILE).read_bytes(), FILE))
+        require_small(file := config_file(folder), FILE)
+        given = tomllib.loads(decoded(file.read_bytes(), FILE))
     except (FileNotFoundError, NotADirectoryError):
         raise BadInput(
             Fault("the file is missing, so this is not a case", str(folder / FILE))

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import tomli_w
 
+from formats.case.config import config_file
 from formats.files import replacing
 from market.config import FORMAT
 from market.errors import BadInput, Fault
@@ -20,7 +21,7 @@ def require_new(folder: Path) -> None:
 
 
 def write_config(folder: Path, config: Mapping[str, Any]) -> None:
-    with replacing(folder / "case.toml") as temporary:
+    with replacing(config_file(folder)) as temporary:
         temporary.write_text(tomli_w.dumps({"format": FORMAT, **config}), encoding="utf-8")
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from formats.case.config import config_file
 from formats.case.write import require_new, write_config, write_csv, write_series
 from formats.nyiso import geography, statewide
 from formats.nyiso.published import Published, spans
@@ -137,8 +138,8 @@ def _write_config(
         "tariff": "nyiso-2017",
         "settings": {"losses": has_grid, "contingencies": "none", "mip_gap": 0.002},
     }
-    if (case / "case.toml").exists():
-        config |= tomllib.loads((case / "case.toml").read_text(encoding="utf-8-sig"))
+    if config_file(case).exists():
+        config |= tomllib.loads(config_file(case).read_text(encoding="utf-8-sig"))
     found = {
         "first_day": min(runnable, default=date.fromisoformat(f"{first_file}01")),
         "reference_bus": geography.REFERENCE_BUS if has_grid else statewide.BUS,

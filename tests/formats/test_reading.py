@@ -106,6 +106,11 @@ def test_a_fault_is_named(case, content, message):
     assert message in str(raised.value)
 
 
+def test_the_settings_file_may_be_in_any_letter_case(case):
+    (case.write().path / "case.toml").rename(case.path / "Case.TOML")
+    assert Case(case.path).config.reference_bus == "B1"
+
+
 def test_a_file_that_is_not_read_is_named(case):
     checked = cli("check", case.write(scratch="a,b").path)
     assert checked.returncode == 0 and "scratch.csv" in checked.stderr
