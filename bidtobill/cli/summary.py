@@ -37,7 +37,8 @@ UNION ALL SELECT market_day || ': ' || stage || ' relaxed ' || kind || ' in '
   || count(DISTINCT interval_start) || ' interval(s); see relaxations'
 FROM relaxations WHERE stage IN ('pass_6', 'rtd') AND {_SPAN} GROUP BY market_day, stage, kind
 UNION ALL SELECT market_day || ': ' || stage || ' reached its ' || replace(status, '_', ' ')
-  || ' in ' || count(*) || ' run(s), at a gap of up to ' || round(100 * max(gap), 2) || '%'
+  || ' in ' || count(*) || ' run(s), ' || if(isinf(max(gap)), 'and committed units by merit order',
+  'at a gap of up to ' || round(100 * max(gap), 2) || '%')
 FROM solves WHERE status LIKE '%limit' AND {_SPAN} GROUP BY market_day, stage, status
 ORDER BY 1
 """

@@ -15,6 +15,7 @@ from solvers.model.losses import Losses
 from solvers.model.model import Family, Model
 from solvers.model.outcome import Outcome, at_present_flows, read_dispatch, read_prices, read_slacks
 from solvers.model.problem import Problem
+from solvers.model.program import OutOfTime
 from solvers.model.record import record_pricing
 from solvers.model.relaxation import priced_at_last_mw, relax
 from solvers.model.search import Found, Search
@@ -48,6 +49,8 @@ FAMILIES: tuple[Family, ...] = (
 
 _FACTOR_ROUNDS = 8
 _OFFSET_ROUNDS = 12
+# A schedule found without the relaxation is much poorer, so it has this long under any limit.
+_LEAST_RELAXATION_S = 60.0
 
 
 class Market:
@@ -104,7 +107,11 @@ class Market:
     ) -> Found:
         """Choose the commitment. Delivery factors come from the relaxation's flows."""
         self._load(problem)
-        self._converge(len(problem.hours), factor_rounds, offset_rounds=0)
+        try:
+            with self.model.program.within(max(self.settings.time_limit_s, _LEAST_RELAXATION_S)):
+                self._converge(len(problem.hours), factor_rounds, offset_rounds=0)
+        except OutOfTime:
+            return self._search().by_merit()
         return self._search(work).run(hint)
 
     def outcome(self, priced: bool = False, recorded: bool = False) -> Outcome:

@@ -4,6 +4,8 @@ Costs and bounds are plain arrays. Only the entries that changed go to the solve
 starts from its last basis.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +23,10 @@ _Status = highspy.HighsModelStatus
 
 class Infeasible(RunFailed):
     """No point meets every constraint."""
+
+
+class OutOfTime(RunFailed):
+    """The LP was not solved within the time allowed."""
 
 
 @dataclass
@@ -152,11 +158,14 @@ class Program:
             self.solution = self._solved
             return self.solution
         self.highs.run()
-        if self.highs.getModelStatus() != _Status.kOptimal:
+        if self.highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit):
             # A stale basis can stall the simplex; only a cold start settles the status.
             self.highs.clearSolver()
             self.highs.run()
         status = self.highs.getModelStatus()
+        if status == _Status.kTimeLimit:
+            self.highs.clearSolver()
+            raise OutOfTime("HiGHS reached its time limit")
         if status != _Status.kOptimal:
             error = Infeasible if status == _Status.kInfeasible else RunFailed
             raise error(f"HiGHS ended with status {self.highs.modelStatusToString(status)}")
@@ -165,6 +174,16 @@ class Program:
             self.highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual)
         )
         return self.solution
+
+    @contextmanager
+    def within(self, seconds: float) -> Iterator[None]:
+        """Limit the time that the solves inside take together."""
+        # The instance's clock runs on from solve to solve.
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
+        try:
+            yield
+        finally:
+            self.highs.setOptionValue("time_limit", np.inf)
 
     def send(self) -> None:
         """Bring the solver's costs and bounds up to date."""

@@ -14,12 +14,14 @@ from market.arrays import Flags, Floats
 from market.config import Settings
 from market.errors import RunFailed
 from solvers.model.commitment import count_of_starts, dear_starts, least_commitment
+from solvers.model.merit import merit_order
 from solvers.model.model import Model, committing
 from solvers.model.program import Columns, Infeasible, checked, new_highs
 
 _INTEGRAL = 1e-5
 _ABSOLUTE_GAP = 1e-3
 _SPLIT_DEPTH = 3
+_MERIT_MARGINS = (0.0, 0.05, 0.2)
 # Measured on commitment problems: none of these repays its time.
 _OPTIONS = {
     "mip_find_analytic_centre": False,
@@ -86,7 +88,9 @@ class Search:
                 self.bound = max(self.bound, self.objective - self.gap * abs(self.objective))
                 break
         if units and not self._is_done():
-            self._fall_back(relaxed[:units])
+            # With no time left to search: every unit that the relaxation used, else the fewest.
+            self._try_running(relaxed[:units] > _INTEGRAL)
+            self._try_running(False)
         if self.best is None:
             raise Infeasible("no commitment meets the generators' own limits")
         self._hold(self.best)
@@ -94,6 +98,18 @@ class Search:
         status = "optimal" if self._is_done() else limit
         on = self.best[:units] > 0.5
         return Found(on, self.objective, min(self.bound, self.objective), status)
+
+    def by_merit(self) -> Found:
+        """With no relaxation to start from, and so no bound: the cheapest units that cover load."""
+        for margin in _MERIT_MARGINS:
+            self._try_running(merit_order(self.model.problem, margin))
+        if self.best is None:
+            self._try_running(False)
+        if self.best is None:
+            raise Infeasible("no commitment meets the generators' own limits")
+        self._hold(self.best)
+        on = self.best[: len(self.model.chosen)] > 0.5
+        return Found(on, self.objective, -np.inf, "time_limit")
 
     def _relaxed(self) -> Floats:
         return np.vstack([self.model.on.value, *(switch.read() for switch in self.model.switches)])
@@ -123,12 +139,12 @@ class Search:
         row.bound()
         return min(sides, default=bound)
 
-    def _fall_back(self, relaxed: Floats) -> None:
-        """With no time left to search: every unit that the relaxation used, else the fewest."""
-        given = committing(self.model.problem)
-        rest = np.full(self.lower[len(relaxed) :].shape, np.nan)
-        for must_run in (given.must_run | (relaxed > _INTEGRAL), given.must_run):
-            self._try(np.vstack([least_commitment(replace(given, must_run=must_run)), rest]))
+    def _try_running(self, wanted: Flags | bool) -> None:
+        """The least commitment that runs these units, and those that must run."""
+        on = np.zeros((0, self.model.points), dtype=bool)
+        if given := self.model.problem.commitment:
+            on = least_commitment(replace(given, must_run=given.must_run | wanted))
+        self._try(np.vstack([on, np.full(self.lower[len(on) :].shape, np.nan)]))
 
     def _search_near(self, relaxed: Floats) -> None:
         """Hold each unit that the relaxation left whole, and search over the rest."""
