@@ -166,7 +166,7 @@ def test_many_random_markets(tmp_path, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 4, 9, 10, 16, 21])
+@pytest.mark.parametrize("seed", [0, 4, 9, 10, 16, 21, 34, 47, 120])
 def test_busy_markets_pass_every_check_over_two_days(tmp_path, seed):
     market = BusyMarket(seed)
     case = market.write(tmp_path).run(market.days[0]).run(market.days[1])

@@ -174,6 +174,8 @@ class RealTime:
         stores = self.fleet.names.isin(self.inputs["storage"]["generator"])[:, None]
         awarded = self.awards.numbers("energy_mw", 0)
         schedule = np.clip(np.where(np.isnan(offers.self_mw), awarded, offers.self_mw), low, high)
+        # A block unit gives its whole block, even where the day-ahead market scheduled part of it.
+        schedule = np.where(self.fleet.fixed_block[:, None], high, schedule)
         fixed = (offers.mode == ISO_FIXED) | stores
         return np.where(fixed, schedule, low), np.where(fixed, schedule, high)
 

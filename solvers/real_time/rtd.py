@@ -139,6 +139,8 @@ def _held_as_dispatched(supply: Supply, physical: Outcome, is_fixed: Flags) -> S
     energy = physical.dispatch.energy_mw
     held = is_fixed | (physical.dispatch.reserve_mw[:, REGULATION] > NEGLIGIBLE_MW)
     in_reach = held & (energy >= supply.low_mw) & (energy <= supply.high_mw)
+    # A unit that pass 1 took below its minimum is left for the pricing pass to relax in its turn.
+    in_reach &= energy >= supply.base_mw - supply.yield_mw - NEGLIGIBLE_MW
     low, high = (np.where(in_reach, energy, mw) for mw in (supply.low_mw, supply.high_mw))
     return replace(supply, low_mw=np.minimum(low, np.maximum(high, supply.base_mw)), high_mw=high)
 
