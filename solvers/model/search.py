@@ -91,12 +91,9 @@ class Search:
             # With no time left to search: every unit that the relaxation used, else the fewest.
             self._try_running(relaxed[:units] > _INTEGRAL)
             self._try_running(False)
-        if self.best is None:
-            raise Infeasible("no commitment meets the generators' own limits")
-        self._hold(self.best)
+        on = self._keep_best()
         limit = "work_limit" if perf_counter() < self.deadline else "time_limit"
         status = "optimal" if self._is_done() else limit
-        on = self.best[:units] > 0.5
         return Found(on, self.objective, min(self.bound, self.objective), status)
 
     def by_merit(self) -> Found:
@@ -105,11 +102,14 @@ class Search:
             self._try_running(merit_order(self.model.problem, margin))
         if self.best is None:
             self._try_running(False)
+        return Found(self._keep_best(), self.objective, -np.inf, "time_limit")
+
+    def _keep_best(self) -> Flags:
+        """Leave the model at the best choice, and return its commitment."""
         if self.best is None:
             raise Infeasible("no commitment meets the generators' own limits")
         self._hold(self.best)
-        on = self.best[: len(self.model.chosen)] > 0.5
-        return Found(on, self.objective, -np.inf, "time_limit")
+        return self.best[: len(self.model.chosen)] > 0.5
 
     def _relaxed(self) -> Floats:
         return np.vstack([self.model.on.value, *(switch.read() for switch in self.model.switches)])
