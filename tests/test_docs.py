@@ -37,8 +37,7 @@ def test_the_rules_page_lists_every_rule_with_functions_that_exist():
 
 def test_every_rule_is_named_by_a_test():
     sources = " ".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/test_*.py"))
-    named = {f"{f.upper()}-{n}" for f, n in re.findall(r"_(bp|lf|da|rt|st)_(\d+)(?=_)", sources)}
-    named |= set(re.findall(r"\b(?:BP|LF|DA|RT|ST)-\d+", sources))
+    named = set(re.findall(r"\b(?:BP|LF|DA|RT|ST)-\d+", sources))
     assert set(RULES) <= named
 
 

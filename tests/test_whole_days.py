@@ -68,6 +68,7 @@ def test_rtc_reaches_its_gap_on_a_windy_spring_day_with_a_shortage(tmp_path):
 
 
 def test_rt_7_a_nuclear_trip_is_recovered_from(tmp_path):
+    """RT-7"""
     rows = course(real_data("rts-gmlc"), tmp_path)
     trip = rows["mode"].first_valid_index()
     before, hour, end = rows.loc[trip - 1], rows.loc[trip : trip + 12], rows.iloc[-1]

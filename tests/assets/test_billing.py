@@ -55,6 +55,7 @@ TWELFTH = 120 * 3919 / 12
 
 
 def test_st_13_iso_costs_go_by_withdrawals():
+    """ST-13"""
     found = month(
         iso_costs=[{"month": "2026-07", "amount": 3100}, {"month": "2026-08", "amount": 9}]
     )
@@ -62,6 +63,7 @@ def test_st_13_iso_costs_go_by_withdrawals():
 
 
 def test_st_14_payment_and_the_rate_to_load():
+    """ST-14"""
     assert month(**VOLTAGE)["voltage_charge", "Q"] == -TWELFTH / 4
     year = [{"year": 2026, "projected_payments": 400, "prior_shortfall": 100, "forecast_mwh": 1000}]
     found = month(
@@ -73,6 +75,7 @@ def test_st_14_payment_and_the_rate_to_load():
 
 
 def test_st_14_forfeits_disqualification_and_reinstatement():
+    """ST-14"""
     steady = month(**VOLTAGE, events=[("2026-07-05", "steady_state_failure")])
     assert steady["voltage_forfeit", "OA"] == -TWELFTH - 500
     failures = [("2026-07-05", "contingency_failure"), ("2026-07-10", "contingency_failure")]
@@ -84,6 +87,7 @@ def test_st_14_forfeits_disqualification_and_reinstatement():
 
 
 def test_st_15_black_start_is_paid_forfeited_and_charged_locally():
+    """ST-15"""
     plan = {"black_start": [{"generator": "A", "annual_cost": 37200, "zone": "Z2"}]}
     assert month(**plan) == {("black_start", "OA"): 3100, ("black_start_charge", "Q"): -3100}
     tests = [("2026-06-16", "black_start_test_passed"), ("2026-07-11", "black_start_test_failed")]
@@ -92,6 +96,7 @@ def test_st_15_black_start_is_paid_forfeited_and_charged_locally():
 
 
 def test_st_16_a_meter_correction_gives_a_new_version_and_a_true_up(case):
+    """ST-16"""
     names = TWO_LSES.replace("Q", "=Q<b>")
     case.write(
         {"first_day": date(2026, 7, 15)}, load_bids=names, iso_costs="month,amount\n2026-07,3100"

@@ -53,6 +53,7 @@ def test_pglib_uc_pass_1a_is_the_benchmarks_problem(tmp_path):
     ("day", "hours"), [("2019-06-12", 24), ("2019-03-10", 23), ("2019-11-03", 25)]
 )
 def test_bp_11_our_posting_reads_as_nyisos_does(case, day, hours):
+    """BP-11"""
     name = day.replace("-", "") + "damlbmp_zone.csv"
     case.write({"first_day": pd.Timestamp(day).date()}).clear(day)
     ours = read_report(case.path / "postings/public/damlbmp_zone" / name, "damlbmp_zone")
@@ -68,6 +69,7 @@ def test_bp_11_our_posting_reads_as_nyisos_does(case, day, hours):
 
 
 def test_st_1_st_2_shadow_settlement_at_published_prices(tmp_path):
+    """ST-1, ST-2"""
     reports = tmp_path / "reports" / "deep"
     reports.mkdir(parents=True)
     hours = [f"07/15/2026 {hour:02}:00,N.Y.C.,61761,30,1,-4" for hour in range(24)]

@@ -62,6 +62,7 @@ def test_offer_validation(case, rule, unit, offer, reason):
 
 
 def test_bp_1_the_last_valid_timely_version_counts(case):
+    """BP-1"""
     versions = [(20, "03:00"), (25, "04:00"), (5000, "04:30"), (30, "05:30")]
     rows = [OFFER | {"price_1": p, "submitted_at": f"2026-07-14 {at}"} for p, at in versions]
     case.write(offers=csv(*rows)).clear()
@@ -77,6 +78,7 @@ def test_bp_1_the_last_valid_timely_version_counts(case):
 
 
 def test_bp_4_a_slow_or_odd_rate_only_warns(case):
+    """BP-4"""
     case.write(generators=csv(UNIT | {"ramp_mw_per_min": 0.5})).clear()
     status, reason = case.rows("select status, reason from bid_status where resource = 'A'")[0]
     assert status == "BID ACCEPTED"
@@ -84,6 +86,7 @@ def test_bp_4_a_slow_or_odd_rate_only_warns(case):
 
 
 def test_bp_1_bp_6_transactions_close_early_wait_or_are_prohibited(case):
+    """BP-1, BP-6"""
     case.write(
         proxies="proxy,bus\nNEPTUNE,B1\nPJM,B1",
         prohibited_paths="source,sink\nPJM,NEPTUNE",
@@ -105,6 +108,7 @@ def test_bp_1_bp_6_transactions_close_early_wait_or_are_prohibited(case):
 
 
 def test_bp_8_priced_and_virtual_bids(case):
+    """BP-8"""
     # 100 + 10 MW of supply under $30 serves 80 fixed and 20 virtual, leaving 10 for CAP at $30.
     case.write(
         participants="participant,virtual_qualified\nNEW,no",
@@ -128,6 +132,7 @@ REDUCTIONS = "bid,participant,lse,bus,mw,price,initiation_cost,min_run_h\n"
 def test_bp_9_a_reduction_must_repay_its_initiation_over_its_minimum_period(
     case, initiation, taken
 ):
+    """BP-9"""
     # It saves 10 MW x ($80 - $40) at noon, and loses 10 MW x ($40 - $20) in its second hour.
     load = [80] * 12 + [120] + [80] * 11
     case.write(
@@ -140,6 +145,7 @@ def test_bp_9_a_reduction_must_repay_its_initiation_over_its_minimum_period(
 
 
 def test_bp_9_the_net_benefits_test_sets_the_floor(case):
+    """BP-9"""
     # Steps of 100 MW centred on 50 and 150 MW, at $20 and $80, fit price = 10 x 2^(MW / 50).
     # Fuel is up by half, so the floor is 1.5 x 10 x e.
     case.write(
@@ -158,6 +164,7 @@ def test_bp_9_the_net_benefits_test_sets_the_floor(case):
 
 
 def test_bp_9_a_demand_side_resource_sells_reserve_and_no_energy(case):
+    """BP-9"""
     case.write(
         generators="generator,participant,bus,demand_side,reserve_qualified\nA,O,B1,,\nD,P,B1,yes,yes",
         offers="generator,uol_mw,mw_1,price_1,spin_price,thirty_price\nA,100,100,20,,\nD,15,15,5,3,1",
@@ -167,6 +174,7 @@ def test_bp_9_a_demand_side_resource_sells_reserve_and_no_energy(case):
 
 
 def test_bp_11_submissions_are_kept_and_cleared_if_on_time(case, tmp_path):
+    """BP-11"""
     case.write()
     file = tmp_path / "mine.csv"
     statuses = []
@@ -189,6 +197,7 @@ def test_bp_11_submissions_are_kept_and_cleared_if_on_time(case, tmp_path):
 
 
 def test_bp_11_no_file_shows_a_participant_another_ones_offers_or_schedules(case):
+    """BP-11"""
     case.write(
         generators="generator,participant,bus\nALPHA,OWNER_A,B1\nBETA,../OWNER_B,B1",
         offers="generator,uol_mw,mw_1,price_1\nALPHA,53.37,53.37,17.83\nBETA,100,100,50",

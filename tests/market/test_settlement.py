@@ -31,11 +31,13 @@ def test_amounts_round_once_with_halves_away_from_zero():
 
 
 def test_st_11_shares_add_up_by_largest_remainder():
+    """ST-11"""
     assert shares(100, np.array([1.0, 1.0, 1.0])).tolist() == [34, 33, 33]
     assert shares(-7, np.array([5.0, 3.0, 2.0])).tolist() == [-4, -2, -1]
 
 
 def test_st_1_st_12_congestion_rent_pays_tccs_and_then_owners(case):
+    """ST-1, ST-12"""
     two_buses(
         case,
         ONE_LINE,
@@ -54,12 +56,14 @@ def test_st_1_st_12_congestion_rent_pays_tccs_and_then_owners(case):
 
 
 def test_st_12_the_loss_residual_goes_back_to_load(case):
+    """ST-12"""
     # Load pays 100 x $20.40 and the generator is paid 101 x $20.
     two_buses(case, "branch,from_bus,to_bus,x_pu,r_pu\nL1,B1,B2,0.1,0.01", load=100).run()
     assert case.paid("loss_residual") == {"LSE": approx(24 * 20, abs=0.5)}
 
 
 def test_st_2_output_past_the_tolerance_is_unpaid_but_for_exempt_units(case):
+    """ST-2"""
     tables = {"revenue_meter": hourly("resource,mw", "A,{}", {12: 90})}
     case.write(**tables).run()
     assert case.paid("rt_energy") == {"OWNER_A": approx(3 * 20)}
@@ -71,6 +75,7 @@ def test_st_2_output_past_the_tolerance_is_unpaid_but_for_exempt_units(case):
 
 
 def test_st_2_all_output_is_paid_in_a_pickup_and_three_intervals_after(case):
+    """ST-2"""
     case.write(
         revenue_meter=hourly("resource,mw", "A,{}", {12: 90}),
         events=events("12:00,reserve_pickup,,,,"),
@@ -82,6 +87,7 @@ def test_st_2_all_output_is_paid_in_a_pickup_and_three_intervals_after(case):
 
 
 def test_st_3_a_bilateral_pays_usage_and_replacement_energy(case):
+    """ST-3"""
     # A is scheduled for the line's 100 MW, 10 short of its contract.
     deals = f"{DEALS}\nDEAL,CUSTOMER,A,Z2,110,"
     two_buses(
@@ -99,6 +105,7 @@ def test_st_3_a_bilateral_pays_usage_and_replacement_energy(case):
 
 
 def test_st_1_st_3_hubs_settle_at_their_zones_and_changes_in_real_time(case):
+    """ST-1, ST-3"""
     deals = f"{DEALS},market\nIN,T,A,HUB,30,,da\nIN,T,A,HUB,36,,rt"
     two_buses(case, ONE_LINE, hubs="hub,zone\nHUB,Z2", transactions=deals).run()
     assert case.paid("da_bilateral") == {"OA": -24 * 30 * 20, "T": 24 * 30 * 50}
@@ -106,6 +113,7 @@ def test_st_1_st_3_hubs_settle_at_their_zones_and_changes_in_real_time(case):
 
 
 def test_st_3_an_exempt_generators_contract_follows_its_output(case):
+    """ST-3"""
     case.write(
         generators="generator,participant,bus,exempt\nA,OA,B1,yes",
         load_bids="bid,participant,zone,kind,mw\nL1,LSE,Z1,fixed,0",
@@ -118,12 +126,14 @@ def test_st_3_an_exempt_generators_contract_follows_its_output(case):
 
 
 def test_st_3_a_curtailed_import_is_guaranteed(case):
+    """ST-3"""
     cut = events(f"12:00,curtail,IN,{DAY} 13:00,6,")
     case.write(proxies="proxy,bus\nP,B1", transactions=f"{DEALS}\nIN,T,P,,30,5", events=cut).run()
     assert case.paid("import_guarantee") == {"T": 24 * (20 - 5)}
 
 
 def test_st_4_the_lse_and_the_provider_are_both_paid(case):
+    """ST-4"""
     case.write(
         demand_reductions=hourly(
             "bid,participant,lse,bus,mw,price", "DR,PROVIDER,LSE,B1,10,{}", {12: 15}
@@ -138,6 +148,7 @@ SPINNING = "generator,uol_mw,mw_1,price_1,spin_price,thirty_price"
 
 
 def test_st_5_st_11_reserves_are_paid_and_recovered_and_self_supply_offsets(case):
+    """ST-5, ST-11"""
     case.write(
         generators="generator,participant,bus,reserve_qualified\nA,OA,B1,yes",
         offers=f"{SPINNING}\nA,100,100,20,3,1",
@@ -151,6 +162,7 @@ def test_st_5_st_11_reserves_are_paid_and_recovered_and_self_supply_offsets(case
 
 
 def test_st_5_long_island_is_paid_the_price_around_it(case):
+    """ST-5"""
     case.write(
         zones="zone,reserve_region\nZ1,LI",
         generators="generator,participant,bus,reserve_qualified\nA,OA,B1,yes",
@@ -176,6 +188,7 @@ def regulated(case, **tables):
 
 
 def test_st_6_st_11_st_16_regulation_is_paid_by_performance(case):
+    """ST-6, ST-11, ST-16"""
     # K = (0.7 - 0.25) / (1 - 0.25) = 0.6.
     scaled = {"settlement": {"payment_scaling_factor": 0.25}}
     regulated(
@@ -191,6 +204,7 @@ def test_st_6_st_11_st_16_regulation_is_paid_by_performance(case):
 
 
 def test_st_7_the_adjustment_is_capped_near_the_reference(case):
+    """ST-7"""
     # AGC asks for 90 and gets 89: 3 MW bid at the LBMP, then 6 MW bid at $300, capped at $125.
     moved = meter("A", {12: "89,90"}, "mw,agc_mw")
     regulated(case, actual_output=moved, reference_levels="generator,energy_price\nA,25").run()
@@ -207,12 +221,14 @@ def test_st_7_the_adjustment_is_capped_near_the_reference(case):
     ],
 )
 def test_st_8_straying_from_the_base_point(case, output, reinstated, charge, mwh):
+    """ST-8"""
     switch = {"settlement": {"performance_charges": reinstated}}
     regulated(case, overrides=switch, actual_output=meter("B", {12: output})).run()
     assert case.paid(charge) == ({"OB": -6 * mwh} if mwh else {})
 
 
 def test_st_8_st_11_the_limit_trails_a_rise_and_a_surplus_carries_forward(case):
+    """ST-8, ST-11"""
     # The schedule rises from 10 to 50 MW at noon, and output to 26. The limit goes 17, 24.5, 30.1.
     regulated(case, actual_output=meter("B", {12: 26}))
     (case.path / "offers").mkdir()
@@ -226,18 +242,21 @@ def test_st_8_st_11_the_limit_trails_a_rise_and_a_surplus_carries_forward(case):
 
 
 def test_st_9_st_13_the_guarantee_is_netted_and_recovered_from_load(case):
+    """ST-9, ST-13"""
     peaker(case, units(), peaks(12), unit_status=ALL_OFF).run()
     assert case.paid("da_bpcg") == {"OB": 100 + 500 + 20 * 50 - 30 * 50}
     assert case.paid("uplift_charge") == {"LSE": -100}
 
 
 def test_st_9_a_real_time_start_is_guaranteed(case):
+    """ST-9"""
     # B runs 12:30 to 14:15, and for the last quarter hour at 10 MW and $20.
     market(case, actual_load=actual({12: 130, 13: 130})).run()
     assert case.paid("rt_bpcg") == {"OB": approx(10 * (50 - 20) / 4, abs=0.1)}
 
 
 def test_st_9_a_large_pickup_is_guaranteed_on_its_own(case):
+    """ST-9"""
     offers = "generator,uol_mw,min_gen_mw,min_gen_cost,startup_cost,mw_1,price_1\nA,100,0,0,0,100,20\nB,100,10,500,70,100,50"
     market(case, events=events("12:00,trip,A,,,", "12:00,large_reserve_pickup,,,,")).edit(
         offers=offers
@@ -246,6 +265,7 @@ def test_st_9_a_large_pickup_is_guaranteed_on_its_own(case):
 
 
 def test_st_10_the_margin_on_what_the_iso_cut_is_assured(case):
+    """ST-10"""
     # Real time asks 30 MW of spin that only A can hold, so A buys back 10 MW at $50 that it bid at
     # $20. The reserve pays $30 on 30 MW, which more than makes that up.
     tables = {"generators": "generator,participant,bus,reserve_qualified\nA,OA,B1,yes\nB,OB,B1,"}
@@ -263,6 +283,7 @@ def test_st_10_the_margin_on_what_the_iso_cut_is_assured(case):
 
 
 def test_st_13_local_uplift_stays_in_its_zone(case):
+    """ST-13"""
     two_buses(
         case,
         ONE_LINE,
@@ -274,6 +295,7 @@ def test_st_13_local_uplift_stays_in_its_zone(case):
 
 
 def test_st_14_lost_opportunity(case):
+    """ST-14"""
     market(
         case,
         offers="A,100,0,0,100,20,,,\nB,100,0,0,100,50,,,",
@@ -284,6 +306,7 @@ def test_st_14_lost_opportunity(case):
 
 
 def test_st_16_inadvertent_interchange_on_and_off_peak(case):
+    """ST-16"""
     case.write(
         proxies="proxy,bus\nP,B1", transactions=f"{DEALS}\nIN,T,P,,30,5", tie_meter="proxy,mw\nP,32"
     ).run()

@@ -48,6 +48,7 @@ def relaxed(case, stage="pass_6"):
 
 
 def test_da_1_a_day_opens_cold_then_from_the_day_before_or_its_status(case):
+    """DA-1"""
     peaker(case, units(), fixed_load(130)).clear().clear("2026-07-16")
     case.edit(unit_status=ALL_OFF).clear("2026-07-17")
     paid = "select sum(startup_cost) from da_schedules group by market_day order by market_day"
@@ -56,24 +57,28 @@ def test_da_1_a_day_opens_cold_then_from_the_day_before_or_its_status(case):
 
 
 def test_da_2_minimum_run_and_down_times(case):
+    """DA-2"""
     peaker(case, units("min_run_h", "min_down_h", b="3,4"), peaks(8, 10, 14, 16, 22, 23)).clear()
     # The gap 11-13 is under the minimum down time, so it stays on. The day's end cuts the last run.
     assert hours_on(case) == [*range(8, 17), 22, 23]
 
 
 def test_da_2_minimum_down_time_holds_to_the_horizons_end(case):
+    """DA-2"""
     peaker(case, units("min_down_h", b="4"), peaks(20, 23)).clear()
     assert hours_on(case) == [20, 21, 22, 23]
 
 
 @pytest.mark.parametrize(("carry", "expected"), [(False, []), (True, [0, 1, 2])])
 def test_da_2_minimum_times_cross_midnight_only_when_asked(case, carry, expected):
+    """DA-2"""
     peaker(case, units("min_run_h", b="5"), peaks(), unit_status="generator,online,hours\nB,yes,2")
     assert hours_on(case.clear(carry_min_times=carry)) == expected
 
 
 @pytest.mark.parametrize(("curve", "first"), [(None, 3), ("B,0,1\nB,174,35", 5)])
 def test_da_2_notice_counts_from_the_posting(case, curve, first):
+    """DA-2"""
     # 16 h from 11:00 is 03:00. At the posting it had been off 87 h, for which the curve gives 18 h.
     curves = curve and f"generator,off_h,notice_h\n{curve}"
     peaker(
@@ -87,6 +92,7 @@ def test_da_2_notice_counts_from_the_posting(case, curve, first):
 
 
 def test_da_2_stops_per_day(case):
+    """DA-2"""
     peaker(case, units("max_stops_per_day", b="1"), peaks(6, 10)).clear()
     assert hours_on(case) == [6, 7, 8, 9, 10]
 
@@ -101,6 +107,7 @@ def test_da_2_stops_per_day(case):
     ],
 )
 def test_bp_3_start_up_cost_by_hours_off_line(case, curve, expected, cost):
+    """BP-3"""
     header = f"{BLOCK},off_h_1,startup_cost_1,off_h_2,startup_cost_2"
     offer = f"B,100,10,500,0,100,50,{curve}"
     peaker(case, units(), peaks(6, 10), offer, header, unit_status=ALL_OFF).clear(mip_gap=0)
@@ -111,6 +118,7 @@ def test_bp_3_start_up_cost_by_hours_off_line(case, curve, expected, cost):
 
 
 def test_da_2_ramps_by_mw_range(case):
+    """DA-2"""
     # From 44 MW: 30 minutes at 0.2 to 50 MW, then 30 at 2 to 110. Then 20 at 2, and 40 at 0.4.
     ranges = (
         "ramp_mw_per_min",
@@ -129,6 +137,7 @@ def test_da_2_ramps_by_mw_range(case):
 
 
 def test_da_2_an_outage_overrides_the_offer(case):
+    """DA-2"""
     outage = hourly("generator,limit_mw", "A,{}", {12: 30})
     case.write(
         generators=units(), offers=f"{STEP}\nA,100,100,20\nB,100,100,50", generator_outages=outage
@@ -137,6 +146,7 @@ def test_da_2_an_outage_overrides_the_offer(case):
 
 
 def test_da_3_da_15_reserves_are_limited_by_ramp_and_their_prices_cascade(case):
+    """DA-3, DA-15"""
     # A can spin 10 x 2 = 20 MW. B's 5 MW set ten-minute reserve at $7; A's thirty sets $1.
     case.write(
         generators=units(
@@ -162,6 +172,7 @@ def why(case, name="B"):
 
 
 def test_da_4_a_requested_unit_is_a_daru_only_where_it_is_not_economic(case):
+    """DA-4"""
     requests = hourly("generator,zone", "B,{}", {11: "Z1", 12: "Z1"})
     peaker(case, units(), peaks(12), reliability_requests=requests).clear()
     assert why(case) == [(11, "pass_1a", "daru", "Z1"), (12, "pass_1a", "economic", None)]
@@ -170,6 +181,7 @@ def test_da_4_a_requested_unit_is_a_daru_only_where_it_is_not_economic(case):
 
 @pytest.mark.parametrize(("in_pass_1", "stage"), [("yes", "pass_1a"), ("no", "pass_3")])
 def test_da_4_da_7_a_local_rule_commits_the_cheaper_of_its_units(case, in_pass_1, stage):
+    """DA-4, DA-7"""
     peaker(
         case,
         units(c=""),
@@ -182,6 +194,7 @@ def test_da_4_da_7_a_local_rule_commits_the_cheaper_of_its_units(case, in_pass_1
 
 
 def test_da_5_reference_levels_come_from_accepted_offers(case):
+    """DA-5"""
     # Accepted at $30, $40 and $80: the median, $40, is below the mean.
     for day, price in ((12, 30), (13, 40), (14, 80), (15, 500)):
         case.write(offers=f"{STEP}\nA,100,100,{price}").clear(f"2026-07-{day}")
@@ -193,6 +206,7 @@ def test_da_5_reference_levels_come_from_accepted_offers(case):
 
 
 def test_da_5_minimum_generation_and_start_up_are_mitigated(case):
+    """DA-5"""
     references = "generator,energy_price,min_gen_cost,startup_cost\nB,50,500,100"
     peaker(
         case, units(), peaks(12), "B,100,10,5000,301,100,400", reference_levels=references
@@ -206,11 +220,13 @@ def test_da_5_minimum_generation_and_start_up_are_mitigated(case):
 
 @pytest.mark.parametrize(("requirement", "price"), [(25, 25), (325, 100), (700, 200), (1000, 750)])
 def test_da_14_a_shortage_is_priced_on_the_demand_curve(case, requirement, price):
+    """DA-14"""
     case.write(requirements=f"region,product,mw\nNYCA,thirty,{requirement}").clear()
     assert case.one("select max(price) from da_reserve_prices where product = 'thirty'") == price
 
 
 def test_da_14_the_2005_tariff_and_overrides(case):
+    """DA-14"""
     tables = {"requirements": "region,product,mw\nNYCA,spin,5\nNYCA,regulation,5"}
     overrides = {"demand_curves": {"NYCA": {"spin": {"price": [123]}}}}
     case.write({"tariff": "nyiso-2005"}, overrides=overrides, **tables).clear()
@@ -219,6 +235,7 @@ def test_da_14_the_2005_tariff_and_overrides(case):
 
 
 def test_da_6_da_8_the_forecast_adds_the_unit_with_least_uplift(case):
+    """DA-6, DA-8"""
     # At $20, B's minimum earns 200 of its 500, and C's 1,000 of its 1,200.
     forecast = hourly("zone,mw", "Z1,{}", [80] * 12 + [130] + [80] * 11)
     offers = "B,100,10,500,0,100,50\nC,100,50,1200,0,100,90"
@@ -232,12 +249,14 @@ def test_da_6_da_8_the_forecast_adds_the_unit_with_least_uplift(case):
 
 
 def test_da_9_da_10_a_block_unit_sets_the_price_and_runs_at_its_block(case):
+    """DA-9, DA-10"""
     peaker(case, units("fixed_block", b="yes"), peaks(12, peak=110), "B,40,40,2400,0,,").clear()
     assert case.lbmp() == {"B1": 60}
     assert case.mw() == {"A": 70, "B": 40, "L1": -110}
 
 
 def test_da_17_short_supply_uses_emergency_limits_then_prorates_load(case):
+    """DA-17"""
     case.write(
         offers="generator,uol_mw,emergency_uol_mw,mw_1,price_1\nA,100,120,100,20",
         load_bids="bid,participant,zone,kind,mw\nL1,P,Z1,fixed,100\nL2,Q,Z1,fixed,50",
@@ -248,12 +267,14 @@ def test_da_17_short_supply_uses_emergency_limits_then_prorates_load(case):
 
 
 def test_da_17_more_must_run_than_load(case):
+    """DA-17"""
     case.write(offers="generator,mode,uol_mw,self_mw\nA,self_fixed,100,100").clear()
     assert relaxed(case) == {("low_limit", "A"): 20}
     assert case.lbmp() == {"B1": -1000}
 
 
 def test_da_17_an_outage_overrides_the_stop_limit(case):
+    """DA-17"""
     outage = hourly("generator,limit_mw", "B,{}", {12: 0})
     status = "generator,online\nB,yes"
     peaker(
@@ -267,6 +288,7 @@ def test_da_17_an_outage_overrides_the_stop_limit(case):
 
 
 def test_da_17_an_initial_output_outside_the_range(case):
+    """DA-17"""
     status = "generator,online,mw\nB,yes,400"
     peaker(case, units("ramp_mw_per_min", b="1"), fixed_load(130), unit_status=status).clear()
     assert relaxed(case, "pass_1a") == {("initial_mw", "B"): 300}
@@ -274,6 +296,7 @@ def test_da_17_an_initial_output_outside_the_range(case):
 
 
 def test_da_17_every_offer_rejected(case):
+    """DA-17"""
     case.write(offers=f"{STEP}\nA,100,100,5000").run()
     assert relaxed(case) == {("demand", "fixed load"): 80}
     assert case.lbmp() == {"B1": 1000}
@@ -285,6 +308,7 @@ def week(peaks_mw):
 
 
 def test_da_19_table_8_1(case):
+    """DA-19"""
     case.write(
         offers=f"{STEP}\nA,30000,30000,20",
         load_forecast=week({18: 20000}),
@@ -312,6 +336,7 @@ STARTS = "select day(market_day), generator, status, share_done from long_lead_s
 
 
 def test_da_19_a_long_start_is_ordered_in_time_and_completed(case):
+    """DA-19"""
     long_lead_case(case)
     for day in range(15, 19):
         case.clear(f"2026-07-{day}")
@@ -325,6 +350,7 @@ def test_da_19_a_long_start_is_ordered_in_time_and_completed(case):
 
 
 def test_da_19_st_9_a_long_start_no_longer_needed_is_aborted_and_paid_pro_rata(case):
+    """DA-19, ST-9"""
     long_lead_case(case).clear().clear("2026-07-16")
     case.edit(load_forecast=week({})).run("2026-07-17")
     assert case.rows(STARTS)[-1] == (17, "B", "aborted", 0.25)
@@ -332,12 +358,14 @@ def test_da_19_st_9_a_long_start_no_longer_needed_is_aborted_and_paid_pro_rata(c
 
 
 def test_da_20_equal_offers_share_pro_rata(case):
+    """DA-20"""
     case.write(generators=units(), offers=f"{STEP}\nA,100,100,20\nB,300,300,20").run()
     assert case.mw() == {"A": 20, "B": 60, "L1": -80}
     assert case.mw("rt") == {"A": 20, "B": 60, "Z1": -80}
 
 
 def test_da_20_storage_keeps_its_energy_limits(case):
+    """DA-20"""
     # It holds 40 MWh, for which it takes 50, and gives back 36.
     case.write(
         generators=units(c=""),
@@ -353,6 +381,7 @@ def test_da_20_storage_keeps_its_energy_limits(case):
 
 
 def test_da_20_storage_does_not_burn_energy_at_a_negative_price(case):
+    """DA-20"""
     case.write(
         generators=units(),
         offers="generator,uol_mw,min_gen_mw,mw_1,price_1\nA,200,0,200,-50\nB,10,-10,10,0",

@@ -48,6 +48,7 @@ def with_history(case, spoiled_from=None, weather=True):
 
 
 def test_lf_1_lf_3_the_model_learns_the_rule_and_forecasts_seven_days(case, tmp_path):
+    """LF-1, LF-3"""
     forecast = (
         with_history(case).clear().column("select mw from load_forecast order by interval_start")
     )
@@ -64,6 +65,7 @@ def test_lf_1_lf_3_the_model_learns_the_rule_and_forecasts_seven_days(case, tmp_
 
 @pytest.mark.slow
 def test_lf_1_later_data_cannot_change_a_forecast(case, tmp_path):
+    """LF-1"""
     forecasts = []
     for spoiled_from in (None, "2026-07-14 05:00", "2026-07-14 04:00"):
         bidtobill.backtest(
@@ -85,6 +87,7 @@ def test_a_simpler_forecast_stands_in_and_says_so(case, history, source):
 
 
 def test_lf_2_table_b_3_is_normalized():
+    """LF-2"""
     weights = station_weights(
         ["ART", "BGM", "ELM", "SYR"], ["CENTRL"], Tariff.named("nyiso-2017", {})
     )

@@ -55,6 +55,7 @@ def flows(case, hour=12):
     ids=["free", "n-1", "outage", "loop flow", "interface", "two branches", "dc tie"],
 )
 def test_da_11_what_limits_the_flow(case, tables, from_a):
+    """DA-11"""
     two_buses(case, **tables).clear()
     assert case.mw()["A"] == approx(from_a)
     assert case.lbmp() == {"B1": 20, "B2": 20 if from_a == 150 else 50}
@@ -64,6 +65,7 @@ UNEQUAL = f"{LINES}\nL1,B1,B2,0.1,40,,0\nL2,B1,B2,0.1,200,,0"
 
 
 def test_da_11_a_par_is_optimized_held_or_follows_the_like_day(case):
+    """DA-11"""
     two_buses(case, UNEQUAL, pars="branch,schedule_mw\nL1,25").clear("2026-07-10")
     assert flows(case) == approx({"L1": 25, "L2": 125})
     case.edit(pars="branch,schedule_mw\nL1,5").clear("2026-07-12")
@@ -75,6 +77,7 @@ def test_da_11_a_par_is_optimized_held_or_follows_the_like_day(case):
 
 
 def test_da_12_da_13_losses_are_served_and_priced(case):
+    """DA-12, DA-13"""
     # 100 MW over r = 0.01 loses 1 MW, and dL/dP = 0.02.
     two_buses(case, "branch,from_bus,to_bus,x_pu,r_pu\nL1,B1,B2,0.1,0.01", load=100).clear()
     assert case.mw()["A"] == approx(101, abs=1e-3)
@@ -85,6 +88,7 @@ def test_da_12_da_13_losses_are_served_and_priced(case):
 
 
 def test_da_13_zones_and_proxies_are_weighted_means(case):
+    """DA-13"""
     two_buses(
         case,
         UNEQUAL,
@@ -107,6 +111,7 @@ def test_da_13_zones_and_proxies_are_weighted_means(case):
     ids=["first step", "second step", "cheaper unit", "relaxed to a step", "relaxed to a unit"],
 )
 def test_da_16_the_transmission_demand_curve(case, crm, b, load, price):
+    """DA-16"""
     two_buses(case, f"{LINES}\nL1,B1,B2,0.1,100,,{crm}", b, load).clear()
     assert case.lbmp()["B2"] == price
     assert case.one("select sum(shed_mw) from da_balance") == 0
@@ -114,6 +119,7 @@ def test_da_16_the_transmission_demand_curve(case, crm, b, load, price):
 
 
 def test_da_17_a_contingency_that_islands_a_bus_is_reported(case):
+    """DA-17"""
     two_buses(
         case, f"{LINES}\nL1,B1,B2,0.1,200,,0", contingencies="contingency,branch\nC,L1"
     ).clear()
@@ -121,6 +127,7 @@ def test_da_17_a_contingency_that_islands_a_bus_is_reported(case):
 
 
 def test_da_5_a_constrained_area_has_its_own_thresholds_while_congested(case):
+    """DA-5"""
     load = [50] * 12 + [150] + [50] * 11
     two_buses(
         case,
@@ -144,6 +151,7 @@ def scheduled(case, hour=12):
 
 
 def test_bp_10_imports_exports_wheels_and_bilaterals(case):
+    """BP-10"""
     # Congestion is $30: only the wheel that will pay $31 flows.
     deals = "IN,T,P2,,70,40\nOUT,T,,P1,10,25\nW1,T,P1,P2,10,31\nW2,T,P1,P2,10,29\nDEAL,T,A,Z2,25,"
     limits = "proxy,import_limit_mw\nP2,50"
@@ -159,6 +167,7 @@ def test_bp_10_imports_exports_wheels_and_bilaterals(case):
 
 @pytest.mark.parametrize(("price", "hours"), [(29, 3), (31, 0)])
 def test_bp_10_a_multi_hour_block_is_all_or_nothing(case, price, hours):
+    """BP-10"""
     # One hour at $50 and two at $20 average $30.
     two_buses(
         case,
@@ -171,6 +180,7 @@ def test_bp_10_a_multi_hour_block_is_all_or_nothing(case, price, hours):
 
 
 def test_da_11_da_17_the_interchange_ramp_gives_way_before_demand(case):
+    """DA-11, DA-17"""
     deals = hourly(DEALS, "IN,T,P1,,{},5", dict.fromkeys(range(10, 15), 100))
     ramp = "proxy,ramp_mw\n,30"
     two_buses(case, proxies=PROXIES, interchange_limits=ramp, transactions=deals).clear()
@@ -184,6 +194,7 @@ def test_da_11_da_17_the_interchange_ramp_gives_way_before_demand(case):
 
 
 def test_da_18_tables_4_1_and_4_2(case):
+    """DA-18"""
     rows = [
         ("A", 25, "Z1,Z2"),
         ("B", 20, "Z1,Z2"),
@@ -211,6 +222,7 @@ def test_da_18_tables_4_1_and_4_2(case):
 
 
 def test_da_18_congestion_rejects_and_priority_ranks(case):
+    """DA-18"""
     deals = "WITH,T,Z1,Z2,5,,no,6\nA_LOW,T,Z2,Z1,150,,no,1\nHIGH,T,Z2,Z1,150,,no,2"
     two_buses(case, UNEQUAL, transactions=f"{DEALS},firm,priority\n{deals}").clear()
     # Against the flow, L1 has 40 + 40 MW of room and carries half of each MW.

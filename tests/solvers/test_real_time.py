@@ -1,12 +1,9 @@
 """Real time. A is a $20 unit of 100 MW; B is a quick $50 unit; 80 MW was bid and forecast."""
 
-import numpy as np
 import pytest
 from pytest import approx
 
-from market.tariff import Tariff
-from solvers.real_time.agc import control_errors, performance_index
-from tests.support import DAY, at, hourly
+from tests.support import DAY, hourly
 
 UNITS = "generator,participant,bus,startup_min,ramp_mw_per_min,emergency_ramp_mw_per_min,reserve_qualified,fixed_block"
 OFFERS = (
@@ -65,6 +62,7 @@ def changes(case):
 
 
 def test_rt_1_lf_4_rtc_starts_a_quick_unit_only_once_it_has_seen_the_load(case):
+    """RT-1, LF-4"""
     # The run at 12:15 is the first to see the error, and B needs ten minutes more.
     market(case, actual_load=actual({12: 130, 13: 130})).run()
     assert changes(case) == [("12:30", "B", True, "rtc"), ("14:15", "B", False, "rtc")]
@@ -74,6 +72,7 @@ def test_rt_1_lf_4_rtc_starts_a_quick_unit_only_once_it_has_seen_the_load(case):
 
 
 def test_rt_1_rtc_does_not_start_a_slow_unit(case):
+    """RT-1"""
     market(case, b="31,,,,", actual_load=actual({12: 130, 13: 130})).run()
     assert changes(case) == []
     assert case.one("select sum(shed_mw * seconds / 3600) from rt_balance") == approx(60)
@@ -118,6 +117,7 @@ def test_clock_change_days(case, day, count):
 
 
 def test_rt_4_the_time_points(case):
+    """RT-4"""
     case.write().run()
     ahead = case.rows(
         "select minute(run_at), list((epoch(interval_start - run_at) + seconds) / 60 order by interval_start) "
@@ -134,6 +134,7 @@ TWO_FLEXIBLE = "A,200,0,0,200,20,0,0,0\nB,200,0,0,200,50,0,0,0"
 
 
 def test_rt_5_base_points_ramp_by_mw_range(case):
+    """RT-5"""
     # From 80 MW: 5 MW an interval up to 90, and then 10.
     generators = "generator,participant,bus,ramp_mw_per_min,ramp_2_from_mw,ramp_2_mw_per_min\nA,OA,B1,1,90,2\nB,OB,B1,,,"
     market(case, offers=TWO_FLEXIBLE, generators=generators, actual_load=actual({12: 150})).run()
@@ -141,6 +142,7 @@ def test_rt_5_base_points_ramp_by_mw_range(case):
 
 
 def test_rt_5_base_points_stay_within_reach_of_the_meter(case):
+    """RT-5"""
     meter = hourly("generator,mw", "A,{}", {12: 40})
     market(case, a="60,2,,,", offers=TWO_FLEXIBLE, actual_output=meter).run()
     # It could have come to 50 by now, and can reach 60.
@@ -148,6 +150,7 @@ def test_rt_5_base_points_stay_within_reach_of_the_meter(case):
 
 
 def test_rt_6_a_block_unit_sets_the_price_only_while_it_is_needed(case):
+    """RT-6"""
     offers = "A,100,0,0,100,20,,,\nB,40,40,2400,,,,,"
     market(case, b="10,,,,yes", offers=offers, actual_load=actual({12: 110})).run()
     assert output(case, "B", "12:55", "13:00") == [40, 40]
@@ -166,6 +169,7 @@ def test_a_minimum_above_the_ramp_is_ramped_through(case):
 
 
 def test_bp_7_scheduled_capacity_cannot_be_offered_dearer(case):
+    """BP-7"""
     offers = hourly(
         "generator,market,uol_mw,mw_1,price_1,mw_2,price_2",
         "A,rt,100,{}",
@@ -178,6 +182,7 @@ def test_bp_7_scheduled_capacity_cannot_be_offered_dearer(case):
 
 
 def test_bp_1_real_time_offers_close_75_minutes_before_the_hour(case):
+    """BP-1"""
     late = {9: f"10,{DAY} 07:45", 10: f"10,{DAY} 08:46"}
     offers = hourly("generator,market,uol_mw,mw_1,price_1,submitted_at", "A,rt,100,100,{}", late)
     case.write(offers=f"{offers}\nA,,100,100,20,,").run()
@@ -185,6 +190,7 @@ def test_bp_1_real_time_offers_close_75_minutes_before_the_hour(case):
 
 
 def test_rt_3_mitigation_applies_from_the_next_run(case):
+    """RT-3"""
     offers = "A,100,0,0,100,20,,,\nB,100,0,0,100,600,,,"
     references = "generator,energy_price\nB,55"
     market(case, offers=offers, reference_levels=references, actual_load=actual({12: 130})).run()
@@ -200,6 +206,7 @@ def modes(case):
 
 
 def test_rt_7_st_2_a_trip_starts_a_pickup_whose_interval_settles_by_its_seconds(case):
+    """RT-7, ST-2"""
     market(
         case, requirements="region,product,mw\nNYCA,regulation,5", events=events("12:02,trip,A,,,")
     ).run()
@@ -224,6 +231,7 @@ def test_rt_7_st_2_a_trip_starts_a_pickup_whose_interval_settles_by_its_seconds(
 
 
 def test_rt_7_in_a_pickup_reserve_suppliers_move_at_emergency_rates(case):
+    """RT-7"""
     market(
         case,
         b="60,1,5,yes,",
@@ -235,6 +243,7 @@ def test_rt_7_in_a_pickup_reserve_suppliers_move_at_emergency_rates(case):
 
 
 def test_rt_7_each_mode_has_its_horizon(case):
+    """RT-7"""
     calls = events(
         "01:01,asap,,,,",
         "02:01,asap_commit,,,,",
@@ -256,6 +265,7 @@ def test_rt_7_each_mode_has_its_horizon(case):
 
 
 def test_da_19_a_trip_calls_an_sre_and_changes_no_financial_schedule(case):
+    """DA-19"""
     market(case, b="120,,,,", events=events("12:00,trip,A,,,")).run()
     assert changes(case) == [("12:00", "A", False, "outage"), ("14:00", "B", True, "sre")]
     assert set(case.series("B")) == {0}
@@ -263,6 +273,7 @@ def test_da_19_a_trip_calls_an_sre_and_changes_no_financial_schedule(case):
 
 @pytest.mark.parametrize(("called", "expected"), [("10,300", 300), ("10,", 500), ("4,300", 20)])
 def test_rt_8_rule_a(case, called, expected):
+    """RT-8"""
     # Without the call A has 20 MW spare. With 25 MW required, the call averts a 5 MW shortage.
     required = 20 if called.startswith("4") else 25
     market(
@@ -285,6 +296,7 @@ GRID = {
 
 
 def test_rt_8_rule_b_raises_only_the_east(case):
+    """RT-8"""
     generators = GRID["generators"] + "yes"
     market(
         case,
@@ -302,122 +314,3 @@ def test_a_line_outage_is_redispatched_around(case):
         case, offers=TWO_FLEXIBLE, **GRID, events=events(f"12:00,line_outage,L1,{DAY} 12:30,,")
     ).run()
     assert price(case, "11:55", "12:30", "B2") == [20, *[50] * 6, 20]
-
-
-DEALS = "transaction,participant,source,sink,mw,price,market,prescheduled,firm,priority"
-
-
-def deals(case, hour=12, minute=0, column="mw"):
-    return case.by_key(
-        f"select transaction, {column} from rt_transactions where {at(hour, minute)}"
-    )
-
-
-def test_rt_2_transactions_are_hourly_within_limit_and_ramp_and_prescheduled_first(case):
-    bids = hourly(DEALS, "{}", {12: "CHEAP,T,P,,40,5,rt,,,", 13: "CHEAP,T,P,,40,5,rt,,,"})
-    market(
-        case,
-        proxies="proxy,bus\nP,B1",
-        interchange_limits="proxy,import_limit_mw,ramp_mw\nP,50,25",
-        transactions=f"{bids}\nFIRST,T,P,,20,900,rt,yes,,,",
-    ).run()
-    hours = "select distinct hour(interval_start), mw from rt_transactions where transaction = 'CHEAP' order by 1"
-    assert case.rows(hours) == [(12, 25), (13, 25)]
-    assert deals(case)["FIRST"] == 20
-
-
-@pytest.mark.parametrize(("non_competitive", "expected"), [("no", -30), ("yes", 0)])
-def test_rt_9_a_constrained_proxy_takes_rtcs_price(case, non_competitive, expected):
-    market(
-        case,
-        proxies=f"proxy,bus,non_competitive\nP,B1,{non_competitive}",
-        interchange_limits="proxy,import_limit_mw\nP,30",
-        transactions=f"{DEALS}\nIN,T,P,,50,-30,rt,,,",
-    ).run()
-    assert (price(case, "12:00", "12:00", "P"), price(case, "12:00", "12:00")) == ([expected], [20])
-
-
-def test_rt_10_non_firm_is_cut_by_priority_then_pro_rata_and_not_reinstated(case):
-    # With L1 out, 60 MW can cross: 30 for the load, 10 for the first in rank and 20 shared.
-    bids = "LOW_1,T,,P,30,,rt,,no,1\nLOW_2,T,,P,10,,rt,,no,1\nHIGH,T,,P,10,,rt,,no,2"
-    grid = GRID | {"load_bids": GRID["load_bids"].replace("80", "30")}
-    outage = events(f"12:10,line_outage,L1,{DAY} 12:20,,")
-    market(
-        case,
-        offers=TWO_FLEXIBLE,
-        **grid,
-        proxies="proxy,bus\nP,B2",
-        transactions=f"{DEALS}\n{bids}",
-        events=outage,
-    ).run()
-    assert deals(case, 12, 55) == approx({"LOW_1": 15, "LOW_2": 5, "HIGH": 10}, abs=0.01)
-    assert deals(case, 13) == {"LOW_1": 30, "LOW_2": 10, "HIGH": 10}
-
-
-def test_rt_10_firm_exports_are_cut_by_bid_before_load_is_shed(case):
-    bids = "LOW,T,,P,10,30,,,,\nHIGH,T,,P,10,40,,,,"
-    market(
-        case,
-        b="60,,,,",
-        proxies="proxy,bus\nP,B1",
-        transactions=f"{DEALS}\n{bids}",
-        actual_load=actual({12: 94}),
-    ).run()
-    assert deals(case, column="curtailed_mw") == approx({"LOW": 10, "HIGH": 4})
-    assert case.one("select sum(shed_mw) from rt_balance") == 0
-
-
-def test_rt_10_over_generation_stops_the_dearest_minimum_first(case):
-    offers = "A,60,30,600,60,20,,,\nB,60,30,1500,60,50,,,"
-    market(case, b="60,,,,", offers=offers, actual_load=actual({12: 45})).run()
-    assert changes(case) == [
-        ("12:00", "B", False, "over_generation"),
-        ("13:00", "B", True, "day_ahead"),
-    ]
-
-
-def regulating(case, response_s="", **tables):
-    return case.write(
-        generators=f"generator,participant,bus,response_s\nA,OA,B1,\nB,OB,B1,{response_s}",
-        offers="generator,uol_mw,min_gen_mw,mw_1,price_1,regulation_mw,regulation_price,movement_price,mode\n"
-        "A,900,100,900,20,20,1,0.1,self_flexible\nB,900,100,900,20,10,2,0.2,self_flexible",
-        load_bids="bid,participant,zone,kind,mw\nL1,LSE,Z1,fixed,1000",
-        requirements="region,product,mw\nNYCA,regulation,29",
-        **tables,
-    )
-
-
-@pytest.mark.slow
-def test_rt_11_agc_shares_regulation_and_holds_ace_down(case):
-    regulating(case).run(agc=True)
-    moved = case.by_key("select generator, sum(movement_mw) from rt_output group by 1")
-    assert moved["A"] / moved["B"] == approx(20 / 9)
-    # The load's noise is 2 MW, and left alone would be the ACE.
-    assert 0.1 < case.one("select stddev(ace_mw) from rt_agc") < 1.5
-    assert case.one("select count(*) from rt_agc") == 2880
-    assert case.paid("regulation_movement")["OA"] > 0
-    first = case.rows("from rt_output order by all")
-    assert case.run(agc=True).rows("from rt_output order by all") == first
-    assert case.run(agc=True, seed=1).rows("from rt_output order by all") != first
-
-
-def test_rt_12_a_sluggish_unit_scores_lower(case):
-    regulating(case, response_s=3000).run(agc=True)
-    index = case.by_key("select generator, avg(performance_index) from rt_output group by 1")
-    assert index["B"] < index["A"] - 0.2
-
-
-def test_rt_12_control_errors_and_the_index():
-    signals = np.array([[[100, 102, 104]], [[104, 104, 104]], [[104, 103, 101]]], dtype=float)
-    errors = control_errors(signals, np.array([[107.0], [100.0], [102.0]]))
-    assert errors.ravel().tolist() == [3, -4, 0]
-    index = performance_index(errors, np.array([20.0]), Tariff.named("nyiso-2017", {}))
-    assert index == approx((20 - 3 - 4) / 20 + 0.10)
-
-
-def test_rt_11_a_unit_that_cannot_regulate_buys_out(case):
-    regulating(case, events=events(f"12:00,no_regulation,B,{DAY} 13:00,,")).run()
-    assert case.mw("rt", column="regulation_mw")["B"] == 0
-    # 9 MW short, on the demand curve's first step.
-    assert case.paid("rt_regulation") == {"OB": -9 * 25}
-    assert case.paid("damap") == {}

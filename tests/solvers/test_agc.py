@@ -1,0 +1,63 @@
+"""AGC and performance tracking."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from market.tariff import Tariff
+from solvers.real_time.agc import control_errors, performance_index
+from tests.solvers.test_real_time import (
+    events,
+)
+from tests.support import DAY
+
+
+def regulating(case, response_s="", **tables):
+    return case.write(
+        generators=f"generator,participant,bus,response_s\nA,OA,B1,\nB,OB,B1,{response_s}",
+        offers="generator,uol_mw,min_gen_mw,mw_1,price_1,regulation_mw,regulation_price,movement_price,mode\n"
+        "A,900,100,900,20,20,1,0.1,self_flexible\nB,900,100,900,20,10,2,0.2,self_flexible",
+        load_bids="bid,participant,zone,kind,mw\nL1,LSE,Z1,fixed,1000",
+        requirements="region,product,mw\nNYCA,regulation,29",
+        **tables,
+    )
+
+
+@pytest.mark.slow
+def test_rt_11_agc_shares_regulation_and_holds_ace_down(case):
+    """RT-11"""
+    regulating(case).run(agc=True)
+    moved = case.by_key("select generator, sum(movement_mw) from rt_output group by 1")
+    assert moved["A"] / moved["B"] == approx(20 / 9)
+    # The load's noise is 2 MW, and left alone would be the ACE.
+    assert 0.1 < case.one("select stddev(ace_mw) from rt_agc") < 1.5
+    assert case.one("select count(*) from rt_agc") == 2880
+    assert case.paid("regulation_movement")["OA"] > 0
+    first = case.rows("from rt_output order by all")
+    assert case.run(agc=True).rows("from rt_output order by all") == first
+    assert case.run(agc=True, seed=1).rows("from rt_output order by all") != first
+
+
+def test_rt_12_a_sluggish_unit_scores_lower(case):
+    """RT-12"""
+    regulating(case, response_s=3000).run(agc=True)
+    index = case.by_key("select generator, avg(performance_index) from rt_output group by 1")
+    assert index["B"] < index["A"] - 0.2
+
+
+def test_rt_12_control_errors_and_the_index():
+    """RT-12"""
+    signals = np.array([[[100, 102, 104]], [[104, 104, 104]], [[104, 103, 101]]], dtype=float)
+    errors = control_errors(signals, np.array([[107.0], [100.0], [102.0]]))
+    assert errors.ravel().tolist() == [3, -4, 0]
+    index = performance_index(errors, np.array([20.0]), Tariff.named("nyiso-2017", {}))
+    assert index == approx((20 - 3 - 4) / 20 + 0.10)
+
+
+def test_rt_11_a_unit_that_cannot_regulate_buys_out(case):
+    """RT-11"""
+    regulating(case, events=events(f"12:00,no_regulation,B,{DAY} 13:00,,")).run()
+    assert case.mw("rt", column="regulation_mw")["B"] == 0
+    # 9 MW short, on the demand curve's first step.
+    assert case.paid("rt_regulation") == {"OB": -9 * 25}
+    assert case.paid("damap") == {}

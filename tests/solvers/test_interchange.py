@@ -1,0 +1,91 @@
+"""Real-time transactions, proxy prices and curtailment."""
+
+import pytest
+from pytest import approx
+
+from tests.solvers.test_real_time import (
+    GRID,
+    TWO_FLEXIBLE,
+    actual,
+    changes,
+    events,
+    market,
+    price,
+)
+from tests.support import DAY, at, hourly
+
+DEALS = "transaction,participant,source,sink,mw,price,market,prescheduled,firm,priority"
+
+
+def deals(case, hour=12, minute=0, column="mw"):
+    return case.by_key(
+        f"select transaction, {column} from rt_transactions where {at(hour, minute)}"
+    )
+
+
+def test_rt_2_transactions_are_hourly_within_limit_and_ramp_and_prescheduled_first(case):
+    """RT-2"""
+    bids = hourly(DEALS, "{}", {12: "CHEAP,T,P,,40,5,rt,,,", 13: "CHEAP,T,P,,40,5,rt,,,"})
+    market(
+        case,
+        proxies="proxy,bus\nP,B1",
+        interchange_limits="proxy,import_limit_mw,ramp_mw\nP,50,25",
+        transactions=f"{bids}\nFIRST,T,P,,20,900,rt,yes,,,",
+    ).run()
+    hours = "select distinct hour(interval_start), mw from rt_transactions where transaction = 'CHEAP' order by 1"
+    assert case.rows(hours) == [(12, 25), (13, 25)]
+    assert deals(case)["FIRST"] == 20
+
+
+@pytest.mark.parametrize(("non_competitive", "expected"), [("no", -30), ("yes", 0)])
+def test_rt_9_a_constrained_proxy_takes_rtcs_price(case, non_competitive, expected):
+    """RT-9"""
+    market(
+        case,
+        proxies=f"proxy,bus,non_competitive\nP,B1,{non_competitive}",
+        interchange_limits="proxy,import_limit_mw\nP,30",
+        transactions=f"{DEALS}\nIN,T,P,,50,-30,rt,,,",
+    ).run()
+    assert (price(case, "12:00", "12:00", "P"), price(case, "12:00", "12:00")) == ([expected], [20])
+
+
+def test_rt_10_non_firm_is_cut_by_priority_then_pro_rata_and_not_reinstated(case):
+    """RT-10"""
+    # With L1 out, 60 MW can cross: 30 for the load, 10 for the first in rank and 20 shared.
+    bids = "LOW_1,T,,P,30,,rt,,no,1\nLOW_2,T,,P,10,,rt,,no,1\nHIGH,T,,P,10,,rt,,no,2"
+    grid = GRID | {"load_bids": GRID["load_bids"].replace("80", "30")}
+    outage = events(f"12:10,line_outage,L1,{DAY} 12:20,,")
+    market(
+        case,
+        offers=TWO_FLEXIBLE,
+        **grid,
+        proxies="proxy,bus\nP,B2",
+        transactions=f"{DEALS}\n{bids}",
+        events=outage,
+    ).run()
+    assert deals(case, 12, 55) == approx({"LOW_1": 15, "LOW_2": 5, "HIGH": 10}, abs=0.01)
+    assert deals(case, 13) == {"LOW_1": 30, "LOW_2": 10, "HIGH": 10}
+
+
+def test_rt_10_firm_exports_are_cut_by_bid_before_load_is_shed(case):
+    """RT-10"""
+    bids = "LOW,T,,P,10,30,,,,\nHIGH,T,,P,10,40,,,,"
+    market(
+        case,
+        b="60,,,,",
+        proxies="proxy,bus\nP,B1",
+        transactions=f"{DEALS}\n{bids}",
+        actual_load=actual({12: 94}),
+    ).run()
+    assert deals(case, column="curtailed_mw") == approx({"LOW": 10, "HIGH": 4})
+    assert case.one("select sum(shed_mw) from rt_balance") == 0
+
+
+def test_rt_10_over_generation_stops_the_dearest_minimum_first(case):
+    """RT-10"""
+    offers = "A,60,30,600,60,20,,,\nB,60,30,1500,60,50,,,"
+    market(case, b="60,,,,", offers=offers, actual_load=actual({12: 45})).run()
+    assert changes(case) == [
+        ("12:00", "B", False, "over_generation"),
+        ("13:00", "B", True, "day_ahead"),
+    ]
