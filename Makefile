@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FOLDERS := pipelines assets audit solvers formats market
+TREE := build/lint
 
 .PHONY: demo test test-slow lint docs bench
 
@@ -15,8 +17,11 @@ test-slow: .venv/installed
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
+	# These two read files, not imports, so they are shown the folders as a wheel has them.
+	rm -rf $(TREE)/bidtobill && mkdir -p $(TREE)/bidtobill
+	ln -s $(addprefix $(CURDIR)/,$(wildcard bidtobill/*) $(FOLDERS)) $(TREE)/bidtobill
+	cd $(TREE) && $(CURDIR)/$(BIN)/mypy --config-file $(CURDIR)/pyproject.toml
+	cd $(TREE) && $(CURDIR)/$(BIN)/lint-imports --config $(CURDIR)/pyproject.toml
 
 # One part alone: make bench SECTIONS=day
 bench: .venv/installed .peers/installed

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from assets.step import Check, Context, Made
-from solvers.audit import certificate, system
-from solvers.audit.stored import Results
-from solvers.audit.units import UnitRules
+from bidtobill.assets.step import Check, Context, Made
+from bidtobill.audit import certificate, system
+from bidtobill.audit.stored import Results
+from bidtobill.audit.units import UnitRules
 
 
 def results_of(context: Context, market: str) -> Results:

@@ -1,14 +1,13 @@
 """05:00: bids close."""
 
 import pandas as pd
-
-from assets.step import Asset, Context, Made, Step
-from formats.lake.store import Lake
-from formats.postings.public import post_requests
-from market.bidding.close import close_bids
-from market.bidding.net_benefits import net_benefits_test, posted_floor, with_floor
-from market.inputs import Inputs, notices
-from market.schema import Tables
+from bidtobill.assets.step import Asset, Context, Made, Step
+from bidtobill.formats.lake.store import Lake
+from bidtobill.formats.postings.public import post_requests
+from bidtobill.market.bidding.close import close_bids
+from bidtobill.market.bidding.net_benefits import net_benefits_test, posted_floor, with_floor
+from bidtobill.market.inputs import Inputs, notices
+from bidtobill.market.schema import Tables
 
 
 def _close(context: Context) -> Made:

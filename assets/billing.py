@@ -3,20 +3,19 @@
 from datetime import date
 
 import pandas as pd
-
-from assets.status import DayStatus
-from assets.step import require_passed
-from formats.case.case import Case
-from formats.invoices.documents import Issue, write_documents
-from formats.lake.parquet import content_hash, to_arrow
-from formats.lake.store import Artifact, Lake, Stored
-from market.clock import days_of
-from market.errors import BadInput, RunFailed
-from market.schema import Tables, stacked
-from market.settlement.lines import ISO, Lines
-from market.settlement.monthly import Month, poor_performers, settle_month
-from market.tables import LAKE_TABLES
-from market.tables.settlement import MONTHLY_INPUTS
+from bidtobill.assets.status import DayStatus
+from bidtobill.assets.step import require_passed
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.invoices.documents import Issue, write_documents
+from bidtobill.formats.lake.parquet import content_hash, to_arrow
+from bidtobill.formats.lake.store import Artifact, Lake, Stored
+from bidtobill.market.clock import days_of
+from bidtobill.market.errors import BadInput, RunFailed
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.settlement.lines import ISO, Lines
+from bidtobill.market.settlement.monthly import Month, poor_performers, settle_month
+from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.market.tables.settlement import MONTHLY_INPUTS
 
 _PAID_MONTHLY = ["voltage_support", "black_start"]
 

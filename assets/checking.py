@@ -4,15 +4,14 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-
-from formats.case.case import Case
-from formats.case.snapshot import NoInputs, take_snapshot
-from formats.limits import MB
-from market.bidding.close import close_bids
-from market.bidding.status import Status
-from market.reserves import Requirements
-from market.schema import stacked
-from market.tables import CASE_TABLES, LAKE_TABLES
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.snapshot import NoInputs, take_snapshot
+from bidtobill.formats.limits import MB
+from bidtobill.market.bidding.close import close_bids
+from bidtobill.market.bidding.status import Status
+from bidtobill.market.reserves import Requirements
+from bidtobill.market.schema import stacked
+from bidtobill.market.tables import CASE_TABLES, LAKE_TABLES
 
 _CHECKED_WHOLE_BYTES = 8 * MB
 

@@ -3,16 +3,15 @@
 from calendar import SATURDAY
 
 import pandas as pd
-
-from assets import audit_checks
-from assets.step import Asset, Context, Made, Step
-from market.bidding.close import BID_TYPES
+from bidtobill.assets import audit_checks
+from bidtobill.assets.step import Asset, Context, Made, Step
+from bidtobill.market.bidding.close import BID_TYPES
 
 
 def _clear(context: Context) -> Made:
-    from solvers.day_ahead.clear import clear_day_ahead
-    from solvers.day_ahead.day import DayAhead
-    from solvers.day_ahead.history import History
+    from bidtobill.solvers.day_ahead.clear import clear_day_ahead
+    from bidtobill.solvers.day_ahead.day import DayAhead
+    from bidtobill.solvers.day_ahead.history import History
 
     inputs = context.inputs("da_inputs")
     earlier = [

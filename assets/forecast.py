@@ -4,17 +4,16 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-
-from assets.step import Asset, Context, Made, Step, software
-from formats.case.case import Case
-from formats.case.history import bid_close, forecast_inputs, history_days
-from formats.lake.store import Artifact
-from market.clock import days_between, month_of
-from market.errors import BadInput
-from market.schema import Tables, stacked
-from solvers.forecast.features import LAG_DAYS, Past, span
-from solvers.forecast.model import Model, train
-from solvers.forecast.tables import by_hour, load_forecast
+from bidtobill.assets.step import Asset, Context, Made, Step, software
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.history import bid_close, forecast_inputs, history_days
+from bidtobill.formats.lake.store import Artifact
+from bidtobill.market.clock import days_between, month_of
+from bidtobill.market.errors import BadInput
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.solvers.forecast.features import LAG_DAYS, Past, span
+from bidtobill.solvers.forecast.model import Model, train
+from bidtobill.solvers.forecast.tables import by_hour, load_forecast
 
 
 def trained_for(case: Case, history: Tables, day: date) -> tuple[Model, pd.DataFrame] | None:

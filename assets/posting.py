@@ -1,12 +1,11 @@
 """11:00: the day-ahead results are posted."""
 
 import pandas as pd
-
-from assets.step import Asset, Check, Context, Made, Step
-from formats.postings.private import post_private
-from formats.postings.public import post_day_ahead
-from market.bidding.close import BID_TYPES
-from market.bidding.status import final_status
+from bidtobill.assets.step import Asset, Check, Context, Made, Step
+from bidtobill.formats.postings.private import post_private
+from bidtobill.formats.postings.public import post_day_ahead
+from bidtobill.market.bidding.close import BID_TYPES
+from bidtobill.market.bidding.status import final_status
 
 _PUBLIC = (
     "da_prices",

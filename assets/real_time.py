@@ -1,9 +1,9 @@
 """The dispatch day, which starts from yesterday's real time."""
 
-from assets import audit_checks
-from assets.step import Asset, Context, Made, Step
-from formats.postings.private import post_private
-from formats.postings.public import post_real_time
+from bidtobill.assets import audit_checks
+from bidtobill.assets.step import Asset, Context, Made, Step
+from bidtobill.formats.postings.private import post_private
+from bidtobill.formats.postings.public import post_real_time
 
 _DAY_AHEAD = (
     "load_forecast",
@@ -18,7 +18,7 @@ _DAY_AHEAD = (
 
 
 def _run(context: Context) -> Made:
-    from solvers.real_time.run import run_real_time
+    from bidtobill.solvers.real_time.run import run_real_time
 
     inputs = context.inputs("rt_inputs")
     carried = context.carried("rt_closing_state"), context.carried("rt_flows")

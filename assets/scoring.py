@@ -5,15 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-from formats.case.case import Case
-from formats.case.history import forecast_inputs
-from formats.charts import figure, legend, svg
-from formats.files import replacing
-from formats.nyiso.names import ZONES
-from formats.nyiso.published import Published
-from market.clock import days_between
-from market.errors import BadInput
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.history import forecast_inputs
+from bidtobill.formats.charts import figure, legend, svg
+from bidtobill.formats.files import replacing
+from bidtobill.formats.nyiso.names import ZONES
+from bidtobill.formats.nyiso.published import Published
+from bidtobill.market.clock import days_between
+from bidtobill.market.errors import BadInput
 
 STATEWIDE = "STATEWIDE"
 

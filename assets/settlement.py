@@ -1,12 +1,12 @@
 """The day's ledger."""
 
-from assets.step import Asset, Check, Context, Made, Step
-from formats.postings.public import post_guarantees
-from market.settlement import checks
-from market.settlement.book import Book
-from market.settlement.catalog import GUARANTEES
-from market.settlement.ledger import settle
-from market.settlement.statistics import daily_statistics
+from bidtobill.assets.step import Asset, Check, Context, Made, Step
+from bidtobill.audit import ledger as checks
+from bidtobill.formats.postings.public import post_guarantees
+from bidtobill.market.settlement.book import Book
+from bidtobill.market.settlement.catalog import GUARANTEES
+from bidtobill.market.settlement.ledger import settle
+from bidtobill.market.settlement.statistics import daily_statistics
 
 _BY_MARKET = ("prices", "schedules", "reserve_prices", "offers", "balance", "transactions")
 RESULTS = (

@@ -5,23 +5,22 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
-
-from formats.case.case import Case
-from formats.case.cells import typed
-from formats.case.relations import faults_at, table_faults
-from formats.case.sheets import read_sheet
-from formats.nyiso.published import Published, interval_prices
-from market.clock import HOUR_S, MarketDay, days_between
-from market.errors import BadInput, did_you_mean
-from market.inputs import Inputs
-from market.schema import CaseTable, number, stacked, text
-from market.settlement import accounts, energy
-from market.settlement.book import Book
-from market.settlement.ledger import Charge, settle
-from market.settlement.lines import Lines, at_lbmp
-from market.tables import LAKE_TABLES
-from market.tables.common import WHEN
-from market.timed import in_force
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.cells import typed
+from bidtobill.formats.case.relations import faults_at, table_faults
+from bidtobill.formats.case.sheets import read_sheet
+from bidtobill.formats.nyiso.published import Published, interval_prices
+from bidtobill.market.clock import HOUR_S, MarketDay, days_between
+from bidtobill.market.errors import BadInput, did_you_mean
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.schema import CaseTable, number, stacked, text
+from bidtobill.market.settlement import accounts, energy
+from bidtobill.market.settlement.book import Book
+from bidtobill.market.settlement.ledger import Charge, settle
+from bidtobill.market.settlement.lines import Lines, at_lbmp
+from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.market.tables.common import WHEN
+from bidtobill.market.timed import in_force
 
 POSITIONS = CaseTable(
     "schedules and meter data",

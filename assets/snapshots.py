@@ -1,8 +1,8 @@
 """The three snapshots of a day's inputs. Every later step reads these, never the case."""
 
-from assets.step import Asset, Context, Made, Phase, Step
-from formats.case.snapshot import take_snapshot
-from market.schema import Snapshot
+from bidtobill.assets.step import Asset, Context, Made, Phase, Step
+from bidtobill.formats.case.snapshot import take_snapshot
+from bidtobill.market.schema import Snapshot
 
 SNAPSHOTS: dict[str, Snapshot] = {
     "da_inputs": "day_ahead",

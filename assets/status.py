@@ -5,14 +5,13 @@ from datetime import date
 from functools import cached_property
 
 import pandas as pd
-
-from assets.snapshots import SNAPSHOTS
-from assets.step import Step, failed_checks, software
-from assets.timeline import STEPS
-from formats.case.case import Case
-from formats.case.snapshot import take_snapshot
-from formats.lake.store import Artifact, Lake, Stored
-from market.errors import BadInput
+from bidtobill.assets.snapshots import SNAPSHOTS
+from bidtobill.assets.step import Step, failed_checks, software
+from bidtobill.assets.timeline import STEPS
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.snapshot import take_snapshot
+from bidtobill.formats.lake.store import Artifact, Lake, Stored
+from bidtobill.market.errors import BadInput
 
 ASSETS = [asset.name for step in STEPS for asset in step.assets]
 

@@ -10,14 +10,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
-
-from formats.case.case import Case
-from formats.lake.store import Artifact, Lake, Source, Stored
-from market.clock import MarketDay
-from market.errors import RunFailed
-from market.inputs import Inputs
-from market.schema import Tables
-from market.tables import LAKE_TABLES
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.store import Artifact, Lake, Source, Stored
+from bidtobill.market.clock import MarketDay
+from bidtobill.market.errors import RunFailed
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.schema import Tables
+from bidtobill.market.tables import LAKE_TABLES
 
 Phase = Literal["day-ahead", "posting", "real-time", "settlement"]
 Made = Iterator[tuple[str, Tables]]
@@ -176,7 +175,7 @@ def _checked(asset: Asset, context: Context) -> pd.DataFrame:
 def software() -> tuple[Source, ...]:
     """The releases in use, and a hash of this project's own code and tariffs."""
     root, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for package in ("assets", "formats", "market", "solvers"):
+    for package in ("assets", "audit", "formats", "market", "solvers"):
         for path in sorted((root / package).rglob("*")):
             if path.suffix in (".py", ".toml"):
                 digest.update(path.read_bytes())

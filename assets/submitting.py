@@ -6,20 +6,19 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
-
-from assets.bids import floored
-from formats.case.case import Case
-from formats.case.cells import FILE, ROW, typed
-from formats.case.relations import faults_at, table_faults
-from formats.case.sheets import read_sheet
-from formats.case.snapshot import snapshot_tables
-from formats.case.write import write_csv
-from market.bidding.close import close_bids
-from market.bidding.status import Status
-from market.errors import BadInput, Fault
-from market.inputs import Inputs
-from market.schema import Snapshot, stacked
-from market.tables import CASE_TABLES
+from bidtobill.assets.bids import floored
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.cells import FILE, ROW, typed
+from bidtobill.formats.case.relations import faults_at, table_faults
+from bidtobill.formats.case.sheets import read_sheet
+from bidtobill.formats.case.snapshot import snapshot_tables
+from bidtobill.formats.case.write import write_csv
+from bidtobill.market.bidding.close import close_bids
+from bidtobill.market.bidding.status import Status
+from bidtobill.market.errors import BadInput, Fault
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.schema import Snapshot, stacked
+from bidtobill.market.tables import CASE_TABLES
 
 # The first of these columns that a file has says what it holds.
 _TABLE_WITH = {

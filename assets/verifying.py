@@ -4,17 +4,16 @@ from collections.abc import Iterator
 from datetime import date
 
 import pandas as pd
-
-from assets.billing import latest_version, version_part
-from assets.settlement import book_of
-from assets.status import ASSETS, DayStatus
-from assets.step import Context, Step
-from assets.timeline import STEPS
-from formats.case.case import Case
-from formats.lake.store import Artifact, Lake
-from market.clock import month_of
-from market.errors import BadInput
-from market.settlement.ledger import settle
+from bidtobill.assets.billing import latest_version, version_part
+from bidtobill.assets.settlement import book_of
+from bidtobill.assets.status import ASSETS, DayStatus
+from bidtobill.assets.step import Context, Step
+from bidtobill.assets.timeline import STEPS
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.store import Artifact, Lake
+from bidtobill.market.clock import month_of
+from bidtobill.market.errors import BadInput
+from bidtobill.market.settlement.ledger import settle
 
 Finding = tuple[str, str, list[str]]  # artifact, test, faults
 

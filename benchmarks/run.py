@@ -109,10 +109,10 @@ def backfill(scratch: Path) -> None:
     """Thirty July days in one process: time and memory at the start and at the end."""
     from datetime import date
 
-    from assets.timeline import STEPS
-    from formats.case.case import Case
-    from market.clock import days_between
-    from pipelines.runner import run_days
+    from bidtobill.assets.timeline import STEPS
+    from bidtobill.formats.case.case import Case
+    from bidtobill.market.clock import days_between
+    from bidtobill.pipelines.runner import run_days
 
     marks = []
 
@@ -148,7 +148,8 @@ def parts(scratch: Path) -> None:
     """Where a day's time goes, in a warm process, and what AGC and the checks add."""
     from datetime import date
 
-    from assets.timeline import STEPS
+    from bidtobill.assets.timeline import STEPS
+
     from benchmarks.steps import step_times
 
     header("Step", "CPU s", "Of which checks, hashes and lineage", "CPU s with AGC")

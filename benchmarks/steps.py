@@ -7,13 +7,13 @@ from time import process_time
 from typing import Any
 from unittest.mock import patch
 
-from assets import step as steps
-from assets.plain import run_plainly
-from assets.timeline import STEPS
-from formats.case.case import Case
-from formats.lake import store
-from solvers.audit import certificate
-from solvers.model import market
+from bidtobill.assets import step as steps
+from bidtobill.assets.plain import run_plainly
+from bidtobill.assets.timeline import STEPS
+from bidtobill.audit import certificate
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake import store
+from bidtobill.solvers.model import market
 
 
 def step_times(folder: Path, day: date, settings: dict[str, Any]) -> dict[str, tuple[float, float]]:

@@ -3,6 +3,13 @@
 This is the only public import. The functions are the command line's verbs.
 """
 
+from pathlib import Path
+
+# A wheel holds every folder under this one. In a checkout they stand beside it.
+if not (Path(__file__).parent / "market").is_dir():
+    __path__.append(str(Path(__file__).parent.parent))
+
+from bidtobill.market.errors import BadInput, RunFailed
 from bidtobill.verbs.auditing import diff, explain_bill, explain_price, explain_unit, report, verify
 from bidtobill.verbs.benchmark_cases import import_pglib_uc, import_rts_tiled
 from bidtobill.verbs.billing import bill
@@ -11,7 +18,6 @@ from bidtobill.verbs.demo import demo
 from bidtobill.verbs.query import sql
 from bidtobill.verbs.replaying import backtest, import_nyiso, score, shadow
 from bidtobill.verbs.running import run, status, ui
-from market.errors import BadInput, RunFailed
 
 __all__ = [
     "BadInput",

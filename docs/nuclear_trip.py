@@ -8,9 +8,9 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
+from bidtobill.formats.charts import figure, svg
 
 import bidtobill
-from formats.charts import figure, svg
 
 DAY, TRIP = "2020-07-10", "2020-07-10 14:50"
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from market.config import Settings
-from market.schema import CaseTable, Column, Table
-from market.settlement.catalog import described
-from market.tables import CASE_TABLES, LAKE_TABLES, SNAPSHOT_PREFIX
+from bidtobill.market.config import Settings
+from bidtobill.market.schema import CaseTable, Column, Table
+from bidtobill.market.settlement.catalog import described
+from bidtobill.market.tables import CASE_TABLES, LAKE_TABLES, SNAPSHOT_PREFIX
 
 DOCS = Path(__file__).parent
 _MARKED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

@@ -3,7 +3,7 @@
 import zipfile
 from pathlib import Path
 
-from market.errors import BadInput, Fault
+from bidtobill.market.errors import BadInput, Fault
 
 MB = 1024**2
 FILE_BYTES = 256 * MB

@@ -7,8 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Ints
+from bidtobill.market.arrays import Ints
 
 HOUR_S = 3600
 INTERVAL_S = 300

@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Flags, Floats, Ints, Names
-from market.inputs import Inputs
-from market.reserves import zone_regions
+from bidtobill.market.arrays import Flags, Floats, Ints, Names
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.reserves import zone_regions
 
 _FAR_MW = 1e6
 INTERMITTENT_FUELS = ("wind", "solar")

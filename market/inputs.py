@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
-
-from market.clock import MarketDay
-from market.config import CaseConfig, Settings
-from market.schema import Snapshot, Tables
-from market.tables import CASE_TABLES, SNAPSHOT_PREFIX
-from market.tariff import Tariff, published
+from bidtobill.market.clock import MarketDay
+from bidtobill.market.config import CaseConfig, Settings
+from bidtobill.market.schema import Snapshot, Tables
+from bidtobill.market.tables import CASE_TABLES, SNAPSHOT_PREFIX
+from bidtobill.market.tariff import Tariff, published
 
 
 @dataclass(frozen=True)

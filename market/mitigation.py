@@ -5,15 +5,14 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Flags, Floats, OverTime
-from market.fleet import Fleet
-from market.inputs import Inputs
-from market.offers import Offers
-from market.schema import stacked
-from market.tables import LAKE_TABLES
-from market.tariff import Tariff
-from market.timed import in_force
+from bidtobill.market.arrays import Flags, Floats, OverTime
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.offers import Offers
+from bidtobill.market.schema import stacked
+from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.market.tariff import Tariff
+from bidtobill.market.timed import in_force
 
 _CENT = 0.005
 

@@ -4,11 +4,10 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, OverTime, before
-from market.fleet import Fleet
-from market.tables.bids import MODES, OFF_COSTS, OFF_HOURS, STEP_MW, STEP_PRICE
-from market.timed import InForce, in_force
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, OverTime, before
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.tables.bids import MODES, OFF_COSTS, OFF_HOURS, STEP_MW, STEP_PRICE
+from bidtobill.market.timed import InForce, in_force
 
 ISO_FLEXIBLE, ISO_FIXED, SELF_FLEXIBLE, SELF_FIXED = range(len(MODES))
 

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Flags, Floats, Names, OverTime
-from market.errors import BadInput, Fault
-from market.inputs import Inputs
-from market.tables.grid import REGIONS
-from market.tariff import Tariff
-from market.timed import in_force
+from bidtobill.market.arrays import Flags, Floats, Names, OverTime
+from bidtobill.market.errors import BadInput, Fault
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.tables.grid import REGIONS
+from bidtobill.market.tariff import Tariff
+from bidtobill.market.timed import in_force
 
 PRODUCTS = ("regulation", "spin", "nonsync", "thirty")
 STATEWIDE = "NYCA"

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Flags, Floats
-from market.fleet import Fleet
+from bidtobill.market.arrays import Flags, Floats
+from bidtobill.market.fleet import Fleet
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,8 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from bidtobill.market.errors import BadInput, Fault, did_you_mean
 from pydantic import FiniteFloat, TypeAdapter, ValidationError
-
-from market.errors import BadInput, Fault, did_you_mean
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Tariff:
 
 @cache
 def published(name: str) -> Mapping[str, Any]:
-    folder = files("market") / "tariffs"
+    folder = files("bidtobill.market") / "tariffs"
     common = sorted((folder / "common").iterdir(), key=lambda file: file.name)
     values: dict[str, Any] = {}
     for file in (*common, folder / f"{name}.toml"):

@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from bidtobill.market.arrays import Flags, Floats, Ints, Names
+from bidtobill.market.clock import HOUR_S, INTERVAL_S, MarketDay
 from numpy.typing import NDArray
-
-from market.arrays import Flags, Floats, Ints, Names
-from market.clock import HOUR_S, INTERVAL_S, MarketDay
 
 _KEY_STRIDE = 1 << 32
 

@@ -1,8 +1,7 @@
 """BP-10: where a transaction's two ends lie."""
 
 import pandas as pd
-
-from market.inputs import Inputs
+from bidtobill.market.inputs import Inputs
 
 _COLUMNS = ["end", "location_type", "location"]
 

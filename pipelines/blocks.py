@@ -11,13 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-from assets.timeline import THROUGH, steps_in
-from formats.case.case import Case
-from formats.lake.store import Block
-from formats.lake.views import write_catalog
-from market.errors import RunFailed
-from pipelines.runner import run_days, validate
+from bidtobill.assets.timeline import THROUGH, steps_in
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.store import Block
+from bidtobill.formats.lake.views import write_catalog
+from bidtobill.market.errors import RunFailed
+from bidtobill.pipelines.runner import run_days, validate
 
 RunBlock = Callable[[Path, dict[str, Any], Block | None, list[date], str, bool], None]
 

@@ -4,15 +4,14 @@ from collections.abc import Callable
 from datetime import date
 
 import dagster as dg
-
-from assets.graph.daily import Progress, daily_assets
-from assets.graph.monthly import invoice_assets
-from assets.graph.partitions import calendar
-from assets.graph.resources import LakeIOManager
-from assets.timeline import STEPS
-from formats.case.case import Case
-from pipelines.jobs import JOBS
-from pipelines.schedules import catch_up, schedules
+from bidtobill.assets.graph.daily import Progress, daily_assets
+from bidtobill.assets.graph.monthly import invoice_assets
+from bidtobill.assets.graph.partitions import calendar
+from bidtobill.assets.graph.resources import LakeIOManager
+from bidtobill.assets.timeline import STEPS
+from bidtobill.formats.case.case import Case
+from bidtobill.pipelines.jobs import JOBS
+from bidtobill.pipelines.schedules import catch_up, schedules
 
 
 def definitions(

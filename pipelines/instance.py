@@ -7,11 +7,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import dagster as dg
+from bidtobill.formats.files import replacing
+from bidtobill.formats.lake.store import Lake
 from filelock import FileLock, Timeout
 from sqlalchemy.exc import SQLAlchemyError
-
-from formats.files import replacing
-from formats.lake.store import Lake
 
 OWN_RUN = "bidtobill/command_line"
 _DATABASES = ("history", "schedules")

@@ -3,9 +3,8 @@
 from typing import Any
 
 import dagster as dg
-
-from assets.step import Phase
-from assets.timeline import assets_in
+from bidtobill.assets.step import Phase
+from bidtobill.assets.timeline import assets_in
 
 
 def _job(name: str, description: str, *phases: Phase) -> Any:

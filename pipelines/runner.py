@@ -10,19 +10,18 @@ from datetime import date
 
 import dagster as dg
 import pyarrow as pa
+from bidtobill.assets.plain import warm_up
+from bidtobill.assets.snapshots import SNAPSHOTS
+from bidtobill.assets.status import DayStatus
+from bidtobill.assets.step import Step
+from bidtobill.assets.timeline import THROUGH, steps_in
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.snapshot import take_snapshot
+from bidtobill.formats.lake.views import write_catalog
+from bidtobill.market.errors import RunFailed
+from bidtobill.pipelines.definitions import definitions
+from bidtobill.pipelines.instance import OWN_RUN, case_tag, fail_abandoned, open_instance
 from sqlalchemy.exc import SQLAlchemyError
-
-from assets.plain import warm_up
-from assets.snapshots import SNAPSHOTS
-from assets.status import DayStatus
-from assets.step import Step
-from assets.timeline import THROUGH, steps_in
-from formats.case.case import Case
-from formats.case.snapshot import take_snapshot
-from formats.lake.views import write_catalog
-from market.errors import RunFailed
-from pipelines.definitions import definitions
-from pipelines.instance import OWN_RUN, case_tag, fail_abandoned, open_instance
 
 Progress = Callable[[date, Step, float], None]
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}

@@ -7,14 +7,13 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import dagster as dg
-
-from formats.case.case import Case
-from formats.case.snapshot import NoInputs, take_snapshot
-from formats.files import replacing
-from market.clock import days_between, month_of
-from market.errors import BadInput
-from market.schema import Snapshot
-from pipelines import jobs
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.snapshot import NoInputs, take_snapshot
+from bidtobill.formats.files import replacing
+from bidtobill.market.clock import days_between, month_of
+from bidtobill.market.errors import BadInput
+from bidtobill.market.schema import Snapshot
+from bidtobill.pipelines import jobs
 
 Tick = dg.RunRequest | dg.SkipReason
 _DAY = timedelta(days=1)

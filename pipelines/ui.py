@@ -6,13 +6,13 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from pipelines.instance import dagster_home, fail_abandoned, open_instance
+from bidtobill.pipelines.instance import dagster_home, fail_abandoned, open_instance
 
 HOST = "127.0.0.1"
 _WORKSPACE = """\
 load_from:
   - python_module:
-      module_name: pipelines.workspace
+      module_name: bidtobill.pipelines.workspace
       location_name: bidtobill
 """
 

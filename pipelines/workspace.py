@@ -5,11 +5,10 @@ import warnings
 from pathlib import Path
 
 import dagster as dg
-
-from formats.case.case import Case
-from formats.case.config import config_file
-from formats.example.write import write_example
-from pipelines.definitions import definitions
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.config import config_file
+from bidtobill.formats.example.write import write_example
+from bidtobill.pipelines.definitions import definitions
 
 CASE_VARIABLE = "BIDTOBILL_CASE"
 

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from bidtobill.market.arrays import Flags, Floats, Ints
+from bidtobill.market.errors import RunFailed
 from scipy import sparse
-
-from market.arrays import Flags, Floats, Ints
-from market.errors import RunFailed
 
 _OPTIMAL, _NEARLY_OPTIMAL = 0, 10
 _FIXED = 1e-9

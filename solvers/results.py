@@ -6,21 +6,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
-from market.fleet import Fleet
-from market.inputs import Inputs
-from market.offers import Offers
-from market.reserves import PRODUCTS, Requirements, regions_in_use
-from market.schema import stacked
-from market.state import UnitState
-from market.timed import InForce
-from solvers.model.outcome import Binding, Dispatch, Prices
-from solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY, Supply, Transfers
-from solvers.model.search import relative_gap
-from solvers.network.facilities import Limits
-from solvers.network.locations import NOWHERE, PRICED_TYPES, Locations
-from solvers.network.network import Network
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.offers import Offers
+from bidtobill.market.reserves import PRODUCTS, Requirements, regions_in_use
+from bidtobill.market.schema import stacked
+from bidtobill.market.state import UnitState
+from bidtobill.market.timed import InForce
+from bidtobill.solvers.model.outcome import Binding, Dispatch, Prices
+from bidtobill.solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY, Supply, Transfers
+from bidtobill.solvers.model.search import relative_gap
+from bidtobill.solvers.network.facilities import Limits
+from bidtobill.solvers.network.locations import NOWHERE, PRICED_TYPES, Locations
+from bidtobill.solvers.network.network import Network
 
 PRICE_PLACES = 4
 MW_PLACES = 6

@@ -10,14 +10,14 @@ from textwrap import dedent
 
 import pytest
 import tomli_w
+from bidtobill.assets.billing import bill_month, store_version
+from bidtobill.assets.plain import run_plainly
+from bidtobill.assets.timeline import THROUGH, steps_in
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.parquet import content_hash, read_arrow
+from bidtobill.formats.lake.store import Lake
 
 import bidtobill
-from assets.billing import bill_month, store_version
-from assets.plain import run_plainly
-from assets.timeline import THROUGH, steps_in
-from formats.case.case import Case
-from formats.lake.parquet import content_hash, read_arrow
-from formats.lake.store import Lake
 
 DAY = "2026-07-15"
 

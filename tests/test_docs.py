@@ -6,10 +6,10 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 import pytest
+from bidtobill.assets.status import ASSETS
+from bidtobill.solvers.model.market import FAMILIES
 
-from assets.status import ASSETS
 from docs.reference import refreshed
-from solvers.model.market import FAMILIES
 from tests.support import cli
 
 ROOT = Path(__file__).parent.parent
@@ -32,7 +32,7 @@ def test_the_rules_page_lists_every_rule_with_functions_that_exist():
     assert [row[0][2:] for row in rows] == RULES
     for row in rows:
         names = re.findall(r"`([\w.]+)`", row[3])
-        assert names and all(resolve_name(name) for name in names), row[0]
+        assert names and all(resolve_name(f"bidtobill.{name}") for name in names), row[0]
 
 
 def test_every_rule_is_named_by_a_test():

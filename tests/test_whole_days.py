@@ -7,14 +7,14 @@ from datetime import date, datetime
 
 import numpy as np
 import pytest
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.snapshot import take_snapshot
+from bidtobill.market.bidding.close import close_bids
 
 import bidtobill
 from bidtobill.explain.price import Prices
 from bidtobill.explain.stored_day import StoredDay
 from docs.nuclear_trip import course
-from formats.case.case import Case
-from formats.case.snapshot import take_snapshot
-from market.bidding.close import close_bids
 from tests.support import SmallCase, real_data
 
 pytestmark = pytest.mark.slow

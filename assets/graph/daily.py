@@ -7,15 +7,14 @@ from typing import Any
 
 import dagster as dg
 import pandas as pd
-
-from assets.alerts import alert
-from assets.graph.metadata import column_lineage, run_metadata, table_metadata
-from assets.graph.partitions import Calendar
-from assets.step import Asset, Step, require_passed, stored
-from formats.case.case import Case
-from formats.lake.store import Artifact, version_of
-from formats.lake.views import write_catalog
-from market.tables import LAKE_TABLES
+from bidtobill.assets.alerts import alert
+from bidtobill.assets.graph.metadata import column_lineage, run_metadata, table_metadata
+from bidtobill.assets.graph.partitions import Calendar
+from bidtobill.assets.step import Asset, Step, require_passed, stored
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.store import Artifact, version_of
+from bidtobill.formats.lake.views import write_catalog
+from bidtobill.market.tables import LAKE_TABLES
 
 Progress = Callable[[Step, float], None]
 # A run from the command line writes the catalog itself, once.

@@ -4,10 +4,9 @@ from typing import Any
 
 import dagster as dg
 import pandas as pd
-
-from formats.lake.store import Artifact
-from formats.lake.views import SQL_TYPES
-from market.tables import LAKE_TABLES
+from bidtobill.formats.lake.store import Artifact
+from bidtobill.formats.lake.views import SQL_TYPES
+from bidtobill.market.tables import LAKE_TABLES
 
 _PREVIEW_ROWS = 8
 _OFFERED = "da_inputs.uol_mw da_inputs.price_1 da_inputs.min_gen_cost da_inputs.startup_cost"

@@ -4,12 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import dagster as dg
-
-from assets.alerts import alert
-from assets.billing import bill_month
-from assets.graph.metadata import table_metadata
-from assets.graph.partitions import Calendar
-from formats.case.case import Case
+from bidtobill.assets.alerts import alert
+from bidtobill.assets.billing import bill_month
+from bidtobill.assets.graph.metadata import table_metadata
+from bidtobill.assets.graph.partitions import Calendar
+from bidtobill.formats.case.case import Case
 
 
 def invoice_assets(open_case: Callable[[], Case], calendar: Calendar) -> dg.AssetsDefinition:

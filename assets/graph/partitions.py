@@ -5,8 +5,7 @@ from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 import dagster as dg
-
-from formats.case.case import Case
+from bidtobill.formats.case.case import Case
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,10 @@
 """The IO manager that writes the lake."""
 
 import dagster as dg
-
-from assets.billing import store_version
-from formats.lake.store import Artifact, Lake, Stored
-from formats.lake.views import write_catalog
-from market.schema import Tables
+from bidtobill.assets.billing import store_version
+from bidtobill.formats.lake.store import Artifact, Lake, Stored
+from bidtobill.formats.lake.views import write_catalog
+from bidtobill.market.schema import Tables
 
 
 class LakeIOManager(dg.IOManager):

@@ -10,7 +10,7 @@ from pkgutil import iter_modules
 
 from bidtobill.cli import commands
 from bidtobill.cli.app import app
-from market.errors import BadInput, RunFailed
+from bidtobill.market.errors import BadInput, RunFailed
 
 # Each module of `commands` registers its own commands as it loads.
 for _module in iter_modules(commands.__path__):

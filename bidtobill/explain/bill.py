@@ -5,11 +5,11 @@ from datetime import date
 import pandas as pd
 
 from bidtobill.explain.stored_day import answer, dollars
+from bidtobill.market.errors import BadInput, did_you_mean
+from bidtobill.market.schema import Tables
+from bidtobill.market.settlement.catalog import described
 from bidtobill.verbs.arguments import Folder
 from bidtobill.verbs.query import sql
-from market.errors import BadInput, did_you_mean
-from market.schema import Tables
-from market.settlement.catalog import described
 
 _LARGEST = 3
 _OF_DAY = "FROM ledger WHERE market_day = $1"

@@ -5,8 +5,8 @@ from decimal import Decimal
 import pandas as pd
 
 from bidtobill.explain.stored_day import StoredDay, answer, dollars
-from market.schema import Tables, stacked
-from market.tables import LAKE_TABLES, SNAPSHOT_PREFIX
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.tables import LAKE_TABLES, SNAPSHOT_PREFIX
 
 _SHOWN_ROWS = 5
 

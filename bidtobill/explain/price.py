@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bidtobill.audit.certificate import dispatch_prices
 from bidtobill.explain.stored_day import StoredDay, answer, dollars
-from market.arrays import Floats
-from market.errors import BadInput, did_you_mean
-from market.fleet import Fleet
-from market.offers import Offers
-from market.schema import Tables
-from solvers.audit.certificate import dispatch_prices
+from bidtobill.market.arrays import Floats
+from bidtobill.market.errors import BadInput, did_you_mean
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.offers import Offers
+from bidtobill.market.schema import Tables
 
 _CENT = 0.006
 _NUDGE_MW = 1e-3

@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from assets.status import DayStatus
-from assets.step import Context
-from formats.case.case import Case
-from market.errors import BadInput
-from market.schema import Tables, stacked
-from market.tables import LAKE_TABLES
-from solvers.audit.stored import Results
+from bidtobill.assets.status import DayStatus
+from bidtobill.assets.step import Context
+from bidtobill.audit.stored import Results
+from bidtobill.formats.case.case import Case
+from bidtobill.market.errors import BadInput
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.tables import LAKE_TABLES
 
 
 class StoredDay:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bidtobill.explain.stored_day import StoredDay, answer, dollars
-from market.errors import BadInput, did_you_mean
-from market.fleet import Fleet
-from market.offers import Offers
-from market.schema import Tables
+from bidtobill.market.errors import BadInput, did_you_mean
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.offers import Offers
+from bidtobill.market.schema import Tables
 
 _WHY = {
     "always_on": "it has no minimum and no commitment cost, so it is always on line",

@@ -4,8 +4,8 @@ from datetime import date, datetime
 from os import PathLike
 from typing import Any
 
-from formats.limits import DAYS_IN_A_RUN, YEARS
-from market.errors import BadInput
+from bidtobill.formats.limits import DAYS_IN_A_RUN, YEARS
+from bidtobill.market.errors import BadInput
 
 Folder = str | PathLike[str]
 Day = str | date
@@ -45,7 +45,7 @@ def as_moment(moment: Moment, timezone: str) -> Any:
     """A pandas time in UTC. One with no offset is local, and read as a case's times are."""
     import pandas as pd
 
-    from formats.case.times import parse_times
+    from bidtobill.formats.case.times import parse_times
 
     times, causes = parse_times([moment], timezone)
     if causes or pd.isna(times.iloc[0]):

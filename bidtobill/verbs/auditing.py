@@ -8,8 +8,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from bidtobill.market.errors import BadInput
 from bidtobill.verbs.arguments import Day, Folder, Moment, as_date, as_moment, as_month
-from market.errors import BadInput
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 def verify(case: Folder, day: Day) -> pd.DataFrame:
     """Check hashes, run every check again and recompute the ledger. A row for each test."""
-    from assets import verifying
-    from formats.case.case import Case
+    from bidtobill.assets import verifying
+    from bidtobill.formats.case.case import Case
 
     return verifying.verify(Case(Path(case)), as_date(day))
 
@@ -30,7 +30,7 @@ def explain_price(
 ) -> dict[str, pd.DataFrame]:
     """The `terms` that add up to a price, and the `marginal` offers."""
     from bidtobill.explain.price import Prices
-    from formats.case.config import read_config
+    from bidtobill.formats.case.config import read_config
 
     if market not in ("da", "rt"):
         raise BadInput(f"the market is da or rt, not {market!r}")
@@ -74,7 +74,7 @@ def diff(case_a: Folder, case_b: Folder, day: Day) -> dict[str, pd.DataFrame]:
 
 def report(case: Folder, day: Day, out: Folder | None = None) -> Path:
     """Write the day as one HTML file that works offline, and return its path."""
-    from formats.report.page import write_report
+    from bidtobill.formats.report.page import write_report
 
     stored = _stored(case, day)
     inputs = stored.results("da").inputs
@@ -85,6 +85,6 @@ def report(case: Folder, day: Day, out: Folder | None = None) -> Path:
 
 def _stored(case: Folder, day: Day) -> StoredDay:
     from bidtobill.explain.stored_day import StoredDay
-    from formats.case.case import Case
+    from bidtobill.formats.case.case import Case
 
     return StoredDay(Case(Path(case)), as_date(day))

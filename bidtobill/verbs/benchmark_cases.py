@@ -15,7 +15,7 @@ def import_pglib_uc(file: Folder, case: Folder) -> pd.DataFrame:
     """Write a pglib-uc instance as a case. Returns a `note` for each thing to know about it."""
     import pandas as pd
 
-    from formats.importers import pglib_uc
+    from bidtobill.formats.importers import pglib_uc
 
     return pd.DataFrame({"note": pglib_uc.import_pglib_uc(Path(file), Path(case))})
 
@@ -26,7 +26,7 @@ def import_rts_tiled(
     """Write some days of RTS-GMLC, repeated `tiles` times, as one case. Returns notes on it."""
     import pandas as pd
 
-    from formats.importers.tiling import import_tiled
+    from bidtobill.formats.importers.tiling import import_tiled
 
     notes = import_tiled(Path(source), Path(case), tiles, *as_span(day, to), seed)
     return pd.DataFrame({"note": notes})

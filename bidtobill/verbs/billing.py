@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bidtobill.market.errors import BadInput
 from bidtobill.verbs.arguments import Folder, as_month
 from bidtobill.verbs.query import sql
-from market.errors import BadInput
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,8 +20,8 @@ QUALIFY version = max(version) OVER () ORDER BY participant
 
 def bill(case: Folder, month: str) -> pd.DataFrame:
     """Invoice a month, given as YYYY-MM. Returns each participant's total in the latest version."""
-    from formats.case.case import Case
-    from pipelines import runner
+    from bidtobill.formats.case.case import Case
+    from bidtobill.pipelines import runner
 
     opened, month = Case(Path(case)), as_month(month)
     if not any(day.startswith(month) for day in opened.lake.days("ledger")):

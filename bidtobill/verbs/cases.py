@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def init(case: Folder) -> Path:
     """Write the synthetic example into a new folder."""
-    from formats.example.write import write_example
+    from bidtobill.formats.example.write import write_example
 
     write_example(Path(case))
     return Path(case)
@@ -23,7 +23,7 @@ def import_rts_gmlc(source: Folder, case: Folder) -> pd.DataFrame:
     """Write RTS-GMLC as a case. Returns a `note` for each thing assumed or left out."""
     import pandas as pd
 
-    from formats.importers import rts_gmlc
+    from bidtobill.formats.importers import rts_gmlc
 
     return pd.DataFrame({"note": rts_gmlc.import_rts_gmlc(Path(source), Path(case))})
 
@@ -33,8 +33,8 @@ def check(case: Folder, day: Day | None = None) -> pd.DataFrame:
 
     Returns the bids that would fail validation on `day`, or without one on the first day.
     """
-    from assets.checking import check_case
-    from formats.case.case import Case
+    from bidtobill.assets.checking import check_case
+    from bidtobill.formats.case.case import Case
 
     return check_case(Case(Path(case)), None if day is None else as_span(day, None)[0])
 
@@ -43,8 +43,8 @@ def submit(case: Folder, file: Folder, participant: str, at: Moment | None = Non
     """Validate a participant's bids and keep them, stamped now or `at`. Returns their statuses."""
     import pandas as pd
 
-    from assets import submitting
-    from formats.case.case import Case
+    from bidtobill.assets import submitting
+    from bidtobill.formats.case.case import Case
 
     opened = Case(Path(case))
     now = pd.Timestamp.now("UTC") if at is None else as_moment(at, opened.config.timezone)

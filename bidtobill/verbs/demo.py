@@ -20,7 +20,7 @@ DEMO_MONTH = "2026-07"
 
 def demo(folder: Folder = "demo", *, progress: bool = False) -> pd.DataFrame:
     """Write the example unless it is there, run, report and bill a day. Returns invoices."""
-    from formats.case.config import FILE, read_config
+    from bidtobill.formats.case.config import FILE, read_config
 
     if not (Path(folder) / FILE).exists() or read_config(Path(folder), {}).generator is None:
         init(folder)

@@ -19,9 +19,9 @@ def sql(case: Folder, query: str, parameters: Sequence[Any] = ()) -> pd.DataFram
 
 
 def arrow_result(case: Folder, query: str, parameters: Sequence[Any] = ()) -> pa.Table:
-    from formats.case.config import read_config
-    from formats.lake import views
-    from formats.lake.store import Lake
+    from bidtobill.formats.case.config import read_config
+    from bidtobill.formats.lake import views
+    from bidtobill.formats.lake.store import Lake
 
     timezone = read_config(Path(case), {}).timezone
     return views.query(Lake(Path(case).resolve()).root, timezone, query, parameters)

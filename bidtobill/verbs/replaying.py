@@ -6,8 +6,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bidtobill.market.errors import BadInput
 from bidtobill.verbs.arguments import Day, Folder, as_span
-from market.errors import BadInput
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,7 +17,7 @@ def import_nyiso(source: Folder, case: Folder, network: Folder | None = None) ->
     """Add NYISO's reports to a new or imported case. Returns notes on what it found and assumed."""
     import pandas as pd
 
-    from formats.importers import nyiso
+    from bidtobill.formats.importers import nyiso
 
     grid = None if network is None else Path(network)
     return pd.DataFrame({"note": nyiso.import_nyiso(Path(source), Path(case), grid)})
@@ -25,9 +25,9 @@ def import_nyiso(source: Folder, case: Folder, network: Folder | None = None) ->
 
 def backtest(case: Folder, first: Day, last: Day, out: Folder | None = None) -> pd.DataFrame:
     """Forecast each day as at its bid close. Returns MAPE by zone; `out` gets the forecasts."""
-    from assets import forecast, scoring
-    from formats.case.case import Case
-    from formats.case.write import write_csv
+    from bidtobill.assets import forecast, scoring
+    from bidtobill.formats.case.case import Case
+    from bidtobill.formats.case.write import write_csv
 
     opened, days = Case(Path(case)), as_span(first, last)
     rows = forecast.backtest(opened, *days)
@@ -39,8 +39,8 @@ def backtest(case: Folder, first: Day, last: Day, out: Folder | None = None) -> 
 
 def score(case: Folder, first: Day, last: Day) -> pd.DataFrame:
     """Day-ahead prices against the published ones, by zone. Its chart goes under `reports/`."""
-    from assets.scoring import price_errors
-    from formats.case.case import Case
+    from bidtobill.assets.scoring import price_errors
+    from bidtobill.formats.case.case import Case
 
     return price_errors(Case(Path(case)), *as_span(first, last), score_chart(case, first, last))
 
@@ -59,8 +59,8 @@ def shadow(
     meter: Folder | None = None,
 ) -> pd.DataFrame:
     """The participant's ledger lines for its own schedules and meter data, at published prices."""
-    from assets.shadow import shadow_ledger
-    from formats.case.case import Case
+    from bidtobill.assets.shadow import shadow_ledger
+    from bidtobill.formats.case.case import Case
 
     if schedules is None and meter is None:
         raise BadInput("give day-ahead schedules, meter data, or both")

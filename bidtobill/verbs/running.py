@@ -8,9 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bidtobill.market.errors import BadInput, RunFailed
 from bidtobill.verbs.arguments import Day, Folder, as_span
 from bidtobill.verbs.query import sql
-from market.errors import BadInput, RunFailed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,10 +53,10 @@ def run(
     Returns a row for each day: generators' bid cost and load shed in each market, and the sum
     paid out to participants.
     """
-    from assets.timeline import THROUGH
+    from bidtobill.assets.timeline import THROUGH
+    from bidtobill.formats.case.case import Case
+    from bidtobill.market.clock import days_between
     from bidtobill.verbs.progress import progress_bar
-    from formats.case.case import Case
-    from market.clock import days_between
 
     first, last = as_span(day, to)
     if through not in THROUGH:
@@ -65,14 +65,14 @@ def run(
 
     if jobs < 1:
         raise BadInput(f"--jobs is 1 or more, not {jobs}")
-    from pipelines import blocks, runner
+    from bidtobill.pipelines import blocks, runner
 
     if cluster:
-        from pipelines.cluster.services import addresses, require_extra
+        from bidtobill.pipelines.cluster.services import addresses, require_extra
 
         require_extra()
         addresses(opened.path)
-        from pipelines.cluster.backfill import run_on_cluster
+        from bidtobill.pipelines.cluster.backfill import run_on_cluster
 
         blocks.run_blocks(opened, days, through, force, jobs, run_on_cluster)
     elif min(jobs, len(days)) > 1:
@@ -90,8 +90,8 @@ def run(
 
 def ui(case: Folder, port: int = 3000) -> None:
     """Serve Dagster's UI and schedules for the case on 127.0.0.1, until interrupted."""
-    from formats.case.case import Case
-    from pipelines.ui import serve
+    from bidtobill.formats.case.case import Case
+    from bidtobill.pipelines.ui import serve
 
     if code := serve(Case(Path(case)).path, port):
         raise RunFailed(f"Dagster stopped with exit code {code}")
@@ -99,9 +99,9 @@ def ui(case: Folder, port: int = 3000) -> None:
 
 def status(case: Folder, day: Day | None = None, to: Day | None = None) -> pd.DataFrame:
     """Each day's status: done, partial, stale, failed or missing, and any seam before it."""
-    from assets.status import calendar
-    from formats.case.case import Case
-    from formats.lake.views import write_catalog
+    from bidtobill.assets.status import calendar
+    from bidtobill.formats.case.case import Case
+    from bidtobill.formats.lake.views import write_catalog
 
     opened = Case(Path(case))
     with suppress(OSError, RunFailed):

@@ -7,19 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-
-from formats.case.cells import FILE, ROW, typed
-from formats.case.config import read_config
-from formats.case.relations import network_faults, table_faults
-from formats.case.sheets import Window, files_in, listing, misnamed, plain, read_sheet
-from formats.example.generator import generated_rows
-from formats.lake.store import Block, Lake
-from market.clock import MarketDay
-from market.errors import BadInput, Fault
-from market.inputs import Inputs
-from market.schema import CaseTable, Tables, stacked
-from market.tables import CASE_TABLES
-from market.tariff import Tariff
+from bidtobill.formats.case.cells import FILE, ROW, typed
+from bidtobill.formats.case.config import read_config
+from bidtobill.formats.case.relations import network_faults, table_faults
+from bidtobill.formats.case.sheets import Window, files_in, listing, misnamed, plain, read_sheet
+from bidtobill.formats.example.generator import generated_rows
+from bidtobill.formats.lake.store import Block, Lake
+from bidtobill.market.clock import MarketDay
+from bidtobill.market.errors import BadInput, Fault
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.schema import CaseTable, Tables, stacked
+from bidtobill.market.tables import CASE_TABLES
+from bidtobill.market.tariff import Tariff
 
 _Parsed = tuple[pd.DataFrame, list[Fault]]
 

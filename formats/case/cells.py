@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from formats.case.numbers import decimal_mark, parse_number
-from formats.case.sheets import Sheet, plain
-from formats.case.times import parse_times
-from formats.limits import LARGEST_NUMBER, YEARS
-from market.errors import SHOWN_FAULTS, Fault, did_you_mean
-from market.schema import Column, Table
+from bidtobill.formats.case.numbers import decimal_mark, parse_number
+from bidtobill.formats.case.sheets import Sheet, plain
+from bidtobill.formats.case.times import parse_times
+from bidtobill.formats.limits import LARGEST_NUMBER, YEARS
+from bidtobill.market.errors import SHOWN_FAULTS, Fault, did_you_mean
+from bidtobill.market.schema import Column, Table
 
 FILE, ROW = "_file", "_row"
 # Columns that people add for themselves. Any other unknown one may be a misspelling.

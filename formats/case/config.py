@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from bidtobill.formats.case.text import decoded
+from bidtobill.formats.limits import require_small
+from bidtobill.market.config import FORMAT, CaseConfig, Settings
+from bidtobill.market.errors import BadInput, Fault, did_you_mean
 from pydantic import ValidationError
-
-from formats.case.text import decoded
-from formats.limits import require_small
-from market.config import FORMAT, CaseConfig, Settings
-from market.errors import BadInput, Fault, did_you_mean
 
 FILE = "case.toml"
 

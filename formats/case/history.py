@@ -1,10 +1,9 @@
 """What the load forecast may learn from: load and weather, as known at bid close."""
 
 import pandas as pd
-
-from formats.case.case import Case
-from market.clock import MarketDay
-from market.schema import Tables
+from bidtobill.formats.case.case import Case
+from bidtobill.market.clock import MarketDay
+from bidtobill.market.schema import Tables
 
 RECENT_DAYS = 16
 # The example's generator has a history for any date, and needs little of it.

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
-from formats.limits import LARGEST_NUMBER
+from bidtobill.formats.limits import LARGEST_NUMBER
 
 _SPACING = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _SIGNS = re.compile(r"(\(?)\s*([-+]?)\s*\$?\s*(\(?)([-+]?)\s*(.*?)\s*\$?\s*(\)?)")

@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
+from bidtobill.formats.case.cells import FILE, ROW
+from bidtobill.market.config import CaseConfig
+from bidtobill.market.errors import SHOWN_FAULTS, Fault, did_you_mean
+from bidtobill.market.schema import CaseTable
+from bidtobill.market.tables.real_time import EVENT_SUBJECTS
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-
-from formats.case.cells import FILE, ROW
-from market.config import CaseConfig
-from market.errors import SHOWN_FAULTS, Fault, did_you_mean
-from market.schema import CaseTable
-from market.tables.real_time import EVENT_SUBJECTS
 
 _LEAST_X_PU = 1e-8
 Lookup = Callable[[str], pd.DataFrame]

@@ -10,10 +10,9 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-
-from formats import limits
-from formats.case import text, workbook
-from market.errors import BadInput, Fault
+from bidtobill.formats import limits
+from bidtobill.formats.case import text, workbook
+from bidtobill.market.errors import BadInput, Fault
 
 SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
 Window = tuple[pd.Timestamp, pd.Timestamp]

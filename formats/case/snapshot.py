@@ -3,15 +3,14 @@
 from datetime import date
 
 import pandas as pd
-
-from formats.case.case import Case
-from formats.case.history import forecast_inputs
-from market.clock import MarketDay
-from market.errors import BadInput, Fault
-from market.inputs import Inputs
-from market.schema import Snapshot, Tables
-from market.tables import CASE_TABLES
-from market.timed import in_force
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.history import forecast_inputs
+from bidtobill.market.clock import MarketDay
+from bidtobill.market.errors import BadInput, Fault
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.schema import Snapshot, Tables
+from bidtobill.market.tables import CASE_TABLES
+from bidtobill.market.timed import in_force
 
 _OTHER_MARKET = {"day_ahead": "rt", "real_time": "da"}
 

@@ -7,9 +7,8 @@ import re
 from collections.abc import Callable
 
 import pandas as pd
-
-from formats import limits
-from market.errors import BadInput, Fault
+from bidtobill.formats import limits
+from bidtobill.market.errors import BadInput, Fault
 
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 30

@@ -7,8 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone
 from typing import Any
 
 import pandas as pd
-
-from formats.limits import YEARS
+from bidtobill.formats.limits import YEARS
 
 _EXCEL_EPOCH = datetime.combine(date(1899, 12, 30), time())
 _NUMERIC = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)(.*)")

@@ -8,10 +8,9 @@ from itertools import islice
 from pathlib import Path
 
 import pandas as pd
-
-from formats import limits
-from formats.case.text import HEADER_WITHIN
-from market.errors import BadInput, Fault
+from bidtobill.formats import limits
+from bidtobill.formats.case.text import HEADER_WITHIN
+from bidtobill.market.errors import BadInput, Fault
 
 _UNCALCULATED = re.compile(
     rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>'

@@ -8,11 +8,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import tomli_w
-
-from formats.case.config import config_file
-from formats.files import replacing
-from market.config import FORMAT
-from market.errors import BadInput, Fault
+from bidtobill.formats.case.config import config_file
+from bidtobill.formats.files import replacing
+from bidtobill.market.config import FORMAT
+from bidtobill.market.errors import BadInput, Fault
 
 
 def require_new(folder: Path) -> None:

@@ -4,12 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-
-from formats.example.weather import ZONES, Draw, World, clock_hours
-from market.arrays import Floats
-from market.clock import INTERVALS_PER_HOUR, MarketDay, days_between
-from market.config import CaseConfig
-from market.schema import stacked
+from bidtobill.formats.example.weather import ZONES, Draw, World, clock_hours
+from bidtobill.market.arrays import Floats
+from bidtobill.market.clock import INTERVALS_PER_HOUR, MarketDay, days_between
+from bidtobill.market.config import CaseConfig
+from bidtobill.market.schema import stacked
 
 _SERVED_BY = dict.fromkeys(ZONES[:5], "LSE_UPSTATE") | dict.fromkeys(ZONES[5:9], "LSE_VALLEY")
 _SERVED_BY |= {"N.Y.C.": "LSE_CITY", "LONGIL": "LSE_ISLAND"}

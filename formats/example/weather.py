@@ -6,9 +6,8 @@ from enum import IntEnum
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Floats
-from market.clock import MarketDay
+from bidtobill.market.arrays import Floats
+from bidtobill.market.clock import MarketDay
 
 MEAN_LOAD_MW = {
     "WEST": 1700,

@@ -4,7 +4,7 @@ from datetime import date
 from importlib.resources import files
 from pathlib import Path
 
-from formats.case.write import require_new, write_config
+from bidtobill.formats.case.write import require_new, write_config
 
 CONFIG = {
     "name": "Synthetic New York",
@@ -20,6 +20,6 @@ CONFIG = {
 def write_example(folder: Path) -> None:
     require_new(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    for table in (files("formats.example") / "tables").iterdir():
+    for table in (files("bidtobill.formats.example") / "tables").iterdir():
         (folder / table.name).write_bytes(table.read_bytes())
     write_config(folder, CONFIG)

@@ -6,15 +6,14 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
-
-from formats.case.config import config_file
-from formats.case.write import require_new, write_config, write_csv, write_series
-from formats.nyiso import geography, statewide
-from formats.nyiso.published import Published, spans
-from formats.nyiso.reports import REPORTS, TIMEZONE, read_report, report_of
-from formats.nyiso.series import Series
-from market.clock import days_between
-from market.errors import BadInput, Fault
+from bidtobill.formats.case.config import config_file
+from bidtobill.formats.case.write import require_new, write_config, write_csv, write_series
+from bidtobill.formats.nyiso import geography, statewide
+from bidtobill.formats.nyiso.published import Published, spans
+from bidtobill.formats.nyiso.reports import REPORTS, TIMEZONE, read_report, report_of
+from bidtobill.formats.nyiso.series import Series
+from bidtobill.market.clock import days_between
+from bidtobill.market.errors import BadInput, Fault
 
 _SHOWN_FILES = 5
 

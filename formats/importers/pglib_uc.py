@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from bidtobill.formats.case.write import require_new, write_config, write_csv
+from bidtobill.market.errors import BadInput, Fault
+from bidtobill.market.tables.bids import CURVE_POINTS, STEPS
 from pydantic import BaseModel, Field, ValidationError
-
-from formats.case.write import require_new, write_config, write_csv
-from market.errors import BadInput, Fault
-from market.tables.bids import CURVE_POINTS, STEPS
 
 FIRST_DAY = date(2020, 1, 1)
 _PLACE = "SYSTEM"

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-from formats.case.write import require_new, write_config, write_csv, write_series
-from market.errors import BadInput, Fault
+from bidtobill.formats.case.write import require_new, write_config, write_csv, write_series
+from bidtobill.market.errors import BadInput, Fault
 
 # The series keep no daylight saving, and neither does Arizona, where the system is drawn.
 TIMEZONE = "America/Phoenix"

@@ -7,12 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-from formats.case.write import require_new, write_config, write_csv, write_series
-from formats.importers.rts_gmlc import TIMEZONE, import_rts_gmlc
-from market.clock import MarketDay
-from market.errors import BadInput
-from market.tables.bids import STEP_PRICE
+from bidtobill.formats.case.write import require_new, write_config, write_csv, write_series
+from bidtobill.formats.importers.rts_gmlc import TIMEZONE, import_rts_gmlc
+from bidtobill.market.clock import MarketDay
+from bidtobill.market.errors import BadInput
+from bidtobill.market.tables.bids import STEP_PRICE
 
 COST_SPREAD = 0.05
 _NAMES = ("bus", "zone", "branch", "tie", "from_bus", "to_bus", "generator", "participant", "bid")

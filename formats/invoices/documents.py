@@ -5,12 +5,11 @@ from datetime import date, datetime, time
 from pathlib import Path
 
 import pandas as pd
-
-from formats.files import file_name, replacing
-from formats.pages import template
-from market.config import CaseConfig
-from market.settlement.catalog import described
-from market.settlement.lines import ISO, Lines
+from bidtobill.formats.files import file_name, replacing
+from bidtobill.formats.pages import template
+from bidtobill.market.config import CaseConfig
+from bidtobill.market.settlement.catalog import described
+from bidtobill.market.settlement.lines import ISO, Lines
 
 _SHEET_ROWS = 1_000_000
 _COLUMNS = [
@@ -39,7 +38,7 @@ def write_documents(case: Path, issue: Issue) -> None:
             rows[rows["participant"] == participant] for rows in (issue.lines, issue.last)
         )
         charges = _by_charge(lines, last)
-        page = template("formats.invoices", "invoice.html").render(
+        page = template("bidtobill.formats.invoices", "invoice.html").render(
             issue=issue,
             participant=participant,
             charges=charges.to_dict("records"),

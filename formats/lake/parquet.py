@@ -9,8 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-
-from market.schema import Table
+from bidtobill.market.schema import Table
 
 MONEY = pa.decimal128(18, 2)
 ARROW_TYPES = {

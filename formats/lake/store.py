@@ -15,13 +15,12 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from bidtobill.formats.files import replacing
+from bidtobill.formats.lake.parquet import content_hash, read_arrow, to_arrow, to_frame
+from bidtobill.market.errors import BadInput, Fault
+from bidtobill.market.schema import Tables
+from bidtobill.market.tables import LAKE_TABLES
 from filelock import BaseFileLock, FileLock
-
-from formats.files import replacing
-from formats.lake.parquet import content_hash, read_arrow, to_arrow, to_frame
-from market.errors import BadInput, Fault
-from market.schema import Tables
-from market.tables import LAKE_TABLES
 
 LAKE_FORMAT = 1
 _FORMAT_FILE = "FORMAT"

@@ -9,11 +9,10 @@ from typing import Any
 
 import duckdb
 import pyarrow as pa
-
-from formats.files import replacing
-from market.errors import BadInput, RunFailed
-from market.schema import Table
-from market.tables import LAKE_TABLES
+from bidtobill.formats.files import replacing
+from bidtobill.market.errors import BadInput, RunFailed
+from bidtobill.market.schema import Table
+from bidtobill.market.tables import LAKE_TABLES
 
 CATALOG = "catalog.duckdb"
 SQL_TYPES = {

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from formats.case.sheets import read_sheet
-from formats.nyiso.names import ZONE_OF_LETTER
-from formats.nyiso.reports import TIMEZONE
-from formats.nyiso.series import Series, long
-from market.errors import BadInput, Fault
-from market.schema import Tables, stacked
+from bidtobill.formats.case.sheets import read_sheet
+from bidtobill.formats.nyiso.names import ZONE_OF_LETTER
+from bidtobill.formats.nyiso.reports import TIMEZONE
+from bidtobill.formats.nyiso.series import Series, long
+from bidtobill.market.errors import BadInput, Fault
+from bidtobill.market.schema import Tables, stacked
 
 Reader = Callable[[str], pd.DataFrame]
 REFERENCE_BUS = "43"

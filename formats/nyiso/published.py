@@ -5,9 +5,8 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
-
-from formats.files import replacing
-from market.clock import MarketDay
+from bidtobill.formats.files import replacing
+from bidtobill.market.clock import MarketDay
 
 
 class Published:

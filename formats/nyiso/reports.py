@@ -12,15 +12,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from bidtobill.formats import limits
+from bidtobill.formats.case import text
+from bidtobill.formats.case.numbers import decimal_mark, parse_number
+from bidtobill.formats.case.sheets import plain, read_sheet, text_sheet
+from bidtobill.formats.case.times import parse_clock_times
+from bidtobill.formats.nyiso.names import ZONES
+from bidtobill.market.errors import SHOWN_FAULTS, BadInput, Fault
 from pyarrow import csv
-
-from formats import limits
-from formats.case import text
-from formats.case.numbers import decimal_mark, parse_number
-from formats.case.sheets import plain, read_sheet, text_sheet
-from formats.case.times import parse_clock_times
-from formats.nyiso.names import ZONES
-from market.errors import SHOWN_FAULTS, BadInput, Fault
 
 TIMEZONE = "America/New_York"
 _FILE = re.compile(r"(\d{8})([a-z_]+?)(?:_csv)?\.(csv|zip|xlsx)", re.IGNORECASE)

@@ -5,11 +5,10 @@ from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
-
-from formats.nyiso.names import ZONES
-from formats.nyiso.published import Published
-from formats.nyiso.reports import TIMEZONE
-from market.schema import stacked
+from bidtobill.formats.nyiso.names import ZONES
+from bidtobill.formats.nyiso.published import Published
+from bidtobill.formats.nyiso.reports import TIMEZONE
+from bidtobill.market.schema import stacked
 
 # NYISO's schedules, by the proxy that they count at. HQ_IMPORT_EXPORT repeats part of HQ - NY.
 SCHEDULES = {

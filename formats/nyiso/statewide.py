@@ -2,11 +2,10 @@
 
 import numpy as np
 import pandas as pd
-
-from formats.nyiso.names import ZONES
-from formats.nyiso.series import SCHEDULES, Series
-from market.schema import Tables, stacked
-from market.tables.bids import OFF_COSTS, OFF_HOURS, STEP_MW, STEP_PRICE
+from bidtobill.formats.nyiso.names import ZONES
+from bidtobill.formats.nyiso.series import SCHEDULES, Series
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.tables.bids import OFF_COSTS, OFF_HOURS, STEP_MW, STEP_PRICE
 
 BUS = "STATEWIDE"
 LOSS_FACTOR = 0.025

@@ -5,11 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from bidtobill.formats.files import file_name, inert, replacing
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.schema import Tables
 from pyarrow import csv
-
-from formats.files import file_name, inert, replacing
-from market.inputs import Inputs
-from market.schema import Tables
 
 
 def post_private(case: Path, inputs: Inputs, tables: Tables) -> None:

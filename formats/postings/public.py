@@ -3,14 +3,13 @@
 from pathlib import Path
 
 import pandas as pd
-
-from formats.case.write import write_csv
-from formats.files import inert
-from formats.nyiso.names import ptid
-from market.inputs import Inputs
-from market.reserves import zone_regions
-from market.schema import Tables, stacked
-from market.timed import in_force
+from bidtobill.formats.case.write import write_csv
+from bidtobill.formats.files import inert
+from bidtobill.formats.nyiso.names import ptid
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.reserves import zone_regions
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.timed import in_force
 
 _RESERVE_COLUMNS = {
     "spin": "10 Min Spinning Reserve ($/MWHr)",

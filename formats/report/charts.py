@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from formats.charts import COLOURS, legend
-from market.fleet import Fleet
-from market.inputs import Inputs
-from market.offers import Offers
+from bidtobill.formats.charts import COLOURS, legend
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.offers import Offers
 
 _MOST_SERIES = 12
 

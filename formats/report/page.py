@@ -4,13 +4,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
-
-from formats.charts import figure, svg
-from formats.files import replacing
-from formats.pages import template
-from formats.report.charts import CHARTS, Day
-from market.inputs import Inputs
-from market.settlement.catalog import GUARANTEES
+from bidtobill.formats.charts import figure, svg
+from bidtobill.formats.files import replacing
+from bidtobill.formats.pages import template
+from bidtobill.formats.report.charts import CHARTS, Day
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.settlement.catalog import GUARANTEES
 
 
 def write_report(path: Path, inputs: Inputs, table: Callable[[str], pd.DataFrame]) -> None:
@@ -20,7 +19,7 @@ def write_report(path: Path, inputs: Inputs, table: Callable[[str], pd.DataFrame
             chart(drawn, day)
             title, _, caption = (chart.__doc__ or "").partition(". ")
             charts.append({"title": title, "caption": caption, "svg": svg(drawn)})
-    page = template("formats.report", "report.html").render(
+    page = template("bidtobill.formats.report", "report.html").render(
         inputs=inputs, figures=_headlines(day), charts=charts, notes=_notes(day)
     )
     with replacing(path) as temporary:

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, Flags
-from market.bidding.net_benefits import posted_floor
-from market.inputs import Inputs
-from market.tables.bids import OFF_COSTS, OFF_HOURS, STEP_MW, STEP_PRICE
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags
+from bidtobill.market.bidding.net_benefits import posted_floor
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.tables.bids import OFF_COSTS, OFF_HOURS, STEP_MW, STEP_PRICE
 
 Findings = Iterator[tuple[str, Flags | pd.Series]]
 _NORMAL_RATES = ["ramp_mw_per_min", "ramp_2_mw_per_min", "ramp_3_mw_per_min"]

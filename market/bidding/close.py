@@ -6,8 +6,7 @@ from itertools import chain
 
 import numpy as np
 import pandas as pd
-
-from market.bidding.checks import (
+from bidtobill.market.bidding.checks import (
     Findings,
     demand_reduction_faults,
     load_bid_faults,
@@ -15,10 +14,10 @@ from market.bidding.checks import (
     offer_warnings,
     transaction_faults,
 )
-from market.bidding.status import Status
-from market.inputs import Inputs
-from market.schema import Tables, stacked
-from market.tables import LAKE_TABLES
+from bidtobill.market.bidding.status import Status
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.tables import LAKE_TABLES
 
 
 @dataclass(frozen=True)

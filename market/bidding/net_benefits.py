@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-
-from market.clock import month_of
-from market.inputs import Inputs
-from market.tables import CASE_TABLES
-from market.tables.bids import STEP_MW, STEP_PRICE
+from bidtobill.market.clock import month_of
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.tables import CASE_TABLES
+from bidtobill.market.tables.bids import STEP_MW, STEP_PRICE
 
 
 def posted_floor(inputs: Inputs) -> float | None:

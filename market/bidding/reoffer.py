@@ -2,12 +2,11 @@
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, Flags, Floats
-from market.bidding.status import Status
-from market.fleet import Fleet
-from market.offers import Offers
-from market.timed import InForce
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
+from bidtobill.market.bidding.status import Status
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.offers import Offers
+from bidtobill.market.timed import InForce
 
 _CENT = 0.005
 

@@ -4,10 +4,9 @@ from enum import StrEnum
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW
-from market.schema import stacked
-from market.timed import in_force
+from bidtobill.market.arrays import NEGLIGIBLE_MW
+from bidtobill.market.schema import stacked
+from bidtobill.market.timed import in_force
 
 
 class Status(StrEnum):

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, Floats
-from market.mitigation import References
-from market.schema import stacked
-from market.settlement.book import Book
-from market.settlement.lines import NONE, Lines, lines
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
+from bidtobill.market.mitigation import References
+from bidtobill.market.schema import stacked
+from bidtobill.market.settlement.book import Book
+from bidtobill.market.settlement.lines import NONE, Lines, lines
 
 RESERVES = ("spin", "nonsync", "thirty")
 

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Floats
-from market.schema import stacked
-from market.settlement.book import Book
-from market.settlement.energy import contract_load, deviations, paid_output_mw
-from market.settlement.lines import NONE, Lines, at_lbmp, lines
-from market.transactions import endpoints, serves_load
+from bidtobill.market.arrays import Floats
+from bidtobill.market.schema import stacked
+from bidtobill.market.settlement.book import Book
+from bidtobill.market.settlement.energy import contract_load, deviations, paid_output_mw
+from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
+from bidtobill.market.transactions import endpoints, serves_load
 
 _TERMS = ["transaction", "participant", "source", "sink"]
 

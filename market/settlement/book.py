@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
-from market.fleet import Fleet
-from market.inputs import Inputs
-from market.offers import Offers
-from market.schema import Tables, stacked
-from market.timed import InForce, in_force
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.offers import Offers
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.timed import InForce, in_force
 
 WITHDRAWALS = ("load", "export", "wheel_out")
 POSITION = ["participant", "resource", "kind", "location_type", "location"]

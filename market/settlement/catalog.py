@@ -10,4 +10,6 @@ GUARANTEES = ("da_bpcg", "rt_bpcg", "pickup_bpcg", "aborted_start", "damap", "im
 @cache
 def described() -> dict[str, dict[str, str]]:
     """By charge: its `rule`, `title`, tariff `section`, `formula`, `payer` and a worked `line`."""
-    return tomllib.loads((files("market.settlement") / "charges.toml").read_text(encoding="utf-8"))
+    return tomllib.loads(
+        (files("bidtobill.market.settlement") / "charges.toml").read_text(encoding="utf-8")
+    )

@@ -2,13 +2,12 @@
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Floats
-from market.schema import stacked
-from market.settlement.book import POSITION, Book
-from market.settlement.lines import NONE, Lines, at_lbmp, lines
-from market.timed import in_force
-from market.transactions import endpoints, serves_load
+from bidtobill.market.arrays import Floats
+from bidtobill.market.schema import stacked
+from bidtobill.market.settlement.book import POSITION, Book
+from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
+from bidtobill.market.timed import in_force
+from bidtobill.market.transactions import endpoints, serves_load
 
 _PICKUPS = ("reserve_pickup", "large_reserve_pickup", "max_gen_pickup")
 

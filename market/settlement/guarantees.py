@@ -1,13 +1,12 @@
 """ST-9, ST-10 and ST-14: making suppliers whole."""
 
 import numpy as np
-
-from market.arrays import NEGLIGIBLE_MW, Floats
-from market.settlement.ancillary import RESERVES, supplier_price
-from market.settlement.book import Book
-from market.settlement.energy import paid_output_mw
-from market.settlement.lines import NONE, Lines, lines, lump_sums, whole_cents
-from market.timed import in_force
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
+from bidtobill.market.settlement.ancillary import RESERVES, supplier_price
+from bidtobill.market.settlement.book import Book
+from bidtobill.market.settlement.energy import paid_output_mw
+from bidtobill.market.settlement.lines import NONE, Lines, lines, lump_sums, whole_cents
+from bidtobill.market.timed import in_force
 
 _LARGE_PICKUPS = ("large_reserve_pickup", "max_gen_pickup")
 

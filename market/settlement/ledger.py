@@ -6,14 +6,20 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-
-from market.schema import stacked
-from market.settlement import accounts, ancillary, bilaterals, energy, guarantees, recovery
-from market.settlement.book import Book
-from market.settlement.catalog import described
-from market.settlement.lines import Lines
-from market.settlement.money import cents
-from market.tables import LAKE_TABLES
+from bidtobill.market.schema import stacked
+from bidtobill.market.settlement import (
+    accounts,
+    ancillary,
+    bilaterals,
+    energy,
+    guarantees,
+    recovery,
+)
+from bidtobill.market.settlement.book import Book
+from bidtobill.market.settlement.catalog import described
+from bidtobill.market.settlement.lines import Lines
+from bidtobill.market.settlement.money import cents
+from bidtobill.market.tables import LAKE_TABLES
 
 
 @dataclass(frozen=True)

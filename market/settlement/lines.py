@@ -4,10 +4,9 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Floats, Ints
-from market.settlement.book import PRICE_PARTS, Book
-from market.settlement.money import PLACES, cents, shares
+from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.settlement.book import PRICE_PARTS, Book
+from bidtobill.market.settlement.money import PLACES, cents, shares
 
 Lines: TypeAlias = pd.DataFrame
 ISO = "ISO:"

@@ -1,8 +1,7 @@
 """Exact money. Amounts are whole cents; quantities and rates count to six decimal places."""
 
 import numpy as np
-
-from market.arrays import Floats, Ints
+from bidtobill.market.arrays import Floats, Ints
 
 PLACES = 6
 _SCALE = 10**PLACES

@@ -6,16 +6,15 @@ from datetime import date, timedelta
 from functools import cached_property
 
 import pandas as pd
-
-from market.clock import MarketDay, days_of
-from market.schema import Tables, stacked
-from market.settlement import accounts
-from market.settlement.book import WITHDRAWALS
-from market.settlement.catalog import described
-from market.settlement.lines import NONE, Lines, held, recovered
-from market.settlement.money import PLACES, cents
-from market.tables import LAKE_TABLES
-from market.tariff import Tariff
+from bidtobill.market.clock import MarketDay, days_of
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.settlement import accounts
+from bidtobill.market.settlement.book import WITHDRAWALS
+from bidtobill.market.settlement.catalog import described
+from bidtobill.market.settlement.lines import NONE, Lines, held, recovered
+from bidtobill.market.settlement.money import PLACES, cents
+from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.market.tariff import Tariff
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,10 @@
 """ST-11 to ST-13: emptying the ISO's pass-through accounts onto those who take energy."""
 
 import numpy as np
-
-from market.schema import stacked
-from market.settlement import accounts
-from market.settlement.book import WITHDRAWALS, Book
-from market.settlement.lines import (
+from bidtobill.market.schema import stacked
+from bidtobill.market.settlement import accounts
+from bidtobill.market.settlement.book import WITHDRAWALS, Book
+from bidtobill.market.settlement.lines import (
     NONE,
     Lines,
     held,
@@ -15,8 +14,8 @@ from market.settlement.lines import (
     recovered_daily,
     recovered_hourly,
 )
-from market.timed import in_force
-from market.transactions import endpoints
+from bidtobill.market.timed import in_force
+from bidtobill.market.transactions import endpoints
 
 
 def reserve_charge(book: Book, ledger: Lines) -> Lines:

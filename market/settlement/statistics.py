@@ -2,11 +2,10 @@
 
 import numpy as np
 import pandas as pd
-
-from market.clock import is_holiday
-from market.schema import Tables, stacked
-from market.settlement.book import WITHDRAWALS, Book
-from market.timed import in_force
+from bidtobill.market.clock import is_holiday
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.settlement.book import WITHDRAWALS, Book
+from bidtobill.market.timed import in_force
 
 _SUNDAY = 6
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from pkgutil import iter_modules
 
-from market.schema import CaseTable, Table, text
+from bidtobill.market.schema import CaseTable, Table, text
 
 _AREAS = [import_module(f"{__name__}.{module.name}") for module in iter_modules(__path__)]
 _DECLARED: list[Table] = [table for area in _AREAS for table in getattr(area, "TABLES", ())]

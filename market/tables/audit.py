@@ -1,6 +1,6 @@
 """What each artifact was made from, and whether it passed its checks."""
 
-from market.schema import Table, flag, number, text
+from bidtobill.market.schema import Table, flag, number, text
 
 TABLES = (
     Table(

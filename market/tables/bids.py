@@ -1,6 +1,6 @@
 """Generators, bids, and what Bid/Post makes of them."""
 
-from market.schema import (
+from bidtobill.market.schema import (
     DAY_AHEAD,
     EVERY_SNAPSHOT,
     CaseTable,
@@ -11,7 +11,7 @@ from market.schema import (
     number,
     text,
 )
-from market.tables.common import GENERATOR, MARKET, PARTICIPANT, SUBMITTED_AT, WHEN, ZONE
+from bidtobill.market.tables.common import GENERATOR, MARKET, PARTICIPANT, SUBMITTED_AT, WHEN, ZONE
 
 MODES = ("iso_flexible", "iso_fixed", "self_flexible", "self_fixed")
 LOAD_KINDS = ("fixed", "price_capped", "virtual_load", "virtual_supply")

@@ -1,7 +1,7 @@
 """The pricing problems that the certificate covers, and what a second solver made of them."""
 
-from market.schema import Table, flag, integer, moment, number, text
-from market.tables.common import INTERVAL_START
+from bidtobill.market.schema import Table, flag, integer, moment, number, text
+from bidtobill.market.tables.common import INTERVAL_START
 
 _PROBLEM = moment("interval_start", "The start of the problem's first interval, which names it.")
 _VARIABLE = integer("variable", "The variable's number within the problem.")

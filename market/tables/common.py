@@ -1,6 +1,6 @@
 """Columns that many tables share."""
 
-from market.schema import integer, moment, text
+from bidtobill.market.schema import integer, moment, text
 
 # In a case
 WHEN = moment("interval_start", "When the row takes effect. Blank stands for every hour.")

@@ -1,10 +1,10 @@
 """What the day-ahead passes read and write, beyond bids and the network."""
 
-from market.schema import DAY_AHEAD, CaseTable, Table, flag, moment, number, text
-from market.tables.common import GENERATOR, INTERVAL_START, MARKET, STAGE, WHEN, ZONE
-from market.tables.grid import REGIONS
-from market.tables.load import FORECAST_DAYS
-from market.tables.results import PRICE_COLUMNS
+from bidtobill.market.schema import DAY_AHEAD, CaseTable, Table, flag, moment, number, text
+from bidtobill.market.tables.common import GENERATOR, INTERVAL_START, MARKET, STAGE, WHEN, ZONE
+from bidtobill.market.tables.grid import REGIONS
+from bidtobill.market.tables.load import FORECAST_DAYS
+from bidtobill.market.tables.results import PRICE_COLUMNS
 
 STATE_COLUMNS = (
     text("generator", "The generator."),

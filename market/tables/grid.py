@@ -1,7 +1,7 @@
 """Case tables that describe the network."""
 
-from market.schema import EVERY_SNAPSHOT, CaseTable, flag, number, text
-from market.tables.common import BRANCH, MARKET, WHEN, ZONE
+from bidtobill.market.schema import EVERY_SNAPSHOT, CaseTable, flag, number, text
+from bidtobill.market.tables.common import BRANCH, MARKET, WHEN, ZONE
 
 BUS = ("buses.bus",)
 REGIONS = ("NYCA", "EAST", "SENY", "LI")

@@ -1,7 +1,16 @@
 """Load, weather and the load forecast."""
 
-from market.schema import DAY_AHEAD, REAL_TIME, CaseTable, Table, integer, moment, number, text
-from market.tables.common import INTERVAL_START, PARTICIPANT, WHEN, ZONE
+from bidtobill.market.schema import (
+    DAY_AHEAD,
+    REAL_TIME,
+    CaseTable,
+    Table,
+    integer,
+    moment,
+    number,
+    text,
+)
+from bidtobill.market.tables.common import INTERVAL_START, PARTICIPANT, WHEN, ZONE
 
 FORECAST_DAYS = 7
 

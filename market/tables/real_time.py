@@ -1,9 +1,9 @@
 """What real time reads and writes, beyond bids and the network."""
 
-from market.schema import REAL_TIME, CaseTable, Table, flag, moment, number, text
-from market.tables.common import GENERATOR, INTERVAL_START, SECONDS, STAGE, WHEN
-from market.tables.day_ahead import STATE_COLUMNS
-from market.tables.results import PRICE_COLUMNS
+from bidtobill.market.schema import REAL_TIME, CaseTable, Table, flag, moment, number, text
+from bidtobill.market.tables.common import GENERATOR, INTERVAL_START, SECONDS, STAGE, WHEN
+from bidtobill.market.tables.day_ahead import STATE_COLUMNS
+from bidtobill.market.tables.results import PRICE_COLUMNS
 
 RT_STATE_COLUMNS = (
     *STATE_COLUMNS,

@@ -1,8 +1,8 @@
 """Local reliability rules, requested units, and the seven-day assessment."""
 
-from market.schema import DAY_AHEAD, CaseTable, Column, Table, flag, moment, number, text
-from market.tables.common import GENERATOR, WHEN, ZONE
-from market.tables.load import FORECAST_DAYS
+from bidtobill.market.schema import DAY_AHEAD, CaseTable, Column, Table, flag, moment, number, text
+from bidtobill.market.tables.common import GENERATOR, WHEN, ZONE
+from bidtobill.market.tables.load import FORECAST_DAYS
 
 TABLES = (
     CaseTable(

@@ -1,8 +1,8 @@
 """Lake tables that both markets write, in the same layout."""
 
-from market.schema import Table, flag, moment, number, text
-from market.tables.bids import OFFER_TERMS
-from market.tables.common import INTERVAL_START, SECONDS, STAGE
+from bidtobill.market.schema import Table, flag, moment, number, text
+from bidtobill.market.tables.bids import OFFER_TERMS
+from bidtobill.market.tables.common import INTERVAL_START, SECONDS, STAGE
 
 PRICE_COLUMNS = (
     INTERVAL_START,

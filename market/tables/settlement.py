@@ -1,6 +1,6 @@
 """The ledger and invoices."""
 
-from market.schema import (
+from bidtobill.market.schema import (
     METER,
     CaseTable,
     Column,
@@ -12,7 +12,7 @@ from market.schema import (
     number,
     text,
 )
-from market.tables.common import GENERATOR, INTERVAL_START, PARTICIPANT, SECONDS, WHEN
+from bidtobill.market.tables.common import GENERATOR, INTERVAL_START, PARTICIPANT, SECONDS, WHEN
 
 LINE_COLUMNS = (
     INTERVAL_START,

@@ -12,18 +12,17 @@ from typing import Any
 
 import dagster as dg
 import redis
+from bidtobill.assets.plain import warm_up
+from bidtobill.assets.status import DayStatus
+from bidtobill.assets.timeline import THROUGH, assets_in, steps_in
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.store import Block
+from bidtobill.market.errors import RunFailed
+from bidtobill.pipelines.blocks import end_with_parent
+from bidtobill.pipelines.cluster.services import BROKER_VARIABLE, addresses, cluster_home
+from bidtobill.pipelines.definitions import definitions
 from dagster_celery import celery_executor
 from filelock import FileLock, Timeout
-
-from assets.plain import warm_up
-from assets.status import DayStatus
-from assets.timeline import THROUGH, assets_in, steps_in
-from formats.case.case import Case
-from formats.lake.store import Block
-from market.errors import RunFailed
-from pipelines.blocks import end_with_parent
-from pipelines.cluster.services import BROKER_VARIABLE, addresses, cluster_home
-from pipelines.definitions import definitions
 
 _ATTEMPTS = 4
 # With no step holding the day and none waiting in the queue for this long, a step has been lost.

@@ -14,7 +14,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from market.errors import BadInput, RunFailed
+from bidtobill.market.errors import BadInput, RunFailed
 
 BROKER_VARIABLE = "BIDTOBILL_BROKER"
 DATABASE_VARIABLE = "BIDTOBILL_DATABASE"
@@ -101,7 +101,7 @@ def local_cluster(case_folder: Path, workers: int) -> Iterator[list[int]]:
             "-m",
             "celery",
             "-A",
-            "pipelines.cluster.worker",
+            "bidtobill.pipelines.cluster.worker",
             "worker",
             "-P",
             "solo",

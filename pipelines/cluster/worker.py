@@ -2,10 +2,9 @@
 
 import os
 
+from bidtobill.pipelines.cluster.services import BROKER_VARIABLE
 from dagster_celery.make_app import make_app
 from dagster_celery.tasks import create_task
-
-from pipelines.cluster.services import BROKER_VARIABLE
 
 app = make_app({"broker": os.environ[BROKER_VARIABLE], "backend": os.environ[BROKER_VARIABLE]})
 # A step that a worker has taken but not begun would be lost with it.

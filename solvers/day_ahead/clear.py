@@ -4,15 +4,14 @@ from collections.abc import Iterator
 from time import perf_counter
 
 import numpy as np
-
-from market.mitigation import mitigation_table
-from market.schema import Tables, joined
-from solvers.day_ahead import passes, schedules, tables
-from solvers.day_ahead.day import DayAhead
-from solvers.day_ahead.long_lead import assess
-from solvers.day_ahead.passes import Pass
-from solvers.day_ahead.reliability import Reliability
-from solvers.day_ahead.units import Units
+from bidtobill.market.mitigation import mitigation_table
+from bidtobill.market.schema import Tables, joined
+from bidtobill.solvers.day_ahead import passes, schedules, tables
+from bidtobill.solvers.day_ahead.day import DayAhead
+from bidtobill.solvers.day_ahead.long_lead import assess
+from bidtobill.solvers.day_ahead.passes import Pass
+from bidtobill.solvers.day_ahead.reliability import Reliability
+from bidtobill.solvers.day_ahead.units import Units
 
 
 def clear_day_ahead(day: DayAhead) -> Iterator[tuple[str, Tables]]:

@@ -5,23 +5,22 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Floats, Ints
-from market.clock import HOUR_S
-from market.fleet import Fleet
-from market.inputs import Inputs
-from market.mitigation import References, reference_levels
-from market.offers import Offers
-from market.reserves import Requirements
-from market.schema import Tables
-from market.state import UnitState
-from market.timed import InForce, hourly_mean, in_force
-from market.transactions import serves_load
-from solvers.day_ahead.history import History
-from solvers.day_ahead.opening import opening_state
-from solvers.model.market import Market
-from solvers.model.problem import Blocks, InterchangeRamps, Storage, Transfers
-from solvers.model.transfers import (
+from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.clock import HOUR_S
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.mitigation import References, reference_levels
+from bidtobill.market.offers import Offers
+from bidtobill.market.reserves import Requirements
+from bidtobill.market.schema import Tables
+from bidtobill.market.state import UnitState
+from bidtobill.market.timed import InForce, hourly_mean, in_force
+from bidtobill.market.transactions import serves_load
+from bidtobill.solvers.day_ahead.history import History
+from bidtobill.solvers.day_ahead.opening import opening_state
+from bidtobill.solvers.model.market import Market
+from bidtobill.solvers.model.problem import Blocks, InterchangeRamps, Storage, Transfers
+from bidtobill.solvers.model.transfers import (
     by_terms,
     controls,
     interchange_ramps,
@@ -30,10 +29,10 @@ from solvers.model.transfers import (
     transaction_transfers,
     transfers,
 )
-from solvers.network.locations import NOWHERE, Locations, located
-from solvers.network.network import Network
-from solvers.network.pars import with_par_schedules
-from solvers.results import Times
+from bidtobill.solvers.network.locations import NOWHERE, Locations, located
+from bidtobill.solvers.network.network import Network
+from bidtobill.solvers.network.pars import with_par_schedules
+from bidtobill.solvers.results import Times
 
 
 @dataclass(frozen=True)

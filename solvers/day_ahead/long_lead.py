@@ -2,15 +2,14 @@
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
-from market.errors import RunFailed
-from market.reserves import STATEWIDE
-from market.schema import Tables
-from market.tables import LAKE_TABLES
-from market.timed import in_force
-from solvers.day_ahead.day import DayAhead
-from solvers.day_ahead.opening import notice_h, posting_time
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
+from bidtobill.market.errors import RunFailed
+from bidtobill.market.reserves import STATEWIDE
+from bidtobill.market.schema import Tables
+from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.market.timed import in_force
+from bidtobill.solvers.day_ahead.day import DayAhead
+from bidtobill.solvers.day_ahead.opening import notice_h, posting_time
 
 _HOUR = pd.Timedelta(hours=1)
 

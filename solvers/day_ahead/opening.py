@@ -2,12 +2,11 @@
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Flags, Floats
-from market.fleet import Fleet
-from market.inputs import Inputs
-from market.schema import stacked
-from market.state import UnitState
+from bidtobill.market.arrays import Flags, Floats
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.schema import stacked
+from bidtobill.market.state import UnitState
 
 _ROUNDING_H = 1e-6
 

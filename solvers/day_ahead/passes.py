@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-
-from market.arrays import NEGLIGIBLE_MW, Flags, Floats
-from market.mitigation import (
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
+from bidtobill.market.mitigation import (
     Conduct,
     activated,
     area_threshold,
@@ -14,12 +13,12 @@ from market.mitigation import (
     impact_test,
     mitigated,
 )
-from solvers.day_ahead.day import DayAhead
-from solvers.day_ahead.reliability import Reliability
-from solvers.day_ahead.units import Units
-from solvers.model.outcome import Outcome
-from solvers.model.problem import Commitment, Problem, Supply, Transfers
-from solvers.model.search import Found
+from bidtobill.solvers.day_ahead.day import DayAhead
+from bidtobill.solvers.day_ahead.reliability import Reliability
+from bidtobill.solvers.day_ahead.units import Units
+from bidtobill.solvers.model.outcome import Outcome
+from bidtobill.solvers.model.problem import Commitment, Problem, Supply, Transfers
+from bidtobill.solvers.model.search import Found
 
 # Pass 2 pays nothing for energy or for a unit whose revenue covers it. These small costs make it
 # prefer fewer units and the usual merit order, among choices that are otherwise equal.

@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Names
-from market.timed import InForce, in_force
-from solvers.day_ahead.day import DayAhead
-from solvers.day_ahead.long_lead import due_today
-from solvers.model.problem import Commitment
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Names
+from bidtobill.market.timed import InForce, in_force
+from bidtobill.solvers.day_ahead.day import DayAhead
+from bidtobill.solvers.day_ahead.long_lead import due_today
+from bidtobill.solvers.model.problem import Commitment
 
 
 @dataclass(frozen=True)

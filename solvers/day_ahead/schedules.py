@@ -2,14 +2,13 @@
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, before
-from market.schema import Tables, stacked
-from solvers import results
-from solvers.day_ahead.passes import Pass
-from solvers.day_ahead.reliability import Reliability
-from solvers.network.facilities import interchange_limits
-from solvers.network.non_firm import ramp_room, selected_mw
+from bidtobill.market.arrays import NEGLIGIBLE_MW, before
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.solvers import results
+from bidtobill.solvers.day_ahead.passes import Pass
+from bidtobill.solvers.day_ahead.reliability import Reliability
+from bidtobill.solvers.network.facilities import interchange_limits
+from bidtobill.solvers.network.non_firm import ramp_room, selected_mw
 
 
 def schedule_tables(final: Pass, priced: Pass) -> Tables:

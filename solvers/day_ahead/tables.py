@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-
-from market.inputs import notices
-from market.schema import Tables, stacked
-from solvers import results
-from solvers.day_ahead.passes import Pass
-from solvers.day_ahead.units import Units
-from solvers.model.record import record_tables
+from bidtobill.market.inputs import notices
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.solvers import results
+from bidtobill.solvers.day_ahead.passes import Pass
+from bidtobill.solvers.day_ahead.units import Units
+from bidtobill.solvers.model.record import record_tables
 
 
 def pass_tables(stage: str, result: Pass, seconds: float, skipped: bool = False) -> Tables:

@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-
-from market.arrays import Flags, Floats, Ints, after, before
-from market.offers import Offers
-from solvers.day_ahead.day import DayAhead
-from solvers.day_ahead.opening import held_by_opening
-from solvers.model.problem import Commitment, RampRanges, Supply
-from solvers.model.supply import (
+from bidtobill.market.arrays import Flags, Floats, Ints, after, before
+from bidtobill.market.offers import Offers
+from bidtobill.solvers.day_ahead.day import DayAhead
+from bidtobill.solvers.day_ahead.opening import held_by_opening
+from bidtobill.solvers.model.problem import Commitment, RampRanges, Supply
+from bidtobill.solvers.model.supply import (
     held_at,
     offered_supply,
     on_line,

@@ -5,11 +5,10 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Floats, Ints
-from market.clock import days_between, is_federal_holiday, is_holiday
-from market.schema import Tables
-from market.tariff import Tariff
+from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.clock import days_between, is_federal_holiday, is_holiday
+from bidtobill.market.schema import Tables
+from bidtobill.market.tariff import Tariff
 
 LAG_DAYS = 9
 _WEATHER = ["high_f", "low_f", "wet_bulb_f"]

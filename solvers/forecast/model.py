@@ -9,9 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Floats, Ints
-from solvers.forecast.features import LAG_DAYS, Past
+from bidtobill.market.arrays import Floats, Ints
+from bidtobill.solvers.forecast.features import LAG_DAYS, Past
 
 # These were chosen on a backtest of 2018.
 _NETWORKS = 3

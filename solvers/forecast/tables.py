@@ -2,16 +2,15 @@
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Floats
-from market.clock import MarketDay
-from market.inputs import Inputs, notices
-from market.schema import Tables, stacked
-from market.tables import LAKE_TABLES
-from market.tables.load import FORECAST_DAYS
-from market.timed import hourly_mean
-from solvers.forecast.features import LAG_DAYS, Past, span
-from solvers.forecast.model import Model
+from bidtobill.market.arrays import Floats
+from bidtobill.market.clock import MarketDay
+from bidtobill.market.inputs import Inputs, notices
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.market.tables.load import FORECAST_DAYS
+from bidtobill.market.timed import hourly_mean
+from bidtobill.solvers.forecast.features import LAG_DAYS, Past, span
+from bidtobill.solvers.forecast.model import Model
 
 _NO_WEATHER = "There is no weather forecast for the day, so the load forecast goes without one."
 _NO_HISTORY = "The case has no load_forecast and too little history, so fixed bid load stands in."

@@ -4,12 +4,11 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from bidtobill.market.arrays import Flags, Floats, Ints, after, before
+from bidtobill.solvers.model.model import Model, Update, committing, pick
+from bidtobill.solvers.model.problem import Commitment, Problem
+from bidtobill.solvers.model.program import Rows
 from scipy import sparse
-
-from market.arrays import Flags, Floats, Ints, after, before
-from solvers.model.model import Model, Update, committing, pick
-from solvers.model.problem import Commitment, Problem
-from solvers.model.program import Rows
 
 _TRAJECTORY_POINTS = 4
 

@@ -1,7 +1,7 @@
 """Pricing with the second solver (`lp_solver = "ecos"`)."""
 
-from solvers.linear import LinearProgram, ecos_optimum
-from solvers.model.program import Program, Solution
+from bidtobill.solvers.linear import LinearProgram, ecos_optimum
+from bidtobill.solvers.model.program import Program, Solution
 
 
 def as_arrays(program: Program) -> LinearProgram:

@@ -5,11 +5,10 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-
-from market.arrays import Floats, Ints
-from solvers.model.commitment import within_run
-from solvers.model.model import Model, Update, pick
-from solvers.model.problem import Problem
+from bidtobill.market.arrays import Floats, Ints
+from bidtobill.solvers.model.commitment import within_run
+from bidtobill.solvers.model.model import Model, Update, pick
+from bidtobill.solvers.model.problem import Problem
 
 
 def times_on(model: Model, units: Ints, read: Callable[[Problem], Floats]) -> Any:

@@ -1,9 +1,8 @@
 """DA-12: losses, linearized around the pass's own power flow."""
 
 import numpy as np
-
-from market.arrays import Floats
-from solvers.model.model import Model
+from bidtobill.market.arrays import Floats
+from bidtobill.solvers.model.model import Model
 
 _FACTOR_TOLERANCE = 5e-5
 _LOSS_TOLERANCE_MW = 5e-4

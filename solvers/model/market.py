@@ -5,23 +5,28 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-
-from market.arrays import Flags
-from market.config import Settings
-from market.tariff import Tariff
-from solvers.model import commitment, energy, reserves, resources, start_costs
-from solvers.model.ecos_lp import solve_with_ecos
-from solvers.model.losses import Losses
-from solvers.model.model import Family, Model
-from solvers.model.outcome import Outcome, at_present_flows, read_dispatch, read_prices, read_slacks
-from solvers.model.problem import Problem
-from solvers.model.program import OutOfTime
-from solvers.model.record import record_pricing
-from solvers.model.relaxation import priced_at_last_mw, relax
-from solvers.model.search import Found, Search
-from solvers.model.ties import share_ties
-from solvers.model.transmission import Transmission
-from solvers.network.network import Network
+from bidtobill.market.arrays import Flags
+from bidtobill.market.config import Settings
+from bidtobill.market.tariff import Tariff
+from bidtobill.solvers.model import commitment, energy, reserves, resources, start_costs
+from bidtobill.solvers.model.ecos_lp import solve_with_ecos
+from bidtobill.solvers.model.losses import Losses
+from bidtobill.solvers.model.model import Family, Model
+from bidtobill.solvers.model.outcome import (
+    Outcome,
+    at_present_flows,
+    read_dispatch,
+    read_prices,
+    read_slacks,
+)
+from bidtobill.solvers.model.problem import Problem
+from bidtobill.solvers.model.program import OutOfTime
+from bidtobill.solvers.model.record import record_pricing
+from bidtobill.solvers.model.relaxation import priced_at_last_mw, relax
+from bidtobill.solvers.model.search import Found, Search
+from bidtobill.solvers.model.ties import share_ties
+from bidtobill.solvers.model.transmission import Transmission
+from bidtobill.solvers.network.network import Network
 
 FAMILIES: tuple[Family, ...] = (
     commitment.starts_and_stops,

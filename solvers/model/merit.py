@@ -1,9 +1,8 @@
 """A commitment by merit order, for when there is no time to solve for one."""
 
 import numpy as np
-
-from market.arrays import Flags
-from solvers.model.problem import Problem
+from bidtobill.market.arrays import Flags
+from bidtobill.solvers.model.problem import Problem
 
 
 def merit_order(problem: Problem, margin: float) -> Flags:

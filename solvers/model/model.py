@@ -10,13 +10,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import cvxpy as cp
 import numpy as np
+from bidtobill.market.arrays import Floats, Ints, Names
+from bidtobill.market.tariff import Tariff
+from bidtobill.solvers.model.problem import STANDBY, Commitment, Problem
+from bidtobill.solvers.model.program import Columns, Program, Rows
+from bidtobill.solvers.network.network import Network
 from scipy import sparse
-
-from market.arrays import Floats, Ints, Names
-from market.tariff import Tariff
-from solvers.model.problem import STANDBY, Commitment, Problem
-from solvers.model.program import Columns, Program, Rows
-from solvers.network.network import Network
 
 T = TypeVar("T")
 Update = Callable[[Problem], None]

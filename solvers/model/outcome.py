@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-
-from market.arrays import NEGLIGIBLE_MW, Floats, Ints, OverTime
-from solvers.model.losses import Losses
-from solvers.model.model import Model, pick
-from solvers.model.record import Record
-from solvers.model.transmission import Transmission
-from solvers.network.network import Watch
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, Ints, OverTime
+from bidtobill.solvers.model.losses import Losses
+from bidtobill.solvers.model.model import Model, pick
+from bidtobill.solvers.model.record import Record
+from bidtobill.solvers.model.transmission import Transmission
+from bidtobill.solvers.network.network import Watch
 
 _BINDING_PRICE = 1e-4
 

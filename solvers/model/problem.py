@@ -3,10 +3,9 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-
-from market.arrays import Flags, Floats, Ints, Names, OverTime
-from market.reserves import Requirements
-from solvers.network.facilities import Limits
+from bidtobill.market.arrays import Flags, Floats, Ints, Names, OverTime
+from bidtobill.market.reserves import Requirements
+from bidtobill.solvers.network.facilities import Limits
 
 # The ways that a unit holds reserve. Standby is off line; the others are on line.
 REGULATION, SPIN, THIRTY, STANDBY = range(4)

@@ -12,11 +12,10 @@ from typing import Any
 import cvxpy as cp
 import highspy
 import numpy as np
+from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.errors import RunFailed
 from numpy.typing import ArrayLike
 from scipy import sparse
-
-from market.arrays import Floats, Ints
-from market.errors import RunFailed
 
 _Status = highspy.HighsModelStatus
 

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Names
-from market.schema import Tables
-from solvers.model.ecos_lp import as_arrays
-from solvers.model.model import Model
-from solvers.model.transmission import Transmission
+from bidtobill.market.arrays import Names
+from bidtobill.market.schema import Tables
+from bidtobill.solvers.model.ecos_lp import as_arrays
+from bidtobill.solvers.model.model import Model
+from bidtobill.solvers.model.transmission import Transmission
 
 Columns = dict[str, Any]
 

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
-
-from market.arrays import NEGLIGIBLE_MW
-from solvers.model.model import Model
-from solvers.model.transmission import Transmission
+from bidtobill.market.arrays import NEGLIGIBLE_MW
+from bidtobill.solvers.model.model import Model
+from bidtobill.solvers.model.transmission import Transmission
 
 # Far above any offer, to find the least flow that can be had at any cost.
 _AT_ANY_COST = 1e6

@@ -4,12 +4,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-
-from market.arrays import Flags, Floats, Ints, Names
-from market.reserves import within
-from solvers.model.energy import times_on, unless_chosen
-from solvers.model.model import Model, Update, pick
-from solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY, Problem, Supply
+from bidtobill.market.arrays import Flags, Floats, Ints, Names
+from bidtobill.market.reserves import within
+from bidtobill.solvers.model.energy import times_on, unless_chosen
+from bidtobill.solvers.model.model import Model, Update, pick
+from bidtobill.solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY, Problem, Supply
 
 # So that nothing is bought beyond a requirement, even at a bid of $0. Prices round it away.
 _RELUCTANCE = 1e-5

@@ -8,12 +8,11 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-
-from market.arrays import NEGLIGIBLE_MW, Floats
-from solvers.model.commitment import windows
-from solvers.model.model import Model, Slack, Switch, Update, pick
-from solvers.model.problem import Problem
-from solvers.model.transfers import EXTERNAL
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
+from bidtobill.solvers.model.commitment import windows
+from bidtobill.solvers.model.model import Model, Slack, Switch, Update, pick
+from bidtobill.solvers.model.problem import Problem
+from bidtobill.solvers.model.transfers import EXTERNAL
 
 
 def storage_limits(model: Model) -> Update | None:

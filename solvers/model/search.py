@@ -9,14 +9,13 @@ from typing import Any
 
 import highspy
 import numpy as np
-
-from market.arrays import Flags, Floats
-from market.config import Settings
-from market.errors import RunFailed
-from solvers.model.commitment import count_of_starts, dear_starts, least_commitment
-from solvers.model.merit import merit_order
-from solvers.model.model import Model, committing
-from solvers.model.program import Columns, Infeasible, checked, new_highs
+from bidtobill.market.arrays import Flags, Floats
+from bidtobill.market.config import Settings
+from bidtobill.market.errors import RunFailed
+from bidtobill.solvers.model.commitment import count_of_starts, dear_starts, least_commitment
+from bidtobill.solvers.model.merit import merit_order
+from bidtobill.solvers.model.model import Model, committing
+from bidtobill.solvers.model.program import Columns, Infeasible, checked, new_highs
 
 _INTEGRAL = 1e-5
 _ABSOLUTE_GAP = 1e-3

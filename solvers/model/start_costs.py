@@ -2,10 +2,9 @@
 
 import cvxpy as cp
 import numpy as np
+from bidtobill.solvers.model.model import Model, Update, committing, pick
+from bidtobill.solvers.model.problem import Problem
 from scipy import sparse
-
-from solvers.model.model import Model, Update, committing, pick
-from solvers.model.problem import Problem
 
 
 def start_curves(model: Model) -> Update | None:

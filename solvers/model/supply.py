@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-
-from market.arrays import NEGLIGIBLE_MW, Flags, Floats, before
-from market.fleet import Fleet
-from market.offers import SELF_FIXED, SELF_FLEXIBLE, Offers
-from market.tariff import Tariff
-from solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY, Supply
-from solvers.network.locations import Locations
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, before
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.offers import SELF_FIXED, SELF_FLEXIBLE, Offers
+from bidtobill.market.tariff import Tariff
+from bidtobill.solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY, Supply
+from bidtobill.solvers.network.locations import Locations
 
 
 def output_range(offers: Offers, fleet: Fleet) -> tuple[Floats, Floats]:

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-
-from market.arrays import Floats
-from solvers.model.model import Model
-from solvers.network.locations import NOWHERE
+from bidtobill.market.arrays import Floats
+from bidtobill.solvers.model.model import Model
+from bidtobill.solvers.network.locations import NOWHERE
 
 _SAME_PRICE = 1e-5
 _SAME_MW = 1e-4

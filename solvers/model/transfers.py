@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Floats, Ints
-from market.inputs import Inputs
-from market.tariff import Tariff
-from market.timed import InForce
-from solvers.model.problem import InterchangeRamps, Transfers
-from solvers.network.facilities import interchange_limits
-from solvers.network.locations import NOWHERE, Locations
-from solvers.network.network import Network
+from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.tariff import Tariff
+from bidtobill.market.timed import InForce
+from bidtobill.solvers.model.problem import InterchangeRamps, Transfers
+from bidtobill.solvers.network.facilities import interchange_limits
+from bidtobill.solvers.network.locations import NOWHERE, Locations
+from bidtobill.solvers.network.network import Network
 
 EXTERNAL = ("import", "export", "wheel")
 

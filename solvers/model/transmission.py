@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-
-from market.arrays import Floats, Ints
-from solvers.model.model import Model
-from solvers.model.program import Columns, Rows
-from solvers.network.network import BASE_CASE, Watch
+from bidtobill.market.arrays import Floats, Ints
+from bidtobill.solvers.model.model import Model
+from bidtobill.solvers.model.program import Columns, Rows
+from bidtobill.solvers.network.network import BASE_CASE, Watch
 
 _VIOLATION_MW = 1e-3
 # A limit that is broken at one point is also enforced wherever it is loaded past this share.

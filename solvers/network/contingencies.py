@@ -4,11 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.inputs import Inputs
+from bidtobill.solvers.network.topology import Branches, Topology
 from scipy import sparse
-
-from market.arrays import Floats, Ints
-from market.inputs import Inputs
-from solvers.network.topology import Branches, Topology
 
 _BATCH = 128
 _SINGULAR = 1e-7

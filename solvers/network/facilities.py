@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from bidtobill.market.arrays import Floats, Ints, Names, OverTime
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.timed import InForce, in_force
+from bidtobill.solvers.network.locations import Locations
 from scipy import sparse
-
-from market.arrays import Floats, Ints, Names, OverTime
-from market.inputs import Inputs
-from market.timed import InForce, in_force
-from solvers.network.locations import Locations
 
 ALL_PROXIES = "ALL PROXIES"
 

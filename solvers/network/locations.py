@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.transactions import endpoints
 from scipy import sparse
-
-from market.arrays import Floats, Ints
-from market.inputs import Inputs
-from market.transactions import endpoints
 
 NOWHERE = -1
 PRICED_TYPES = ("bus", "zone", "proxy")

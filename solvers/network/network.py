@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Flags, Floats, Ints
-from market.errors import BadInput, Fault
-from market.inputs import Inputs
-from market.timed import in_force
-from solvers.network.contingencies import Screen, contingency_sets
-from solvers.network.facilities import Facilities, Limits, facility_limits
-from solvers.network.locations import Locations
-from solvers.network.topology import BASE_MVA, Branches, Topology
+from bidtobill.market.arrays import Flags, Floats, Ints
+from bidtobill.market.errors import BadInput, Fault
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.timed import in_force
+from bidtobill.solvers.network.contingencies import Screen, contingency_sets
+from bidtobill.solvers.network.facilities import Facilities, Limits, facility_limits
+from bidtobill.solvers.network.locations import Locations
+from bidtobill.solvers.network.topology import BASE_MVA, Branches, Topology
 
 BASE_CASE = -1
 _LEAST_FACTOR = 1e-6

@@ -2,13 +2,12 @@
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Floats, Ints
-from market.inputs import Inputs
-from market.timed import InForce
-from solvers.network.facilities import Limits
-from solvers.network.locations import located
-from solvers.network.network import Network
+from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.timed import InForce
+from bidtobill.solvers.network.facilities import Limits
+from bidtobill.solvers.network.locations import located
+from bidtobill.solvers.network.network import Network
 
 _CONGESTED = 0.005
 _NEGLIGIBLE_FACTOR = 1e-4

@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import pandas as pd
-
-from market.inputs import Inputs
-from market.schema import stacked
-from market.tables import CASE_TABLES
-from market.timed import in_force
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.schema import stacked
+from bidtobill.market.tables import CASE_TABLES
+from bidtobill.market.timed import in_force
 
 
 def with_par_schedules(inputs: Inputs, flows: pd.DataFrame | None) -> Inputs:

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from bidtobill.market.arrays import Flags, Floats, Ints
+from bidtobill.market.errors import BadInput, Fault
+from bidtobill.solvers.network.locations import Locations
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
-
-from market.arrays import Flags, Floats, Ints
-from market.errors import BadInput, Fault
-from solvers.network.locations import Locations
 
 BASE_MVA = 100.0
 

@@ -5,13 +5,12 @@ from itertools import accumulate
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, Floats
-from market.schema import Tables
-from market.tariff import Tariff
-from solvers.real_time.day import RealTime
-from solvers.real_time.rtd import Span
-from solvers.results import megawatts
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
+from bidtobill.market.schema import Tables
+from bidtobill.market.tariff import Tariff
+from bidtobill.solvers.real_time.day import RealTime
+from bidtobill.solvers.real_time.rtd import Span
+from bidtobill.solvers.results import megawatts
 
 
 @dataclass(frozen=True)

@@ -5,26 +5,25 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
-from market.bidding.close import close_bids, real_time_notice
-from market.bidding.reoffer import dearer, reoffer_failures
-from market.clock import INTERVAL_S
-from market.fleet import Fleet
-from market.inputs import Inputs
-from market.mitigation import Conduct, References, area_threshold, conduct_test, mitigated
-from market.offers import ISO_FIXED, Offers, steps_in
-from market.reserves import Requirements
-from market.schema import Tables, stacked
-from market.timed import InForce, in_force
-from solvers.model.problem import Supply
-from solvers.model.supply import offered_supply, output_range
-from solvers.network.locations import Locations
-from solvers.network.network import Network
-from solvers.network.pars import with_par_schedules
-from solvers.real_time.events import Events
-from solvers.real_time.load import Load, hourly_shape
-from solvers.results import Times
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
+from bidtobill.market.bidding.close import close_bids, real_time_notice
+from bidtobill.market.bidding.reoffer import dearer, reoffer_failures
+from bidtobill.market.clock import INTERVAL_S
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.mitigation import Conduct, References, area_threshold, conduct_test, mitigated
+from bidtobill.market.offers import ISO_FIXED, Offers, steps_in
+from bidtobill.market.reserves import Requirements
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.timed import InForce, in_force
+from bidtobill.solvers.model.problem import Supply
+from bidtobill.solvers.model.supply import offered_supply, output_range
+from bidtobill.solvers.network.locations import Locations
+from bidtobill.solvers.network.network import Network
+from bidtobill.solvers.network.pars import with_par_schedules
+from bidtobill.solvers.real_time.events import Events
+from bidtobill.solvers.real_time.load import Load, hourly_shape
+from bidtobill.solvers.results import Times
 
 INTERVAL_MIN = INTERVAL_S / 60
 _UNCHANGED_BY_EVENTS = ("times", "fleet", "bids", "awards", "_as_bid", "references", "requirements")

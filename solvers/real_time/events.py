@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Flags, Floats
-from market.clock import INTERVAL_S
-from market.inputs import Inputs
-from market.tariff import Tariff
+from bidtobill.market.arrays import Flags, Floats
+from bidtobill.market.clock import INTERVAL_S
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.tariff import Tariff
 
 # Where several are called at once, the first of these holds.
 MODES = (

@@ -4,16 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, Floats, Ints
-from market.bidding.close import real_time_notice
-from market.clock import INTERVALS_PER_HOUR
-from market.schema import stacked
-from market.tables import CASE_TABLES
-from market.timed import InForce, in_force
-from solvers.model.outcome import Outcome
-from solvers.model.problem import Problem, Transfers
-from solvers.model.transfers import (
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, Ints
+from bidtobill.market.bidding.close import real_time_notice
+from bidtobill.market.clock import INTERVALS_PER_HOUR
+from bidtobill.market.schema import stacked
+from bidtobill.market.tables import CASE_TABLES
+from bidtobill.market.timed import InForce, in_force
+from bidtobill.solvers.model.outcome import Outcome
+from bidtobill.solvers.model.problem import Problem, Transfers
+from bidtobill.solvers.model.transfers import (
     EXTERNAL,
     controls,
     interchange_ramps,
@@ -21,10 +20,10 @@ from solvers.model.transfers import (
     transaction_terms,
     transaction_transfers,
 )
-from solvers.network.facilities import interchange_limits
-from solvers.network.locations import located
-from solvers.network.non_firm import ramp_room, selected_mw
-from solvers.real_time.day import RealTime
+from bidtobill.solvers.network.facilities import interchange_limits
+from bidtobill.solvers.network.locations import located
+from bidtobill.solvers.network.non_firm import ramp_room, selected_mw
+from bidtobill.solvers.real_time.day import RealTime
 
 _PRICED = 1e-3
 

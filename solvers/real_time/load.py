@@ -4,16 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Floats, Ints
-from market.clock import INTERVALS_PER_HOUR
-from market.inputs import Inputs
-from market.schema import Tables
-from market.timed import hourly_mean, in_force
-from solvers.model.problem import Transfers
-from solvers.model.transfers import transfers
-from solvers.network.locations import NOWHERE, Locations
-from solvers.real_time.events import Events
+from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.clock import INTERVALS_PER_HOUR
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.schema import Tables
+from bidtobill.market.timed import hourly_mean, in_force
+from bidtobill.solvers.model.problem import Transfers
+from bidtobill.solvers.model.transfers import transfers
+from bidtobill.solvers.network.locations import NOWHERE, Locations
+from bidtobill.solvers.real_time.events import Events
 
 
 @dataclass(frozen=True)

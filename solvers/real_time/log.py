@@ -8,21 +8,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Flags, Floats, Ints
-from market.offers import Offers
-from market.reserves import Requirements
-from solvers.model.outcome import Binding, Dispatch, Outcome, Prices
-from solvers.model.record import Record
-from solvers.model.search import Found
-from solvers.real_time.agc import Response
-from solvers.real_time.day import RealTime
-from solvers.real_time.interchange import Interchange
-from solvers.real_time.plan import Plan
-from solvers.real_time.rtd import Run, Span
-from solvers.real_time.scarcity import Scarcity
-from solvers.real_time.state import Running
-from solvers.results import Times
+from bidtobill.market.arrays import Flags, Floats, Ints
+from bidtobill.market.offers import Offers
+from bidtobill.market.reserves import Requirements
+from bidtobill.solvers.model.outcome import Binding, Dispatch, Outcome, Prices
+from bidtobill.solvers.model.record import Record
+from bidtobill.solvers.model.search import Found
+from bidtobill.solvers.real_time.agc import Response
+from bidtobill.solvers.real_time.day import RealTime
+from bidtobill.solvers.real_time.interchange import Interchange
+from bidtobill.solvers.real_time.plan import Plan
+from bidtobill.solvers.real_time.rtd import Run, Span
+from bidtobill.solvers.real_time.scarcity import Scarcity
+from bidtobill.solvers.real_time.state import Running
+from bidtobill.solvers.results import Times
 
 _FIRST = np.array([0])
 

@@ -7,12 +7,11 @@ its last one, and ramps down to nothing after that.
 from dataclasses import replace
 
 import numpy as np
-
-from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
-from market.offers import SELF_FIXED, Offers
-from market.state import UnitState
-from solvers.model.problem import STANDBY, Supply
-from solvers.real_time.day import INTERVAL_MIN, RealTime
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
+from bidtobill.market.offers import SELF_FIXED, Offers
+from bidtobill.market.state import UnitState
+from bidtobill.solvers.model.problem import STANDBY, Supply
+from bidtobill.solvers.real_time.day import INTERVAL_MIN, RealTime
 
 _UNLIMITED_MW_PER_MIN = 1e9
 

@@ -2,18 +2,17 @@
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW
-from market.clock import HOUR_S
-from market.reserves import regions_in_use
-from market.schema import Tables, stacked
-from solvers import results
-from solvers.model.outcome import Prices
-from solvers.model.problem import REGULATION
-from solvers.model.record import record_tables
-from solvers.network.locations import PRICED_TYPES
-from solvers.real_time.interchange import Interchange
-from solvers.real_time.log import Log
+from bidtobill.market.arrays import NEGLIGIBLE_MW
+from bidtobill.market.clock import HOUR_S
+from bidtobill.market.reserves import regions_in_use
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.solvers import results
+from bidtobill.solvers.model.outcome import Prices
+from bidtobill.solvers.model.problem import REGULATION
+from bidtobill.solvers.model.record import record_tables
+from bidtobill.solvers.network.locations import PRICED_TYPES
+from bidtobill.solvers.real_time.interchange import Interchange
+from bidtobill.solvers.real_time.log import Log
 
 _PARTS = ["lbmp", "energy", "losses"]
 _PLACE = ["location", "location_type"]

@@ -6,14 +6,13 @@ Each remedy returns whether it changed anything, in which case RTD runs again.
 from dataclasses import replace
 
 import numpy as np
-
-from market.arrays import NEGLIGIBLE_MW, Floats, Ints
-from solvers.network.non_firm import path_factors
-from solvers.real_time.day import INTERVAL_MIN
-from solvers.real_time.events import COMMITTING
-from solvers.real_time.plan import Plan
-from solvers.real_time.rtd import Rtd, Run, Span
-from solvers.real_time.state import Running
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, Ints
+from bidtobill.solvers.network.non_firm import path_factors
+from bidtobill.solvers.real_time.day import INTERVAL_MIN
+from bidtobill.solvers.real_time.events import COMMITTING
+from bidtobill.solvers.real_time.plan import Plan
+from bidtobill.solvers.real_time.rtd import Rtd, Run, Span
+from bidtobill.solvers.real_time.state import Running
 
 _MW = 1e-3
 _CONGESTED = 0.005

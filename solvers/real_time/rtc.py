@@ -3,20 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
-
-from market.arrays import Flags, Floats, Ints, before
-from market.clock import INTERVALS_PER_HOUR
-from market.mitigation import activated, impact_test
-from market.offers import Offers
-from solvers.model.market import Market
-from solvers.model.outcome import Prices
-from solvers.model.problem import Commitment, Problem, Supply
-from solvers.model.search import Found
-from solvers.model.supply import held_at, ramp_limits
-from solvers.real_time.day import INTERVAL_MIN, RealTime
-from solvers.real_time.interchange import Interchange
-from solvers.real_time.plan import Plan
-from solvers.real_time.state import Running
+from bidtobill.market.arrays import Flags, Floats, Ints, before
+from bidtobill.market.clock import INTERVALS_PER_HOUR
+from bidtobill.market.mitigation import activated, impact_test
+from bidtobill.market.offers import Offers
+from bidtobill.solvers.model.market import Market
+from bidtobill.solvers.model.outcome import Prices
+from bidtobill.solvers.model.problem import Commitment, Problem, Supply
+from bidtobill.solvers.model.search import Found
+from bidtobill.solvers.model.supply import held_at, ramp_limits
+from bidtobill.solvers.real_time.day import INTERVAL_MIN, RealTime
+from bidtobill.solvers.real_time.interchange import Interchange
+from bidtobill.solvers.real_time.plan import Plan
+from bidtobill.solvers.real_time.state import Running
 
 POINT_MIN = 15
 INTERVALS_PER_POINT = int(POINT_MIN / INTERVAL_MIN)

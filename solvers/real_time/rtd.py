@@ -3,18 +3,17 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-
-from market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
-from market.clock import INTERVAL_S
-from solvers.model.market import Market
-from solvers.model.outcome import Outcome
-from solvers.model.problem import REGULATION, Problem, Supply
-from solvers.model.supply import held_at
-from solvers.real_time.day import RealTime
-from solvers.real_time.events import PICKUPS
-from solvers.real_time.interchange import Interchange
-from solvers.real_time.plan import Plan
-from solvers.real_time.state import Running
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
+from bidtobill.market.clock import INTERVAL_S
+from bidtobill.solvers.model.market import Market
+from bidtobill.solvers.model.outcome import Outcome
+from bidtobill.solvers.model.problem import REGULATION, Problem, Supply
+from bidtobill.solvers.model.supply import held_at
+from bidtobill.solvers.real_time.day import RealTime
+from bidtobill.solvers.real_time.events import PICKUPS
+from bidtobill.solvers.real_time.interchange import Interchange
+from bidtobill.solvers.real_time.plan import Plan
+from bidtobill.solvers.real_time.state import Running
 
 _FACTOR_ROUNDS = 1
 

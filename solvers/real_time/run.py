@@ -6,24 +6,23 @@ from time import perf_counter
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW
-from market.clock import HOUR_S, INTERVAL_S
-from market.inputs import Inputs
-from market.schema import Tables
-from solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY
-from solvers.real_time import price_tables, tables
-from solvers.real_time.agc import Agc, exact_response
-from solvers.real_time.day import RealTime
-from solvers.real_time.events import PICKUPS, Events, called_mode
-from solvers.real_time.interchange import Interchange
-from solvers.real_time.log import Log
-from solvers.real_time.plan import Plan
-from solvers.real_time.remedies import REMEDIES, supplemental_evaluation
-from solvers.real_time.rtc import POINT_MIN, Rtc
-from solvers.real_time.rtd import Rtd, Run, Span
-from solvers.real_time.scarcity import scarcity
-from solvers.real_time.state import Running
+from bidtobill.market.arrays import NEGLIGIBLE_MW
+from bidtobill.market.clock import HOUR_S, INTERVAL_S
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.schema import Tables
+from bidtobill.solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY
+from bidtobill.solvers.real_time import price_tables, tables
+from bidtobill.solvers.real_time.agc import Agc, exact_response
+from bidtobill.solvers.real_time.day import RealTime
+from bidtobill.solvers.real_time.events import PICKUPS, Events, called_mode
+from bidtobill.solvers.real_time.interchange import Interchange
+from bidtobill.solvers.real_time.log import Log
+from bidtobill.solvers.real_time.plan import Plan
+from bidtobill.solvers.real_time.remedies import REMEDIES, supplemental_evaluation
+from bidtobill.solvers.real_time.rtc import POINT_MIN, Rtc
+from bidtobill.solvers.real_time.rtd import Rtd, Run, Span
+from bidtobill.solvers.real_time.scarcity import scarcity
+from bidtobill.solvers.real_time.state import Running
 
 _QUARTER_S = POINT_MIN * 60
 _MOST_REMEDIES = 20

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-
-from market.arrays import NEGLIGIBLE_MW, Flags, Floats
-from market.offers import Offers
-from market.reserves import STATEWIDE, regions_in_use, within, zone_regions
-from solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY
-from solvers.real_time.day import RealTime
-from solvers.real_time.rtd import Run
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
+from bidtobill.market.offers import Offers
+from bidtobill.market.reserves import STATEWIDE, regions_in_use, within, zone_regions
+from bidtobill.solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY
+from bidtobill.solvers.real_time.day import RealTime
+from bidtobill.solvers.real_time.rtd import Run
 
 _EAST = "EAST"
 

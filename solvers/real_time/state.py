@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Flags, Floats
-from market.state import UnitState
-from solvers.real_time.day import INTERVAL_MIN, RealTime
+from bidtobill.market.arrays import Flags, Floats
+from bidtobill.market.state import UnitState
+from bidtobill.solvers.real_time.day import INTERVAL_MIN, RealTime
 
 
 @dataclass

@@ -4,17 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import NEGLIGIBLE_MW, Floats
-from market.bidding.status import final_status
-from market.clock import INTERVALS_PER_HOUR
-from market.inputs import notices
-from market.mitigation import mitigation_table
-from market.schema import Tables, stacked
-from solvers import results
-from solvers.model.problem import Supply
-from solvers.real_time.interchange import Interchange
-from solvers.real_time.log import Log
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
+from bidtobill.market.bidding.status import final_status
+from bidtobill.market.clock import INTERVALS_PER_HOUR
+from bidtobill.market.inputs import notices
+from bidtobill.market.mitigation import mitigation_table
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.solvers import results
+from bidtobill.solvers.model.problem import Supply
+from bidtobill.solvers.real_time.interchange import Interchange
+from bidtobill.solvers.real_time.log import Log
 
 _NO_ACTUAL_LOAD = "The case has no actual_load, so load is taken to follow its day-ahead schedule."
 

@@ -5,14 +5,14 @@ from datetime import date
 import openpyxl
 import pandas as pd
 import pytest
+from bidtobill.market.clock import days_of
+from bidtobill.market.errors import RunFailed
+from bidtobill.market.settlement.monthly import Month, settle_month
+from bidtobill.market.tables import CASE_TABLES, LAKE_TABLES
+from bidtobill.market.tables.settlement import MONTHLY_INPUTS
+from bidtobill.market.tariff import Tariff
 from pytest import approx
 
-from market.clock import days_of
-from market.errors import RunFailed
-from market.settlement.monthly import Month, settle_month
-from market.tables import CASE_TABLES, LAKE_TABLES
-from market.tables.settlement import MONTHLY_INPUTS
-from market.tariff import Tariff
 from tests.market.test_settlement import TWO_LSES
 from tests.support import DAY, hourly
 

@@ -5,9 +5,9 @@ import zipfile
 
 import pandas as pd
 import pytest
+from bidtobill.formats.nyiso.reports import read_report, report_of
 
 import bidtobill
-from formats.nyiso.reports import read_report, report_of
 from tests.support import SmallCase, real_data
 
 PRICES = "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr),Marginal Cost Congestion ($/MWHr)"

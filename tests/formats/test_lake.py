@@ -5,9 +5,9 @@ from pathlib import Path
 
 import duckdb
 import pytest
+from bidtobill.formats.lake.views import write_catalog
 
 import bidtobill
-from formats.lake.views import write_catalog
 from tests.support import DAY, SmallCase, lake_hashes
 
 

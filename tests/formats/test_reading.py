@@ -8,15 +8,15 @@ from datetime import datetime
 import openpyxl
 import pandas as pd
 import pytest
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.cells import typed
+from bidtobill.formats.case.sheets import text_sheet
+from bidtobill.market.errors import BadInput
+from bidtobill.market.tables import CASE_TABLES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bidtobill
-from formats.case.case import Case
-from formats.case.cells import typed
-from formats.case.sheets import text_sheet
-from market.errors import BadInput
-from market.tables import CASE_TABLES
 from tests.support import DAY, cli, lake_hashes
 
 HEADER = "bid,participant,zone,kind,mw,price,interval_start"

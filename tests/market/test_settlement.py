@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from bidtobill.market.settlement.catalog import described
+from bidtobill.market.settlement.ledger import CHARGES
+from bidtobill.market.settlement.money import cents, shares
+from bidtobill.market.settlement.monthly import MONTHLY_CHARGES
 from pytest import approx
 
-from market.settlement.catalog import described
-from market.settlement.ledger import CHARGES
-from market.settlement.money import cents, shares
-from market.settlement.monthly import MONTHLY_CHARGES
 from tests.solvers.test_day_ahead import ALL_OFF, peaker, peaks, units
 from tests.solvers.test_network import DEALS, two_buses
 from tests.solvers.test_real_time import actual, events, market

@@ -15,11 +15,11 @@ from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
+from bidtobill.assets.status import ASSETS
+from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.pipelines.cluster.services import programs
 
 import bidtobill
-from assets.status import ASSETS
-from market.tables import LAKE_TABLES
-from pipelines.cluster.services import programs
 from tests.solvers.test_day_ahead import peaker, peaks, units
 from tests.support import DAY, SmallCase, cli, lake_hashes
 

@@ -9,12 +9,12 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pandas as pd
 import pytest
+from bidtobill.formats.case.case import Case
+from bidtobill.pipelines.definitions import definitions
+from bidtobill.pipelines.instance import open_instance
+from bidtobill.pipelines.schedules import next_missed
 
 import bidtobill
-from formats.case.case import Case
-from pipelines.definitions import definitions
-from pipelines.instance import open_instance
-from pipelines.schedules import next_missed
 from tests.support import DAY, hourly, lake_hashes
 
 ZONE = ZoneInfo("America/New_York")

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from bidtobill.market.tariff import Tariff
+from bidtobill.solvers.real_time.agc import control_errors, performance_index
 from pytest import approx
 
-from market.tariff import Tariff
-from solvers.real_time.agc import control_errors, performance_index
 from tests.solvers.test_real_time import (
     events,
 )

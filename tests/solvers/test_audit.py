@@ -6,9 +6,9 @@ from decimal import Decimal
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from bidtobill.assets import audit_checks
 
 import bidtobill
-from assets import audit_checks
 from tests.support import DAY, SmallCase, cli, fixed_load
 
 

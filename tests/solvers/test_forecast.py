@@ -5,11 +5,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from bidtobill.market.tariff import Tariff
+from bidtobill.solvers.forecast.features import station_weights, zonal
 from pytest import approx
 
 import bidtobill
-from market.tariff import Tariff
-from solvers.forecast.features import station_weights, zonal
 from tests.support import DAY
 
 DAYS = pd.date_range("2026-03-01", "2026-07-20")

@@ -2,8 +2,9 @@
 
 from math import inf
 
-from solvers.model import market
-from solvers.model.search import Search
+from bidtobill.solvers.model import market
+from bidtobill.solvers.model.search import Search
+
 from tests.support import at, fixed_load, hourly
 
 

@@ -37,8 +37,8 @@ def check(
     ] = None,
 ) -> None:
     """Validate the inputs, and solve nothing."""
-    from formats.case.sheets import unread
-    from market.tables import CASE_TABLES
+    from bidtobill.formats.case.sheets import unread
+    from bidtobill.market.tables import CASE_TABLES
 
     failed = bidtobill.check(case, day)
     print("The case is valid.")

@@ -59,8 +59,8 @@ def start_cluster(
     case: CaseFolder, workers: Annotated[int, typer.Option(min=1, help="How many.")] = 2
 ) -> None:
     """Start PostgreSQL, Redis and Celery workers on 127.0.0.1, for `run --cluster`."""
-    from formats.case.case import Case
-    from pipelines.cluster.services import local_cluster
+    from bidtobill.formats.case.case import Case
+    from bidtobill.pipelines.cluster.services import local_cluster
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), local_cluster(Case(case).path, workers) as pids:

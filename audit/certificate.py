@@ -6,16 +6,15 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from bidtobill.audit.stored import Results
+from bidtobill.market.arrays import Floats
+from bidtobill.market.errors import RunFailed
+from bidtobill.market.inputs import notices
+from bidtobill.market.reserves import SERVED_BY
+from bidtobill.market.schema import Tables
+from bidtobill.market.tables.grid import REGIONS
+from bidtobill.solvers.linear import LinearProgram, ecos_optimum
 from scipy import sparse
-
-from market.arrays import Floats
-from market.errors import RunFailed
-from market.inputs import notices
-from market.reserves import SERVED_BY
-from market.schema import Tables
-from market.tables.grid import REGIONS
-from solvers.audit.stored import Results
-from solvers.linear import LinearProgram, ecos_optimum
 
 _CENT = 0.01
 _FEASIBLE_MW = 1e-3

@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Flags, Floats
-from market.inputs import Inputs
-from market.timed import InForce, in_force
-from solvers.audit.grid import Grid
+from bidtobill.audit.grid import Grid
+from bidtobill.market.arrays import Flags, Floats
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.timed import InForce, in_force
 
 TOLERANCE_MW = 0.02
 _SHOWN = 20

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Floats
-from market.timed import hourly_mean, in_force
-from solvers.audit.grid import ALL_PROXIES
-from solvers.audit.stored import TOLERANCE_MW, Results
+from bidtobill.audit.grid import ALL_PROXIES
+from bidtobill.audit.stored import TOLERANCE_MW, Results
+from bidtobill.market.arrays import Floats
+from bidtobill.market.timed import hourly_mean, in_force
 
 _FLOW_TOLERANCE_MW = 0.05
 

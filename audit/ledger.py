@@ -2,11 +2,10 @@
 
 import numpy as np
 import pandas as pd
-
-from market.schema import stacked
-from market.settlement.accounts import PASS_THROUGH
-from market.settlement.book import Book
-from market.settlement.lines import Lines
+from bidtobill.market.schema import stacked
+from bidtobill.market.settlement.accounts import PASS_THROUGH
+from bidtobill.market.settlement.book import Book
+from bidtobill.market.settlement.lines import Lines
 
 _ENERGY = ("da_energy", "rt_energy", "unpaid_output", "demand_reduction")
 _TOLERANCE_MWH = 0.005

@@ -5,13 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-
-from market.arrays import Flags, Floats, before
-from market.reserves import SERVED_BY, zone_regions
-from market.tables.grid import REGIONS
-from market.timed import InForce, in_force
-from solvers.audit.grid import lost_to
-from solvers.audit.stored import TOLERANCE_MW, Results
+from bidtobill.audit.grid import lost_to
+from bidtobill.audit.stored import TOLERANCE_MW, Results
+from bidtobill.market.arrays import Flags, Floats, before
+from bidtobill.market.reserves import SERVED_BY, zone_regions
+from bidtobill.market.tables.grid import REGIONS
+from bidtobill.market.timed import InForce, in_force
 
 _RATES = ["ramp_mw_per_min", "ramp_2_mw_per_min", "ramp_3_mw_per_min"]
 

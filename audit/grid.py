@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from bidtobill.market.arrays import Flags, Floats, Ints
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.timed import in_force
 from scipy import sparse
 from scipy.sparse.linalg import factorized
-
-from market.arrays import Flags, Floats, Ints
-from market.inputs import Inputs
-from market.timed import in_force
 
 ALL_PROXIES = "ALL PROXIES"
 _BATCH = 256

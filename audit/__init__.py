@@ -1,0 +1,1 @@
+"""Whether a stored day is right, and why. It shares no code with the model or the settlement."""

@@ -1,1 +1,0 @@
-"""Checks of stored results. They share no code with the market model."""
