@@ -1,7 +1,7 @@
 """05:00: bids close."""
 
 import pandas as pd
-from bidtobill.assets.step import Asset, Context, Made, Step
+from bidtobill.formats.lake.step import Asset, Context, Made, Step
 from bidtobill.formats.lake.store import Lake
 from bidtobill.formats.postings.public import post_requests
 from bidtobill.market.bidding.close import close_bids

@@ -3,11 +3,12 @@
 from datetime import date
 
 import pandas as pd
-from bidtobill.assets.status import DayStatus
-from bidtobill.assets.step import require_passed
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.invoices.documents import Issue, write_documents
+from bidtobill.formats.lake.day import LakeDay
+from bidtobill.formats.lake.invoices import latest_version, version_lines
 from bidtobill.formats.lake.parquet import content_hash, to_arrow
+from bidtobill.formats.lake.step import require_passed
 from bidtobill.formats.lake.store import Artifact, Lake, Stored
 from bidtobill.market.clock import days_of
 from bidtobill.market.errors import BadInput, RunFailed
@@ -67,7 +68,7 @@ def bill_month(case: Case, month: str) -> Tables:
 
 def billable(case: Case, day: date) -> Stored | None:
     """The day's ledger, if it has one. One that is stale, failed or altered stops the invoice."""
-    status = DayStatus(case, day)
+    status = LakeDay(case, day)
     with status.lake.lock(str(day)):
         if (ledger := status.stored.get("ledger")) is None:
             return None
@@ -78,26 +79,6 @@ def billable(case: Case, day: date) -> Stored | None:
         require_passed("ledger", day, ledger["checks"])
         ledger.load()
     return ledger
-
-
-def store_version(lake: Lake, month: str, tables: Tables) -> None:
-    """The totals are written last: a version exists once they do."""
-    for name, rows in tables.items():
-        part = version_part(tables["invoice_lineage"]["version"].iloc[0])
-        lake.put(name, month, part, to_arrow(LAKE_TABLES[name], rows))
-
-
-def version_part(version: int) -> str:
-    return f"v{version:04}"
-
-
-def latest_version(lake: Lake, month: str) -> int:
-    issued = lake.file("invoices", month, "any").parent.glob("v*.parquet")
-    return max((int(path.stem[1:]) for path in issued), default=0)
-
-
-def version_lines(lake: Lake, month: str, version: int) -> Lines:
-    return lake.rows("invoice_lines", version_part(version), [month])
 
 
 def _earlier_payments(lake: Lake, before: str) -> Lines:

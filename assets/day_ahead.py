@@ -3,8 +3,8 @@
 from calendar import SATURDAY
 
 import pandas as pd
-from bidtobill.assets import audit_checks
-from bidtobill.assets.step import Asset, Context, Made, Step
+from bidtobill.audit import checks as audit_checks
+from bidtobill.formats.lake.step import Asset, Context, Made, Step
 from bidtobill.market.bidding.close import BID_TYPES
 
 

@@ -4,9 +4,9 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-from bidtobill.assets.step import Asset, Context, Made, Step, software
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.history import bid_close, forecast_inputs, history_days
+from bidtobill.formats.lake.step import Asset, Context, Made, Step, software
 from bidtobill.formats.lake.store import Artifact
 from bidtobill.market.clock import days_between, month_of
 from bidtobill.market.errors import BadInput

@@ -1,7 +1,7 @@
 """11:00: the day-ahead results are posted."""
 
 import pandas as pd
-from bidtobill.assets.step import Asset, Check, Context, Made, Step
+from bidtobill.formats.lake.step import Asset, Check, Context, Made, Step
 from bidtobill.formats.postings.private import post_private
 from bidtobill.formats.postings.public import post_day_ahead
 from bidtobill.market.bidding.close import BID_TYPES

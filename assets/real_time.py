@@ -1,7 +1,7 @@
 """The dispatch day, which starts from yesterday's real time."""
 
-from bidtobill.assets import audit_checks
-from bidtobill.assets.step import Asset, Context, Made, Step
+from bidtobill.audit import checks as audit_checks
+from bidtobill.formats.lake.step import Asset, Context, Made, Step
 from bidtobill.formats.postings.private import post_private
 from bidtobill.formats.postings.public import post_real_time
 

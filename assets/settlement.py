@@ -1,7 +1,8 @@
 """The day's ledger."""
 
-from bidtobill.assets.step import Asset, Check, Context, Made, Step
 from bidtobill.audit import ledger as checks
+from bidtobill.formats.lake.step import Asset, Check, Context, Made, Step
+from bidtobill.formats.lake.store import Artifact
 from bidtobill.formats.postings.public import post_guarantees
 from bidtobill.market.settlement.book import Book
 from bidtobill.market.settlement.catalog import GUARANTEES
@@ -34,6 +35,18 @@ def _settle(context: Context) -> Made:
     post_guarantees(context.folder, book.inputs, totals)
 
 
+def _ledger_differs(context: Context) -> list[str]:
+    stored, again = context.table("ledger"), settle(book_of(context))
+    if Artifact({"ledger": stored}).version == Artifact({"ledger": again}).version:
+        return []
+    by = ["participant", "charge"]
+    apart = stored.groupby(by)["amount"].sum().sub(again.groupby(by)["amount"].sum(), fill_value=0)
+    differences = [
+        f"{who}'s {charge} is off by ${c / 100:,.2f}" for (who, charge), c in apart.items() if c
+    ]
+    return differences or ["its lines are not those that settlement gives"]
+
+
 CHECKS = (
     Check(
         "sums_to_zero",
@@ -64,6 +77,7 @@ LEDGER = Step(
             "ledger",
             after=("meter_inputs", "pass_1c", "pass_5", "pass_6", "rt_pricing", "rt_dispatch"),
             checks=CHECKS,
+            audits=(Check("recomputed", "Settlement gives the same lines.", _ledger_differs),),
         ),
     ),
     _settle,

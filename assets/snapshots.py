@@ -1,7 +1,7 @@
 """The three snapshots of a day's inputs. Every later step reads these, never the case."""
 
-from bidtobill.assets.step import Asset, Context, Made, Phase, Step
 from bidtobill.formats.case.snapshot import take_snapshot
+from bidtobill.formats.lake.step import Asset, Context, Made, Phase, Step
 from bidtobill.market.schema import Snapshot
 
 SNAPSHOTS: dict[str, Snapshot] = {

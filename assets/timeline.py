@@ -1,7 +1,7 @@
 """The daily steps, in the order that they run."""
 
 from bidtobill.assets import bids, day_ahead, forecast, posting, real_time, settlement, snapshots
-from bidtobill.assets.step import Phase, Step
+from bidtobill.formats.lake.step import Phase, Step
 
 STEPS: tuple[Step, ...] = (
     snapshots.DA_INPUTS,

@@ -7,12 +7,12 @@ from time import process_time
 from typing import Any
 from unittest.mock import patch
 
-from bidtobill.assets import step as steps
-from bidtobill.assets.plain import run_plainly
 from bidtobill.assets.timeline import STEPS
 from bidtobill.audit import certificate
 from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake import step as steps
 from bidtobill.formats.lake import store
+from bidtobill.pipelines.plain import run_plainly
 from bidtobill.solvers.model import market
 
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from datetime import date
 
 import dagster as dg
-from bidtobill.assets.graph.daily import Progress, daily_assets
-from bidtobill.assets.graph.monthly import invoice_assets
-from bidtobill.assets.graph.partitions import calendar
-from bidtobill.assets.graph.resources import LakeIOManager
 from bidtobill.assets.timeline import STEPS
 from bidtobill.formats.case.case import Case
+from bidtobill.pipelines.graph.daily import Progress, daily_assets
+from bidtobill.pipelines.graph.monthly import invoice_assets
+from bidtobill.pipelines.graph.partitions import calendar
+from bidtobill.pipelines.graph.resources import LakeIOManager
 from bidtobill.pipelines.jobs import JOBS
 from bidtobill.pipelines.schedules import catch_up, schedules
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 import dagster as dg
-from bidtobill.assets.step import Phase
 from bidtobill.assets.timeline import assets_in
+from bidtobill.formats.lake.step import Phase
 
 
 def _job(name: str, description: str, *phases: Phase) -> Any:

@@ -10,17 +10,17 @@ from datetime import date
 
 import dagster as dg
 import pyarrow as pa
-from bidtobill.assets.plain import warm_up
 from bidtobill.assets.snapshots import SNAPSHOTS
-from bidtobill.assets.status import DayStatus
-from bidtobill.assets.step import Step
 from bidtobill.assets.timeline import THROUGH, steps_in
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.snapshot import take_snapshot
+from bidtobill.formats.lake.step import Step
 from bidtobill.formats.lake.views import write_catalog
 from bidtobill.market.errors import RunFailed
 from bidtobill.pipelines.definitions import definitions
 from bidtobill.pipelines.instance import OWN_RUN, case_tag, fail_abandoned, open_instance
+from bidtobill.pipelines.plain import warm_up
+from bidtobill.pipelines.status import DayStatus
 from sqlalchemy.exc import SQLAlchemyError
 
 Progress = Callable[[date, Step, float], None]

@@ -10,12 +10,13 @@ from textwrap import dedent
 
 import pytest
 import tomli_w
-from bidtobill.assets.billing import bill_month, store_version
-from bidtobill.assets.plain import run_plainly
+from bidtobill.assets.billing import bill_month
 from bidtobill.assets.timeline import THROUGH, steps_in
 from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.invoices import store_version
 from bidtobill.formats.lake.parquet import content_hash, read_arrow
 from bidtobill.formats.lake.store import Lake
+from bidtobill.pipelines.plain import run_plainly
 
 import bidtobill
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 import pytest
-from bidtobill.assets.status import ASSETS
+from bidtobill.pipelines.status import ASSETS
 from bidtobill.solvers.model.market import FAMILIES
 
 from docs.reference import refreshed

@@ -7,13 +7,13 @@ from datetime import date, datetime
 
 import numpy as np
 import pytest
+from bidtobill.audit.explain.price import Prices
+from bidtobill.audit.explain.stored_day import StoredDay
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.snapshot import take_snapshot
 from bidtobill.market.bidding.close import close_bids
 
 import bidtobill
-from bidtobill.explain.price import Prices
-from bidtobill.explain.stored_day import StoredDay
 from docs.nuclear_trip import course
 from tests.support import SmallCase, real_data
 

@@ -5,31 +5,34 @@ An answer is a dict of DataFrames: `summary` has its sentences, and the others t
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from bidtobill.market.errors import BadInput
 from bidtobill.verbs.arguments import Day, Folder, Moment, as_date, as_moment, as_month
+from bidtobill.verbs.query import sql
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bidtobill.explain.stored_day import StoredDay
+    from bidtobill.audit.explain.stored_day import StoredDay
 
 
 def verify(case: Folder, day: Day) -> pd.DataFrame:
     """Check hashes, run every check again and recompute the ledger. A row for each test."""
-    from bidtobill.assets import verifying
+    from bidtobill.assets.timeline import STEPS
+    from bidtobill.audit.verify import verify_day
     from bidtobill.formats.case.case import Case
 
-    return verifying.verify(Case(Path(case)), as_date(day))
+    return verify_day(Case(Path(case)), as_date(day), STEPS)
 
 
 def explain_price(
     case: Folder, location: str, at: Moment, market: Literal["da", "rt"] = "da"
 ) -> dict[str, pd.DataFrame]:
     """The `terms` that add up to a price, and the `marginal` offers."""
-    from bidtobill.explain.price import Prices
+    from bidtobill.audit.explain.price import Prices
     from bidtobill.formats.case.config import read_config
 
     if market not in ("da", "rt"):
@@ -50,24 +53,24 @@ def explain_bill(
     charge: str | None = None,
 ) -> dict[str, pd.DataFrame]:
     """A day's or month's `charges`, with their largest `lines`, or all those of one charge."""
-    from bidtobill.explain import bill
+    from bidtobill.audit.explain import bill
 
     if (day is None) == (month is None):
         raise BadInput("give either a day or a month")
     period = as_month(str(month)) if day is None else as_date(day)
-    return bill.explain_bill(case, participant, period, charge)
+    return bill.explain_bill(partial(sql, case), participant, period, charge)
 
 
 def explain_unit(case: Folder, generator: str, day: Day) -> dict[str, pd.DataFrame]:
     """Which pass committed a generator and why, or how far out of the money it was."""
-    from bidtobill.explain import unit
+    from bidtobill.audit.explain import unit
 
     return unit.explain_unit(_stored(case, day), generator)
 
 
 def diff(case_a: Folder, case_b: Folder, day: Day) -> dict[str, pd.DataFrame]:
     """The `inputs`, `prices`, `commitments` and `money` that differ between two cases' day."""
-    from bidtobill.explain.difference import difference
+    from bidtobill.audit.explain.difference import difference
 
     return difference(_stored(case_a, day), _stored(case_b, day))
 
@@ -84,7 +87,7 @@ def report(case: Folder, day: Day, out: Folder | None = None) -> Path:
 
 
 def _stored(case: Folder, day: Day) -> StoredDay:
-    from bidtobill.explain.stored_day import StoredDay
+    from bidtobill.audit.explain.stored_day import StoredDay
     from bidtobill.formats.case.case import Case
 
     return StoredDay(Case(Path(case)), as_date(day))

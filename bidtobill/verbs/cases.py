@@ -33,8 +33,8 @@ def check(case: Folder, day: Day | None = None) -> pd.DataFrame:
 
     Returns the bids that would fail validation on `day`, or without one on the first day.
     """
-    from bidtobill.assets.checking import check_case
     from bidtobill.formats.case.case import Case
+    from bidtobill.verbs.checking import check_case
 
     return check_case(Case(Path(case)), None if day is None else as_span(day, None)[0])
 
@@ -43,8 +43,8 @@ def submit(case: Folder, file: Folder, participant: str, at: Moment | None = Non
     """Validate a participant's bids and keep them, stamped now or `at`. Returns their statuses."""
     import pandas as pd
 
-    from bidtobill.assets import submitting
     from bidtobill.formats.case.case import Case
+    from bidtobill.verbs import submitting
 
     opened = Case(Path(case))
     now = pd.Timestamp.now("UTC") if at is None else as_moment(at, opened.config.timezone)

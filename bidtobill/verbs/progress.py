@@ -7,8 +7,8 @@ from datetime import date
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
-from bidtobill.assets.step import Step
 from bidtobill.assets.timeline import THROUGH, steps_in
+from bidtobill.formats.lake.step import Step
 
 # The two markets take nearly all of a day's time.
 _WEIGHTS = {"day_ahead": 15.0, "real_time": 20.0}

@@ -25,9 +25,10 @@ def import_nyiso(source: Folder, case: Folder, network: Folder | None = None) ->
 
 def backtest(case: Folder, first: Day, last: Day, out: Folder | None = None) -> pd.DataFrame:
     """Forecast each day as at its bid close. Returns MAPE by zone; `out` gets the forecasts."""
-    from bidtobill.assets import forecast, scoring
+    from bidtobill.assets import forecast
     from bidtobill.formats.case.case import Case
     from bidtobill.formats.case.write import write_csv
+    from bidtobill.verbs import scoring
 
     opened, days = Case(Path(case)), as_span(first, last)
     rows = forecast.backtest(opened, *days)
@@ -39,8 +40,8 @@ def backtest(case: Folder, first: Day, last: Day, out: Folder | None = None) -> 
 
 def score(case: Folder, first: Day, last: Day) -> pd.DataFrame:
     """Day-ahead prices against the published ones, by zone. Its chart goes under `reports/`."""
-    from bidtobill.assets.scoring import price_errors
     from bidtobill.formats.case.case import Case
+    from bidtobill.verbs.scoring import price_errors
 
     return price_errors(Case(Path(case)), *as_span(first, last), score_chart(case, first, last))
 
@@ -59,8 +60,8 @@ def shadow(
     meter: Folder | None = None,
 ) -> pd.DataFrame:
     """The participant's ledger lines for its own schedules and meter data, at published prices."""
-    from bidtobill.assets.shadow import shadow_ledger
     from bidtobill.formats.case.case import Case
+    from bidtobill.verbs.shadow import shadow_ledger
 
     if schedules is None and meter is None:
         raise BadInput("give day-ahead schedules, meter data, or both")

@@ -99,9 +99,9 @@ def ui(case: Folder, port: int = 3000) -> None:
 
 def status(case: Folder, day: Day | None = None, to: Day | None = None) -> pd.DataFrame:
     """Each day's status: done, partial, stale, failed or missing, and any seam before it."""
-    from bidtobill.assets.status import calendar
     from bidtobill.formats.case.case import Case
     from bidtobill.formats.lake.views import write_catalog
+    from bidtobill.pipelines.status import calendar
 
     opened = Case(Path(case))
     with suppress(OSError, RunFailed):

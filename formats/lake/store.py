@@ -214,6 +214,11 @@ class Lake:
         whole = pa.concat_tables(map(read_arrow, paths), promote_options="default")
         return to_frame(LAKE_TABLES[table], whole)
 
+    def assets(self, key: str) -> list[str]:
+        """The assets that are stored for a day."""
+        files = self.file("lineage", key, "any").parent.glob("*.parquet")
+        return sorted(path.stem for path in files)
+
     def days(self, asset: str) -> list[str]:
         """The days for which the asset is stored, in order."""
         files = (self.root / "lineage").glob(f"market_day=*/{asset}.parquet")

@@ -12,8 +12,6 @@ from typing import Any
 
 import dagster as dg
 import redis
-from bidtobill.assets.plain import warm_up
-from bidtobill.assets.status import DayStatus
 from bidtobill.assets.timeline import THROUGH, assets_in, steps_in
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.lake.store import Block
@@ -21,6 +19,8 @@ from bidtobill.market.errors import RunFailed
 from bidtobill.pipelines.blocks import end_with_parent
 from bidtobill.pipelines.cluster.services import BROKER_VARIABLE, addresses, cluster_home
 from bidtobill.pipelines.definitions import definitions
+from bidtobill.pipelines.plain import warm_up
+from bidtobill.pipelines.status import DayStatus
 from dagster_celery import celery_executor
 from filelock import FileLock, Timeout
 

@@ -15,9 +15,9 @@ from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
-from bidtobill.assets.status import ASSETS
 from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.pipelines.cluster.services import programs
+from bidtobill.pipelines.status import ASSETS
 
 import bidtobill
 from tests.solvers.test_day_ahead import peaker, peaks, units

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from bidtobill.assets import audit_checks
+from bidtobill.audit import checks as audit_checks
 
 import bidtobill
 from tests.support import DAY, SmallCase, cli, fixed_load

@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.snapshot import NoInputs, take_snapshot
 from bidtobill.formats.limits import MB

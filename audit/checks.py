@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from bidtobill.assets.step import Check, Context, Made
 from bidtobill.audit import certificate, system
 from bidtobill.audit.stored import Results
 from bidtobill.audit.units import UnitRules
+from bidtobill.formats.lake.step import Check, Context, Made
 
 
 def results_of(context: Context, market: str) -> Results:

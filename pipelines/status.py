@@ -1,45 +1,25 @@
 """Whether what the lake holds for a day is whole, hangs together, and matches the case."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
 
 import pandas as pd
 from bidtobill.assets.snapshots import SNAPSHOTS
-from bidtobill.assets.step import Step, failed_checks, software
 from bidtobill.assets.timeline import STEPS
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.snapshot import take_snapshot
-from bidtobill.formats.lake.store import Artifact, Lake, Stored
+from bidtobill.formats.lake.day import LakeDay
+from bidtobill.formats.lake.step import Step, failed_checks, software
+from bidtobill.formats.lake.store import Artifact
 from bidtobill.market.errors import BadInput
 
 ASSETS = [asset.name for step in STEPS for asset in step.assets]
 
 
 @dataclass(frozen=True)
-class DayStatus:
-    case: Case
-    day: date
-
-    @cached_property
-    def lake(self) -> Lake:
-        return self.case.lake
-
-    @cached_property
-    def stored(self) -> dict[str, Stored]:
-        found = {name: self.lake.read(name, str(self.day)) for name in ASSETS}
-        return {name: artifact for name, artifact in found.items() if artifact is not None}
-
-    def mixed(self) -> list[str]:
-        """Assets that were made from something other than what the lake now holds."""
-        stale: list[str] = []
-        for name, artifact in self.stored.items():
-            if any(
-                source in stale or source not in self.stored or self.stored[source].version != seen
-                for source, seen in artifact.hashes("input").items()
-            ):
-                stale.append(name)
-        return stale
+class DayStatus(LakeDay):
+    assets: Sequence[str] = tuple(ASSETS)
 
     def edited(self) -> list[str]:
         """Snapshots that the case, with the settings that each was run with, no longer gives."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.history import forecast_inputs
 from bidtobill.formats.charts import figure, legend, svg

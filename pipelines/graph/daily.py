@@ -7,14 +7,14 @@ from typing import Any
 
 import dagster as dg
 import pandas as pd
-from bidtobill.assets.alerts import alert
-from bidtobill.assets.graph.metadata import column_lineage, run_metadata, table_metadata
-from bidtobill.assets.graph.partitions import Calendar
-from bidtobill.assets.step import Asset, Step, require_passed, stored
 from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.step import Asset, Step, require_passed, stored
 from bidtobill.formats.lake.store import Artifact, version_of
 from bidtobill.formats.lake.views import write_catalog
 from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.pipelines.alerts import alert
+from bidtobill.pipelines.graph.metadata import column_lineage, run_metadata, table_metadata
+from bidtobill.pipelines.graph.partitions import Calendar
 
 Progress = Callable[[Step, float], None]
 # A run from the command line writes the catalog itself, once.

@@ -4,8 +4,7 @@ from itertools import groupby
 
 import numpy as np
 import pandas as pd
-
-from bidtobill.explain.stored_day import StoredDay, answer, dollars
+from bidtobill.audit.explain.stored_day import StoredDay, answer, dollars
 from bidtobill.market.errors import BadInput, did_you_mean
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.offers import Offers

@@ -5,11 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import pandas as pd
-
-from bidtobill.assets.status import DayStatus
-from bidtobill.assets.step import Context
 from bidtobill.audit.stored import Results
 from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.day import LakeDay
+from bidtobill.formats.lake.step import Context
 from bidtobill.market.errors import BadInput
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.tables import LAKE_TABLES
@@ -17,7 +16,7 @@ from bidtobill.market.tables import LAKE_TABLES
 
 class StoredDay:
     def __init__(self, case: Case, day: date) -> None:
-        self.stored = DayStatus(case, day).stored
+        self.stored = LakeDay(case, day).stored
         self.context = Context(case, day, self.stored)
 
     def __getitem__(self, table: str) -> pd.DataFrame:

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import dagster as dg
-from bidtobill.assets.alerts import alert
 from bidtobill.assets.billing import bill_month
-from bidtobill.assets.graph.metadata import table_metadata
-from bidtobill.assets.graph.partitions import Calendar
 from bidtobill.formats.case.case import Case
+from bidtobill.pipelines.alerts import alert
+from bidtobill.pipelines.graph.metadata import table_metadata
+from bidtobill.pipelines.graph.partitions import Calendar
 
 
 def invoice_assets(open_case: Callable[[], Case], calendar: Calendar) -> dg.AssetsDefinition:

@@ -1,7 +1,7 @@
 """The IO manager that writes the lake."""
 
 import dagster as dg
-from bidtobill.assets.billing import store_version
+from bidtobill.formats.lake.invoices import store_version
 from bidtobill.formats.lake.store import Artifact, Lake, Stored
 from bidtobill.formats.lake.views import write_catalog
 from bidtobill.market.schema import Tables

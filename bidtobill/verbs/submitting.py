@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
+
 from bidtobill.assets.bids import floored
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.cells import FILE, ROW, typed

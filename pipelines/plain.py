@@ -2,9 +2,9 @@
 
 from datetime import date, timedelta
 
-from bidtobill.assets.status import DayStatus
-from bidtobill.assets.step import Step, require_passed, stored
 from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.step import Step, require_passed, stored
+from bidtobill.pipelines.status import DayStatus
 
 
 def run_plainly(case: Case, day: date, steps: list[Step]) -> None:

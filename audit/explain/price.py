@@ -4,9 +4,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-
 from bidtobill.audit.certificate import dispatch_prices
-from bidtobill.explain.stored_day import StoredDay, answer, dollars
+from bidtobill.audit.explain.stored_day import StoredDay, answer, dollars
 from bidtobill.market.arrays import Floats
 from bidtobill.market.errors import BadInput, did_you_mean
 from bidtobill.market.fleet import Fleet

@@ -5,6 +5,7 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
+
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.cells import typed
 from bidtobill.formats.case.relations import faults_at, table_faults

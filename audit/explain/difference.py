@@ -3,8 +3,7 @@
 from decimal import Decimal
 
 import pandas as pd
-
-from bidtobill.explain.stored_day import StoredDay, answer, dollars
+from bidtobill.audit.explain.stored_day import StoredDay, answer, dollars
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.tables import LAKE_TABLES, SNAPSHOT_PREFIX
 

@@ -90,13 +90,17 @@ class Check:
 
 @dataclass(frozen=True)
 class Asset:
-    """`after` names the assets that it is made from; `table` is its main table."""
+    """`after` names the assets that it is made from; `table` is its main table.
+
+    `audits` are tests that only `verify` runs.
+    """
 
     name: str
     description: str
     table: str
     after: tuple[str, ...] = ()
     checks: tuple[Check, ...] = ()
+    audits: tuple[Check, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -174,7 +178,7 @@ def _checked(asset: Asset, context: Context) -> pd.DataFrame:
 @cache
 def software() -> tuple[Source, ...]:
     """The releases in use, and a hash of this project's own code and tariffs."""
-    root, digest = Path(__file__).parent.parent, hashlib.sha256()
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
     for package in ("assets", "audit", "formats", "market", "solvers"):
         for path in sorted((root / package).rglob("*")):
             if path.suffix in (".py", ".toml"):
