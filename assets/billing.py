@@ -5,10 +5,9 @@ from datetime import date
 import pandas as pd
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.invoices.documents import Issue, write_documents
-from bidtobill.formats.lake.day import LakeDay
+from bidtobill.formats.lake.day import LakeDay, require_passed
 from bidtobill.formats.lake.invoices import latest_version, version_lines
 from bidtobill.formats.lake.parquet import content_hash, to_arrow
-from bidtobill.formats.lake.step import require_passed
 from bidtobill.formats.lake.store import Artifact, Lake, Stored
 from bidtobill.market.clock import days_of
 from bidtobill.market.errors import BadInput, RunFailed
@@ -18,6 +17,7 @@ from bidtobill.market.settlement.monthly import Month, poor_performers, settle_m
 from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.market.tables.settlement import MONTHLY_INPUTS
 
+MAKES = ("invoices", "invoice_lines", "poor_performers", "invoice_lineage")
 _PAID_MONTHLY = ["voltage_support", "black_start"]
 
 

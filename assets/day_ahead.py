@@ -1,102 +1,144 @@
 """The six day-ahead passes, which start from yesterday's pass 6."""
 
+from __future__ import annotations
+
 from calendar import SATURDAY
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from bidtobill.audit import checks as audit_checks
-from bidtobill.formats.lake.step import Asset, Context, Made, Step
+from bidtobill.audit import checks
+from bidtobill.formats.lake.context import Context
+from bidtobill.formats.lake.step import Asset, Check, Step
 from bidtobill.market.bidding.close import BID_TYPES
+from bidtobill.market.schema import Tables
+
+if TYPE_CHECKING:
+    from bidtobill.solvers.day_ahead.day import DayAhead
 
 
-def _clear(context: Context) -> Made:
-    from bidtobill.solvers.day_ahead.clear import clear_day_ahead
+def _day(context: Context) -> DayAhead:
     from bidtobill.solvers.day_ahead.day import DayAhead
     from bidtobill.solvers.day_ahead.history import History
 
     inputs = context.inputs("da_inputs")
-    earlier = [
-        str(context.day.plus(-n)) for n in range(inputs.tariff["mitigation.reference_days"], 0, -1)
-    ]
-    day = DayAhead(
+    days = [context.day.plus(-n) for n in range(inputs.tariff["mitigation.reference_days"], 0, -1)]
+    return DayAhead(
         inputs,
         context.tables(*(f"valid_{bid_type.table}" for bid_type in BID_TYPES)),
-        context.table("load_forecast"),
-        context.table("load_outlook"),
+        context.table,
         History(
             context.carried("da_closing_state"),
             context.carried("da_flows"),
             context.carried("long_lead_starts"),
             _like_day_flows(context) if inputs.has("pars") else None,
-            context.lake.rows("da_accepted_offers", "pass_6", earlier),
+            context.earlier("pass_6").rows("da_accepted_offers", days),
         ),
     )
-    for count, made in enumerate(
-        audit_checks.with_second_opinion(context, "da", clear_day_ahead(day)), 1
-    ):
-        context.progress(count / len(PASSES))
-        yield made
 
 
 def _like_day_flows(context: Context) -> pd.DataFrame | None:
     """DA-11: a weekday is like a weekday, and a weekend day like a weekend day."""
     for day in (context.day.plus(-n).date for n in range(1, 8)):
         is_like = (day.weekday() >= SATURDAY) == (context.date.weekday() >= SATURDAY)
-        if is_like and (found := context.lake.read("pass_6", str(day))) is not None:
+        if is_like and (found := context.earlier("pass_6").on(day)) is not None:
             return found["da_flows"]
     return None
 
 
+def _pass(
+    name: str,
+    description: str,
+    after: tuple[str, ...],
+    makes: tuple[str, ...] = (),
+    reads: tuple[str, ...] = (),
+    tests: tuple[Check, ...] = (),
+) -> Asset:
+    """The function of this name in `clear` takes the day, and the passes that it comes `after`."""
+
+    def make(context: Context) -> Tables:
+        from bidtobill.solvers.day_ahead import clear
+
+        cleared = getattr(clear, name)(context.shared(_day), *map(context.kept, after))
+        context.progress((DAY_AHEAD.names.index(name) + 1) / len(DAY_AHEAD.names))
+        return checks.with_second_opinion(context, "da", context.keep(cleared).tables)
+
+    return Asset(
+        name,
+        description,
+        make,
+        makes=tuple(dict.fromkeys((*makes, "pass_schedules", "solves", "relaxations"))),
+        reads=("da_inputs", "bid_close", *reads, *after),
+        looks_back_at=() if after else ("pass_6",),
+        checks=tests,
+    )
+
+
 PASSES = (
-    Asset(
+    _pass(
         "pass_1a",
         "Commits to bid load plus virtuals, with block units flexible (DA-4).",
-        "pass_schedules",
-        after=("da_inputs", "bid_close"),
+        after=(),
+        makes=("pass_schedules", "pass_prices", "da_opening_state", "notices"),
     ),
-    Asset(
+    _pass(
         "pass_1b",
         "AMP: pass 1 again, with offers that fail the conduct test at their references (DA-5).",
-        "pass_prices",
         after=("pass_1a",),
+        makes=("pass_prices",),
     ),
-    Asset(
+    _pass(
         "pass_1c",
         "AMP: mitigates only the hours and zones that also fail the impact test (DA-5).",
-        "da_mitigations",
         after=("pass_1a", "pass_1b"),
+        makes=("da_mitigations", "da_reference_levels", "pass_prices"),
     ),
-    Asset(
+    _pass(
         "pass_2",
         "Adds units and imports to cover the forecast, at least uplift (DA-6).",
-        "pass_schedules",
-        after=("pass_1c", "load_forecast"),
+        after=("pass_1c",),
+        reads=("load_forecast",),
     ),
-    Asset(
+    _pass(
         "pass_3",
         "Pass 2 with the remaining local reliability rules; with none, it carries pass 2 (DA-7).",
-        "pass_schedules",
-        after=("pass_2",),
+        after=("pass_1c", "pass_2"),
+        reads=("load_forecast",),
     ),
-    Asset(
+    _pass(
         "pass_4",
         "Dispatches the final commitment to the forecast, on unmitigated offers (DA-8).",
-        "da_forecast_dispatch",
-        after=("pass_3",),
+        after=("pass_1c", "pass_3"),
+        makes=("da_forecast_dispatch",),
+        reads=("load_forecast",),
     ),
-    Asset(
+    _pass(
         "pass_5",
         "Dispatches to bid load with block units flexible, and sets all prices (DA-9).",
-        "da_prices",
-        after=("pass_1c", "pass_4"),
-        checks=audit_checks.price_checks("da"),
+        after=("pass_1c", "pass_3"),
+        makes=checks.price_tables("da"),
+        tests=checks.price_checks("da"),
     ),
-    Asset(
+    _pass(
         "pass_6",
         "Holds block units at maximum, and sets the schedules (DA-10).",
-        "da_schedules",
-        after=("pass_5",),
-        checks=audit_checks.schedule_checks("da"),
+        after=("pass_1c", "pass_2", "pass_3", "pass_5"),
+        makes=(
+            "da_schedules",
+            "da_commitments",
+            "da_transactions",
+            "da_demand_reductions",
+            "da_storage",
+            "da_offers",
+            "da_accepted_offers",
+            "da_flows",
+            "da_balance",
+            "da_closing_state",
+            "reliability_assessment",
+            "long_lead_starts",
+        ),
+        reads=("load_forecast",),
+        tests=checks.schedule_checks("da"),
     ),
 )
-DAY_AHEAD = Step("day_ahead", "day_ahead", "day-ahead", PASSES, _clear, carries=True)
+DAY_AHEAD = Step("day_ahead", "day_ahead", "day-ahead", PASSES, carries=True)
 STEPS = (DAY_AHEAD,)

@@ -1,11 +1,13 @@
 """11:00: the day-ahead results are posted."""
 
 import pandas as pd
-from bidtobill.formats.lake.step import Asset, Check, Context, Made, Step
+from bidtobill.formats.lake.context import Context
+from bidtobill.formats.lake.step import Asset, Check, Step
 from bidtobill.formats.postings.private import post_private
 from bidtobill.formats.postings.public import post_day_ahead
 from bidtobill.market.bidding.close import BID_TYPES
 from bidtobill.market.bidding.status import final_status
+from bidtobill.market.schema import Tables
 
 _PUBLIC = (
     "da_prices",
@@ -21,7 +23,7 @@ _PUBLIC = (
 _POSTING_TAKES = pd.Timedelta(minutes=10)
 
 
-def _post(context: Context) -> Made:
+def _post(context: Context) -> Tables:
     inputs, folder = context.inputs("da_inputs"), context.folder
     results = context.tables("da_schedules", "da_transactions")
     status = final_status(
@@ -33,30 +35,23 @@ def _post(context: Context) -> Made:
     post_day_ahead(folder, inputs, context.tables(*_PUBLIC))
     own = context.tables("da_demand_reductions", *(f"valid_{b.table}" for b in BID_TYPES))
     post_private(folder, inputs, {"bid_status": status, **results, **own})
-    yield "da_posting", {"bid_status": status}
+    return {"bid_status": status}
 
 
 def _late(context: Context) -> list[str]:
     """A day that has ended is a replay, which cannot be late."""
     day, now = context.day, pd.Timestamp.now("UTC")
-    due = day.plus(-1).at(context.case.tariff["bids.posting_time"])
+    due = day.plus(-1).at(context.inputs("da_inputs").tariff["bids.posting_time"])
     is_late = due + _POSTING_TAKES < now < day.end
     return [f"the results were due at {day.local(due)}, and were posted later"] if is_late else []
 
 
-DA_POSTING = Step(
+DA_POSTING = Asset(
     "da_posting",
-    "posting",
-    "posting",
-    (
-        Asset(
-            "da_posting",
-            "The 11:00 posting: public and private files, and bids' final statuses (BP-6, BP-11).",
-            "bid_status",
-            after=("da_inputs", "bid_close", "load_forecast", "pass_5", "pass_6"),
-            checks=(Check("on_time", "Results were posted at 11:00.", _late, blocking=False),),
-        ),
-    ),
+    "The 11:00 posting: public and private files, and bids' final statuses (BP-6, BP-11).",
     _post,
+    makes=("bid_status",),
+    reads=("da_inputs", "bid_close", "load_forecast", "pass_5", "pass_6"),
+    checks=(Check("on_time", "Results were posted at 11:00.", _late, blocking=False),),
 )
-STEPS = (DA_POSTING,)
+STEPS = (Step("da_posting", "posting", "posting", (DA_POSTING,)),)

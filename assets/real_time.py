@@ -1,15 +1,16 @@
 """The dispatch day, which starts from yesterday's real time."""
 
-from bidtobill.audit import checks as audit_checks
-from bidtobill.formats.lake.step import Asset, Context, Made, Step
+from bidtobill.audit import checks
+from bidtobill.formats.lake.context import Context
+from bidtobill.formats.lake.step import Asset, Step
 from bidtobill.formats.postings.private import post_private
 from bidtobill.formats.postings.public import post_real_time
+from bidtobill.market.schema import Tables
 
 _DAY_AHEAD = (
     "load_forecast",
     "da_mitigations",
     "da_reference_levels",
-    "da_prices",
     "da_schedules",
     "da_offers",
     "da_transactions",
@@ -17,66 +18,84 @@ _DAY_AHEAD = (
 )
 
 
-def _run(context: Context) -> Made:
+def _commit(context: Context) -> Tables:
+    """RTC and RTD take turns, so the whole day is run here. The next two assets read it out."""
     from bidtobill.solvers.real_time.run import run_real_time
 
     inputs = context.inputs("rt_inputs")
     carried = context.carried("rt_closing_state"), context.carried("rt_flows")
-    made = run_real_time(inputs, context.tables(*_DAY_AHEAD), *carried, context.progress)
-    return audit_checks.with_second_opinion(context, "rt", made)
+    room = run_real_time(inputs, context.tables(*_DAY_AHEAD), *carried, context.progress)
+    return context.keep(room).commitment_tables()
 
 
-def _post(context: Context) -> Made:
+def _price(context: Context) -> Tables:
+    tables = context.kept("rt_commitment").price_tables(context.table("da_prices"))
+    return checks.with_second_opinion(context, "rt", tables)
+
+
+def _dispatch(context: Context) -> Tables:
+    return context.kept("rt_commitment").dispatch_tables()
+
+
+def _post(context: Context) -> Tables:
     inputs, folder = context.inputs("rt_inputs"), context.folder
     post_real_time(
         folder, inputs, context.tables("rt_prices", "rt_hourly_prices", "rt_reserve_prices")
     )
     post_private(folder, inputs, context.tables("rt_schedules", "rt_transactions"))
-    yield "rt_posting", {}
+    return {}
 
 
-REAL_TIME = Step(
-    "real_time",
-    "real_time",
-    "real-time",
-    (
-        Asset(
-            "rt_commitment",
-            "RTC: quick starts and stops, transactions and mitigation (RT-1 to RT-3).",
-            "rt_commitments",
-            after=("rt_inputs", "load_forecast", "pass_1c", "pass_5", "pass_6", "da_posting"),
-        ),
-        Asset(
-            "rt_pricing",
-            "RTD's third pass: prices, every five minutes (RT-6).",
-            "rt_prices",
-            after=("rt_commitment",),
-            checks=audit_checks.price_checks("rt"),
-        ),
-        Asset(
-            "rt_dispatch",
-            "RTD's first pass: base points and reserve schedules, every five minutes (RT-4, RT-5).",
-            "rt_schedules",
-            after=("rt_commitment",),
-            checks=audit_checks.schedule_checks("rt"),
-        ),
-    ),
-    _run,
-    carries=True,
+RT_COMMITMENT = Asset(
+    "rt_commitment",
+    "RTC: quick starts and stops, transactions and mitigation (RT-1 to RT-3).",
+    _commit,
+    makes=("rt_commitments", "rt_opening_state", "rt_mitigations", "solves", "notices"),
+    reads=("rt_inputs", "load_forecast", "pass_1c", "pass_6"),
 )
-RT_POSTING = Step(
+RT_PRICING = Asset(
+    "rt_pricing",
+    "RTD's third pass: prices, every five minutes (RT-6).",
+    _price,
+    makes=(*checks.price_tables("rt"), "rt_hourly_prices", "rt_price_rules", "rt_advisory_prices"),
+    reads=("rt_inputs", "pass_5", "rt_commitment"),
+    checks=checks.price_checks("rt"),
+)
+RT_DISPATCH = Asset(
+    "rt_dispatch",
+    "RTD's first pass: base points and reserve schedules, every five minutes (RT-4, RT-5).",
+    _dispatch,
+    makes=(
+        "rt_schedules",
+        "rt_output",
+        "rt_transactions",
+        "rt_offers",
+        "rt_flows",
+        "rt_balance",
+        "rt_closing_state",
+        "rt_agc",
+        "rt_control_errors",
+        "bid_validation",
+        "bid_status",
+        "solves",
+        "relaxations",
+    ),
+    reads=("rt_commitment",),
+    checks=checks.schedule_checks("rt"),
+)
+RT_POSTING = Asset(
     "rt_posting",
-    "real_time",
-    "real-time",
-    (
-        Asset(
-            "rt_posting",
-            "Real-time prices in NYISO's layout, and each participant's own schedules (BP-11).",
-            "rt_hourly_prices",
-            after=("rt_inputs", "rt_pricing", "rt_dispatch"),
-        ),
-    ),
+    "Real-time prices in NYISO's layout, and each participant's own schedules (BP-11).",
     _post,
+    reads=("rt_inputs", "rt_pricing", "rt_dispatch"),
 )
-
-STEPS = (REAL_TIME, RT_POSTING)
+STEPS = (
+    Step(
+        "real_time",
+        "real_time",
+        "real-time",
+        (RT_COMMITMENT, RT_PRICING, RT_DISPATCH),
+        carries=True,
+    ),
+    Step("rt_posting", "real_time", "real-time", (RT_POSTING,)),
+)

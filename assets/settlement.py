@@ -1,9 +1,11 @@
 """The day's ledger."""
 
 from bidtobill.audit import ledger as checks
-from bidtobill.formats.lake.step import Asset, Check, Context, Made, Step
+from bidtobill.formats.lake.context import Context
+from bidtobill.formats.lake.step import Asset, Check, Step
 from bidtobill.formats.lake.store import Artifact
 from bidtobill.formats.postings.public import post_guarantees
+from bidtobill.market.schema import Tables
 from bidtobill.market.settlement.book import Book
 from bidtobill.market.settlement.catalog import GUARANTEES
 from bidtobill.market.settlement.ledger import settle
@@ -21,15 +23,20 @@ RESULTS = (
 
 
 def book_of(context: Context) -> Book:
-    if "book" not in context.kept:
-        context.kept["book"] = Book(context.inputs("meter_inputs"), context.tables(*RESULTS))
-    return context.kept["book"]
+    return context.shared(_book)
 
 
-def _settle(context: Context) -> Made:
+def _book(context: Context) -> Book:
+    return Book(context.inputs("meter_inputs"), context.tables(*RESULTS))
+
+
+def _settle(context: Context) -> Tables:
     book = book_of(context)
-    ledger = settle(book)
-    yield "ledger", {"ledger": ledger, **daily_statistics(book)}
+    return {"ledger": settle(book), **daily_statistics(book)}
+
+
+def _post(context: Context) -> None:
+    book, ledger = book_of(context), context.table("ledger")
     paid = ledger[ledger["charge"].isin(GUARANTEES) & ledger["resource"].notna()]
     totals = paid.groupby("charge")["amount"].sum().reindex(GUARANTEES, fill_value=0)
     post_guarantees(context.folder, book.inputs, totals)
@@ -66,20 +73,14 @@ CHECKS = (
 )
 
 
-LEDGER = Step(
+LEDGER = Asset(
     "ledger",
-    "settlement",
-    "settlement",
-    (
-        Asset(
-            "ledger",
-            "Every charge and payment of the day, in double entry (ST-1 to ST-14).",
-            "ledger",
-            after=("meter_inputs", "pass_1c", "pass_5", "pass_6", "rt_pricing", "rt_dispatch"),
-            checks=CHECKS,
-            audits=(Check("recomputed", "Settlement gives the same lines.", _ledger_differs),),
-        ),
-    ),
+    "Every charge and payment of the day, in double entry (ST-1 to ST-14).",
     _settle,
+    makes=("ledger", "daily_usage", "inadvertent_interchange"),
+    reads=("meter_inputs", "pass_1c", "pass_5", "pass_6", "rt_pricing", "rt_dispatch"),
+    checks=CHECKS,
+    audits=(Check("recomputed", "Settlement gives the same lines.", _ledger_differs),),
+    publish=_post,
 )
-STEPS = (LEDGER,)
+STEPS = (Step("ledger", "settlement", "settlement", (LEDGER,)),)

@@ -1,9 +1,9 @@
 """The daily steps, in the order that they run."""
 
 from bidtobill.assets import bids, day_ahead, forecast, posting, real_time, settlement, snapshots
-from bidtobill.formats.lake.step import Phase, Step
+from bidtobill.formats.lake.step import Phase, Step, Timeline
 
-STEPS: tuple[Step, ...] = (
+TIMELINE = Timeline(
     snapshots.DA_INPUTS,
     *bids.STEPS,
     *forecast.STEPS,
@@ -23,8 +23,8 @@ THROUGH: dict[str, tuple[Phase, ...]] = {
 
 
 def steps_in(*phases: Phase) -> list[Step]:
-    return [step for step in STEPS if step.phase in phases]
+    return [step for step in TIMELINE if step.phase in phases]
 
 
 def assets_in(*phases: Phase) -> list[str]:
-    return [asset.name for step in steps_in(*phases) for asset in step.assets]
+    return [name for step in steps_in(*phases) for name in step.names]

@@ -1,26 +1,49 @@
 """The checks that guard each market's prices and schedules."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from bidtobill.audit import certificate, system
 from bidtobill.audit.stored import Results
 from bidtobill.audit.units import UnitRules
-from bidtobill.formats.lake.step import Check, Context, Made
+from bidtobill.formats.lake.context import Context
+from bidtobill.formats.lake.step import Check
+from bidtobill.market.schema import Tables
+
+# What each market's schedule checks read, beside the schedules.
+_SCHEDULES_READ = {
+    "da": ("da_inputs", "bid_close", "pass_5"),
+    "rt": ("rt_inputs", "rt_commitment", "rt_pricing"),
+}
 
 
 def results_of(context: Context, market: str) -> Results:
-    if market not in context.kept:
-        context.kept[market] = Results(market, context.inputs(f"{market}_inputs"), context.table)
-    return context.kept[market]
+    return context.shared(_results, market)
 
 
-def with_second_opinion(context: Context, market: str, made: Made) -> Made:
-    """The step's assets, with ECOS's view of the prices added to the one that holds them."""
-    for name, tables in made:
-        if f"{market}_prices" in tables:
-            tables = context.hold(name, tables)
-            tables = tables | certificate.second_opinion(results_of(context, market))
-        yield name, tables
+def _results(context: Context, market: str) -> Results:
+    results = Results(market, context.inputs(f"{market}_inputs"), context.table)
+    # It keeps the intervals that it reads from the prices, so all who share it read them.
+    context.table(f"{market}_reserve_prices")
+    return results
+
+
+def _unit_rules(context: Context, market: str) -> UnitRules:
+    return UnitRules(results_of(context, market))
+
+
+def price_tables(market: str) -> tuple[str, ...]:
+    """What the asset that sets a market's prices makes, for the certificate to read."""
+    posted = ("prices", "reserve_prices", "requirements", "constraints")
+    proof = ("pricing_variables", "pricing_rows", "pricing_matrix", "certificates")
+    return *(f"{market}_{name}" for name in (*posted, *proof)), "notices"
+
+
+def with_second_opinion(context: Context, market: str, tables: Tables) -> Tables:
+    """An asset's tables, with ECOS's view of the prices if it holds them."""
+    if f"{market}_prices" not in tables:
+        return tables
+    return context.hold(tables) | certificate.second_opinion(results_of(context, market))
 
 
 def price_checks(market: str) -> tuple[Check, ...]:
@@ -30,14 +53,9 @@ def price_checks(market: str) -> tuple[Check, ...]:
 
 def schedule_checks(market: str) -> tuple[Check, ...]:
     def of_units(rule: Callable[[UnitRules], list[str]]) -> Callable[[Context], list[str]]:
-        def faults(context: Context) -> list[str]:
-            if "unit_rules" not in context.kept:
-                context.kept["unit_rules"] = UnitRules(results_of(context, market))
-            return rule(context.kept["unit_rules"])
+        return lambda context: rule(context.shared(_unit_rules, market))
 
-        return faults
-
-    return (
+    checks = (
         Check("limits", "Each unit is within its limits.", of_units(UnitRules.limits)),
         Check("ramps", "Each unit keeps to its response rates.", of_units(UnitRules.ramps)),
         Check(
@@ -59,3 +77,4 @@ def schedule_checks(market: str) -> tuple[Check, ...]:
             lambda c: system.flows(results_of(c, market)),
         ),
     )
+    return tuple(replace(check, reads=_SCHEDULES_READ[market]) for check in checks)

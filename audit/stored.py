@@ -61,7 +61,8 @@ class Results:
     def relaxed(self, kind: str, names: pd.Index) -> Floats:
         """`[name, time]`: the most MW by which the schedule's own pass says a limit gave way."""
         rows, mw = self.read("relaxations"), np.zeros((len(names) + 1, len(self.starts)))
-        rows = rows[rows["stage"].isin(["pass_6", "rtd"]) & (rows["kind"] == kind)]
+        stage = "pass_6" if self.market == "da" else "rtd"
+        rows = rows[(rows["stage"] == stage) & (rows["kind"] == kind)]
         at = names.get_indexer(rows["name"]), self.starts.get_indexer(rows["interval_start"])
         np.maximum.at(mw, at, rows["mw"].to_numpy())
         return mw[:-1]

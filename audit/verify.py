@@ -1,13 +1,14 @@
 """Checking a stored day from scratch: hashes, lineage, every check, the ledger and invoices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date
 
 import pandas as pd
 from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.context import Context
 from bidtobill.formats.lake.day import LakeDay
 from bidtobill.formats.lake.invoices import latest_version, version_part
-from bidtobill.formats.lake.step import Context, Step
+from bidtobill.formats.lake.step import Asset, Timeline
 from bidtobill.formats.lake.store import Lake
 from bidtobill.market.clock import month_of
 from bidtobill.market.errors import BadInput
@@ -15,8 +16,8 @@ from bidtobill.market.errors import BadInput
 Finding = tuple[str, str, list[str]]  # artifact, test, faults
 
 
-def verify_day(case: Case, day: date, steps: Sequence[Step]) -> pd.DataFrame:
-    assets = [asset.name for step in steps for asset in step.assets]
+def verify_day(case: Case, day: date, timeline: Timeline) -> pd.DataFrame:
+    assets = list(timeline.assets)
     status = LakeDay(case, day, assets)
     files = sorted(status.lake.root.glob(f"*/market_day={day}/*.parquet"))
     if not files:
@@ -30,9 +31,11 @@ def verify_day(case: Case, day: date, steps: Sequence[Step]) -> pd.DataFrame:
     for name, artifact in status.stored.items():
         found.append((name, "hashes", [f"{table} was altered" for table in artifact.altered()]))
         found.append((name, "lineage", ["it was made from other inputs"] * (name in mixed)))
-    for step in steps:
-        if all(name in status.stored for name in (*step.needs, *(a.name for a in step.assets))):
-            found += _checks(status, step)
+    for step in timeline:
+        context = Context(timeline, step, case, day)
+        for asset in step.assets:
+            if all(name in status.stored for name in (asset.name, *asset.inputs)):
+                found += _checks(context, asset)
     found += _invoices(status.lake, month_of(day))
     order = {name: n for n, name in enumerate(assets)}
     return pd.DataFrame(
@@ -44,16 +47,13 @@ def verify_day(case: Case, day: date, steps: Sequence[Step]) -> pd.DataFrame:
     )
 
 
-def _checks(status: LakeDay, step: Step) -> Iterator[Finding]:
-    names = (*step.needs, *(asset.name for asset in step.assets))
-    context = Context(status.case, status.day, {name: status.stored[name] for name in names})
-    tests = [(a.name, c.name, c.faults) for a in step.assets for c in a.checks if c.blocking]
-    tests += [(a.name, c.name, c.faults) for a in step.assets for c in a.audits]
-    for artifact, name, test in tests:
+def _checks(context: Context, asset: Asset) -> Iterator[Finding]:
+    context.asset = asset
+    for check in (*(check for check in asset.checks if check.blocking), *asset.audits):
         try:
-            yield artifact, name, test(context)
+            yield asset.name, check.name, check.faults(context)
         except Exception as error:  # An altered table can be wrong in any way at all.
-            yield artifact, name, [f"its tables could not be checked: {error!r}"]
+            yield asset.name, check.name, [f"its tables could not be checked: {error!r}"]
 
 
 def _invoices(lake: Lake, month: str) -> Iterator[Finding]:

@@ -109,7 +109,7 @@ def backfill(scratch: Path) -> None:
     """Thirty July days in one process: time and memory at the start and at the end."""
     from datetime import date
 
-    from bidtobill.assets.timeline import STEPS
+    from bidtobill.assets.timeline import TIMELINE
     from bidtobill.formats.case.case import Case
     from bidtobill.market.clock import days_between
     from bidtobill.pipelines.runner import run_days
@@ -117,7 +117,7 @@ def backfill(scratch: Path) -> None:
     marks = []
 
     def mark(when: date, step: object, share: float) -> None:
-        if step is STEPS[-1] and share == 1:
+        if step is TIMELINE.steps[-1] and share == 1:
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             marks.append((time.process_time(), pages * os.sysconf("SC_PAGE_SIZE") / 2**20))
 
@@ -148,7 +148,7 @@ def parts(scratch: Path) -> None:
     """Where a day's time goes, in a warm process, and what AGC and the checks add."""
     from datetime import date
 
-    from bidtobill.assets.timeline import STEPS
+    from bidtobill.assets.timeline import TIMELINE
 
     from benchmarks.steps import step_times
 
@@ -157,7 +157,7 @@ def parts(scratch: Path) -> None:
     _, plain, simulated = (
         step_times(rts(scratch), when, PLAIN | {"agc": on}) for on in (False, False, True)
     )
-    for name in (*(step.name for step in STEPS), "all"):
+    for name in (*(step.name for step in TIMELINE), "all"):
         row(name, *(f"{s:.2f}" for s in (*plain[name], simulated[name][0])))
 
 

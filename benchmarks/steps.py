@@ -7,12 +7,12 @@ from time import process_time
 from typing import Any
 from unittest.mock import patch
 
-from bidtobill.assets.timeline import STEPS
+from bidtobill.assets.timeline import TIMELINE
 from bidtobill.audit import certificate
 from bidtobill.formats.case.case import Case
-from bidtobill.formats.lake import step as steps
 from bidtobill.formats.lake import store
-from bidtobill.pipelines.plain import run_plainly
+from bidtobill.pipelines import execute
+from bidtobill.pipelines.execute import run_plainly
 from bidtobill.solvers.model import market
 
 
@@ -32,12 +32,12 @@ def step_times(folder: Path, day: date, settings: dict[str, Any]) -> dict[str, t
 
     case, times = Case(folder, settings), {}
     with (
-        timed(steps, "_checked"),
+        timed(execute, "checked"),
         timed(certificate, "second_opinion"),
         timed(market, "record_pricing"),
         timed(store, "content_hash"),
     ):
-        for step in STEPS:
+        for step in TIMELINE:
             began, auditing[0] = process_time(), 0.0
             run_plainly(case, day, [step])
             times[step.name] = process_time() - began, auditing[0]

@@ -17,7 +17,7 @@ from bidtobill.verbs.cases import check, import_rts_gmlc, init, submit
 from bidtobill.verbs.demo import demo
 from bidtobill.verbs.query import sql
 from bidtobill.verbs.replaying import backtest, import_nyiso, score, shadow
-from bidtobill.verbs.running import run, status, ui
+from bidtobill.verbs.running import definitions, run, status, ui
 
 __all__ = [
     "BadInput",
@@ -25,6 +25,7 @@ __all__ = [
     "backtest",
     "bill",
     "check",
+    "definitions",
     "demo",
     "diff",
     "explain_bill",

@@ -3,6 +3,8 @@
 import json
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from urllib.request import Request, urlopen
 
 # An environment variable, so that a case from someone else can never call an address.
@@ -22,3 +24,13 @@ def alert(case_name: str, period: str, step: str, message: str) -> None:
         urlopen(request, timeout=_TIMEOUT_S).close()
     except (OSError, ValueError) as error:
         print(f"The webhook could not be called: {error}", file=sys.stderr)
+
+
+@contextmanager
+def alerting(case_name: str, period: object, step: str) -> Iterator[None]:
+    """Alert if the block fails."""
+    try:
+        yield
+    except Exception as error:
+        alert(case_name, str(period), step, str(error))
+        raise

@@ -7,12 +7,14 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import dagster as dg
+from bidtobill.formats.case.case import Case
 from bidtobill.formats.files import replacing
-from bidtobill.formats.lake.store import Lake
+from bidtobill.pipelines.alerts import alert
 from filelock import FileLock, Timeout
 from sqlalchemy.exc import SQLAlchemyError
 
 OWN_RUN = "bidtobill/command_line"
+_ABANDONED = "Its process ended before it finished."
 _DATABASES = ("history", "schedules")
 # One run at a time, so that schedules and backfills never write the same day together.
 _SETTINGS = """\
@@ -56,20 +58,27 @@ def open_instance(case_folder: Path) -> dg.DagsterInstance:
         return instance
 
 
-def case_tag(case_folder: Path) -> str:
-    """Tells cases apart where they share a `DAGSTER_HOME`."""
-    if not os.environ.get("DAGSTER_HOME"):
+def case_tag(instance: dg.DagsterInstance, case_folder: Path) -> str:
+    """Tells cases apart where they share an instance."""
+    if Path(instance.root_directory).resolve() == (case_folder / ".dagster").resolve():
         return "own"
     return hashlib.sha256(bytes(case_folder)).hexdigest()[:16]
 
 
-def fail_abandoned(instance: dg.DagsterInstance, case_folder: Path, only_own: bool) -> None:
-    """Mark the runs of a killed process as failed, so that they do not hold up the queue."""
-    tags = {OWN_RUN: case_tag(case_folder)} if only_own else {}
+def fail_abandoned(instance: dg.DagsterInstance, case: Case, every_run: bool = False) -> None:
+    """Fail the command line's runs whose process has gone, so that they do not hold up the queue.
+
+    Such a process holds its day's lock for as long as it lives. The daemon's runs do not, so
+    `every_run` is only for when no daemon is running.
+    """
+    tags = {} if every_run else {OWN_RUN: case_tag(instance, case.path)}
     started = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
     for run in instance.get_runs(dg.RunsFilter(statuses=started, tags=tags)):
         key = run.tags.get("dagster/partition", "")
         with suppress(Timeout, SQLAlchemyError), ExitStack() as held:
             for name in {key, key[: len("YYYY-MM")]} - {""}:
-                held.enter_context(Lake(case_folder).lock(name).acquire(blocking=False))
-            instance.report_run_failed(run, "Its process ended before it finished.")
+                held.enter_context(case.lake.lock(name).acquire(blocking=False))
+            # It may have ended while the lock was being taken.
+            if instance.get_runs_count(dg.RunsFilter(run_ids=[run.run_id], statuses=started)):
+                instance.report_run_failed(run, _ABANDONED)
+                alert(case.config.name, key, "run", _ABANDONED)

@@ -17,9 +17,12 @@ from bidtobill.formats.case.snapshot import take_snapshot
 from bidtobill.formats.lake.step import Step
 from bidtobill.formats.lake.views import write_catalog
 from bidtobill.market.errors import RunFailed
+from bidtobill.pipelines.alerts import alert
 from bidtobill.pipelines.definitions import definitions
+from bidtobill.pipelines.execute import warm_up
+from bidtobill.pipelines.graph.site import Site
 from bidtobill.pipelines.instance import OWN_RUN, case_tag, fail_abandoned, open_instance
-from bidtobill.pipelines.plain import warm_up
+from bidtobill.pipelines.interrupts import interruptible
 from bidtobill.pipelines.status import DayStatus
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -50,7 +53,7 @@ def run_days(
                 lake.sweep(str(current))
                 due = steps if force else DayStatus(case, current).due(steps)
                 if due := due or (steps if alone and len(days) == 1 else []):
-                    run([asset.name for step in due for asset in step.assets], str(current))
+                    run([name for step in due for name in step.names], str(current))
                 if steps[-1] not in due:
                     progress(current, steps[-1], 1)
                 write_catalog(lake.root)
@@ -87,11 +90,13 @@ def bill(case: Case, month: str) -> None:
 def _materializer(
     case: Case, last_day: date, progress: Callable[[Step, float], None]
 ) -> Iterator[Callable[[Sequence[str], str], None]]:
-    with warnings.catch_warnings(), open_instance(case.path) as instance:
+    with interruptible(), warnings.catch_warnings(), open_instance(case.path) as instance:
         warnings.simplefilter("ignore", dg.BetaWarning)
         warnings.simplefilter("ignore", dg.PreviewWarning)
-        fail_abandoned(instance, case.path, only_own=True)
-        job = definitions(lambda: case, last_day, progress).resolve_implicit_global_asset_job_def()
+        fail_abandoned(instance, case)
+        job = definitions(
+            Site(lambda: case, through=last_day), progress
+        ).resolve_implicit_global_asset_job_def()
 
         def run(names: Sequence[str], key: str) -> None:
             try:
@@ -100,9 +105,10 @@ def _materializer(
                     instance=instance,
                     partition_key=key,
                     asset_selection=[dg.AssetKey(name) for name in names],
-                    tags={OWN_RUN: case_tag(case.path)},
+                    tags={OWN_RUN: case_tag(instance, case.path)},
                 )
-            except dg.DagsterExecutionInterruptedError:
+            except (dg.DagsterExecutionInterruptedError, KeyboardInterrupt):
+                alert(case.config.name, key, "run", "It was interrupted.")
                 raise KeyboardInterrupt from None
             except (dg.DagsterError, SQLAlchemyError) as error:
                 raise RunFailed(str(error.__cause__ or error)) from error

@@ -3,21 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import dagster as dg
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.snapshot import NoInputs, take_snapshot
-from bidtobill.formats.files import replacing
 from bidtobill.market.clock import days_between, month_of
 from bidtobill.market.errors import BadInput
 from bidtobill.market.schema import Snapshot
-from bidtobill.pipelines import jobs
+from bidtobill.pipelines.graph.site import Site
+from bidtobill.pipelines.instance import OWN_RUN, case_tag, fail_abandoned
+from bidtobill.pipelines.jobs import Jobs
+from bidtobill.pipelines.switches import Switches
 
 Tick = dg.RunRequest | dg.SkipReason
 _DAY = timedelta(days=1)
-_HANDLED = ".dagster/ticks_handled"
+_CATCH_UP = "catch_up"
 # Time for a schedule to launch its own run.
 _GRACE = timedelta(minutes=2)
 _UNFINISHED = [
@@ -33,7 +34,7 @@ class Duty:
 
     name: str
     clock: time
-    job: Any
+    job: str
     decide: Callable[[Case, date], Tick]
     makes: str | None
 
@@ -44,85 +45,96 @@ def duties(case: Case) -> list[Duty]:
         for name in ("day_ahead_close", "posting_time")
     )
     return [
-        Duty("close_bids", close, jobs.CLEAR_DAY_AHEAD, _clear, "pass_6"),
-        Duty("post_results", posting, jobs.POST_DAY_AHEAD, _post, "da_posting"),
-        Duty("settle_yesterday", time(0, 30), jobs.RUN_REAL_TIME, _settle, "ledger"),
-        Duty("bill_last_month", time(6), jobs.BILL_MONTH, _bill, None),
+        Duty("close_bids", close, "clear_day_ahead", _clear, "pass_6"),
+        Duty("post_results", posting, "post_day_ahead", _post, "da_posting"),
+        Duty("settle_yesterday", time(0, 30), "run_real_time", _settle, "ledger"),
+        Duty("bill_last_month", time(6), "bill_month", _bill, None),
     ]
 
 
-def schedules(open_case: Callable[[], Case]) -> list[dg.ScheduleDefinition]:
-    timezone = open_case().config.timezone
+def schedules(site: Site, jobs: Jobs) -> list[dg.ScheduleDefinition]:
+    opened = site.open_case()
 
     def schedule(duty: Duty) -> dg.ScheduleDefinition:
         def evaluate(context: dg.ScheduleEvaluationContext) -> Tick:
-            case, now = open_case(), context.scheduled_execution_time
-            if unhandled(case, now - timedelta(seconds=1)):
-                return dg.SkipReason("earlier ticks were missed; catch_up runs them all in order")
-            return duty.decide(case, now.astimezone(ZoneInfo(timezone)).date())
+            case, now = site.open_case(), context.scheduled_execution_time
+            if context.instance_ref is not None:
+                fail_abandoned(context.instance, case)
+                switches = Switches(context.instance, site)
+                since = switches.is_on(_CATCH_UP) and _handled(case, switches.cursor(_CATCH_UP))
+                if since and unhandled(case, switches, since, now - timedelta(seconds=1)):
+                    return dg.SkipReason("earlier ticks were missed; catch_up runs them in order")
+            return duty.decide(case, now.astimezone(ZoneInfo(case.config.timezone)).date())
 
         return dg.ScheduleDefinition(
-            name=duty.name,
+            name=site.name(duty.name),
             cron_schedule=f"{duty.clock.minute} {duty.clock.hour} {'*' if duty.makes else 1} * *",
-            job=duty.job,
+            job=jobs[duty.job],
             execution_fn=evaluate,
-            execution_timezone=timezone,
+            execution_timezone=opened.config.timezone,
             description=duty.decide.__doc__,
             default_status=dg.DefaultScheduleStatus.RUNNING,
         )
 
-    return [schedule(duty) for duty in duties(open_case())]
+    return [schedule(duty) for duty in duties(opened)]
 
 
-def catch_up(open_case: Callable[[], Case]) -> dg.SensorDefinition:
-    """Dagster repeats only a schedule's last missed tick. This runs them all, one at a time."""
+def catch_up(site: Site, jobs: Jobs) -> dg.SensorDefinition:
+    """Dagster repeats only a schedule's last missed tick. This runs them all, one at a time.
+
+    Its cursor is the last tick that it has dealt with. Dagster does not keep a preview's cursor.
+    """
 
     @dg.sensor(
-        name="catch_up",
-        jobs=jobs.JOBS,
+        name=site.name(_CATCH_UP),
+        jobs=list(jobs.values()),
         default_status=dg.DefaultSensorStatus.RUNNING,
         description="Runs the ticks that were missed while Dagster was stopped, in order.",
     )
     def sensor(context: dg.SensorEvaluationContext) -> Tick:
-        if context.instance.get_runs_count(dg.RunsFilter(statuses=_UNFINISHED)):
-            return dg.SkipReason("a run is under way")
-        return next_missed(open_case(), datetime.now(UTC))
+        case, instance, now = site.open_case(), context.instance, datetime.now(UTC)
+        fail_abandoned(instance, case)
+        # Ticks from before the daemon first ran do not count.
+        since = _handled(case, context.cursor) or now
+        context.update_cursor(since.isoformat())
+        own, names = case_tag(instance, case.path), {job.name for job in jobs.values()}
+        for run in instance.get_runs(dg.RunsFilter(statuses=_UNFINISHED)):
+            if run.job_name in names or run.tags.get(OWN_RUN) == own:
+                return dg.SkipReason("a run is under way")
+        for due, duty in unhandled(case, Switches(instance, site), since, now - _GRACE):
+            context.update_cursor(due.isoformat())
+            tick = duty.decide(case, due.astimezone(ZoneInfo(case.config.timezone)).date())
+            if isinstance(tick, dg.RunRequest):
+                key = str(tick.partition_key)
+                if duty.makes is None or case.lake.read(duty.makes, key) is None:
+                    name = site.name(duty.job)
+                    return dg.RunRequest(f"{duty.name} {key}", job_name=name, partition_key=key)
+        context.update_cursor(max(since, now - _GRACE).isoformat())
+        return dg.SkipReason("no tick was missed")
 
     return sensor
 
 
-def next_missed(case: Case, now: datetime) -> Tick:
-    """The first missed tick with work to do. Those before the daemon first ran do not count."""
-    if not (case.path / _HANDLED).exists():
-        _mark_handled(case, now)
-    for due, duty in unhandled(case, now - _GRACE):
-        tick = duty.decide(case, due.astimezone(ZoneInfo(case.config.timezone)).date())
-        _mark_handled(case, due)
-        if isinstance(tick, dg.RunRequest):
-            key = str(tick.partition_key)
-            if duty.makes is None or case.lake.read(duty.makes, key) is None:
-                return dg.RunRequest(
-                    f"{duty.name} {key}", job_name=duty.job.name, partition_key=key
-                )
-    return dg.SkipReason("no tick was missed")
-
-
-def unhandled(case: Case, until: datetime) -> list[tuple[datetime, Duty]]:
-    if not (case.path / _HANDLED).exists():
-        return []
-    since = datetime.fromisoformat((case.path / _HANDLED).read_text())
+def unhandled(
+    case: Case, switches: Switches, since: datetime, until: datetime
+) -> list[tuple[datetime, Duty]]:
+    """The ticks between two times, in order, of the schedules that were switched on by then."""
     ticks = [
-        (case.day(day).at(duty.clock).to_pydatetime(), duty)
+        (due, duty)
         for day in days_between(since.date() - _DAY, until.date() + _DAY)
         for duty in duties(case)
-        if duty.makes or day.day == 1
+        if since < (due := case.day(day).at(duty.clock).to_pydatetime()) <= until
+        and (duty.makes or day.day == 1)
+        and switches.is_on(duty.name, due)
     ]
-    return sorted((tick for tick in ticks if since < tick[0] <= until), key=lambda tick: tick[0])
+    return sorted(ticks, key=lambda tick: tick[0])
 
 
-def _mark_handled(case: Case, until: datetime) -> None:
-    with replacing(case.path / _HANDLED) as temporary:
-        temporary.write_text(until.isoformat())
+def _handled(case: Case, cursor: str | None) -> datetime | None:
+    """A case of format 1 may hold the cursor in a file, which counts until Dagster has one."""
+    file = case.path / ".dagster" / "ticks_handled"
+    text = cursor or (file.read_text() if file.exists() else None)
+    return datetime.fromisoformat(text).astimezone(UTC) if text else None
 
 
 def _clear(case: Case, today: date) -> Tick:

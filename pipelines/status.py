@@ -6,15 +6,16 @@ from datetime import date
 
 import pandas as pd
 from bidtobill.assets.snapshots import SNAPSHOTS
-from bidtobill.assets.timeline import STEPS
+from bidtobill.assets.timeline import TIMELINE
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.snapshot import take_snapshot
-from bidtobill.formats.lake.day import LakeDay
-from bidtobill.formats.lake.step import Step, failed_checks, software
+from bidtobill.formats.lake.day import LakeDay, failed_checks
+from bidtobill.formats.lake.software import software
+from bidtobill.formats.lake.step import Step
 from bidtobill.formats.lake.store import Artifact
 from bidtobill.market.errors import BadInput
 
-ASSETS = [asset.name for step in STEPS for asset in step.assets]
+ASSETS = list(TIMELINE.assets)
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,8 @@ class DayStatus(LakeDay):
     def seams(self) -> list[str]:
         """Steps that opened from something other than what the day before now holds."""
         seams = []
-        for step in STEPS:
-            if step.carries and (last := step.assets[-1].name) in self.stored:
+        for step in TIMELINE:
+            if (last := step.carried) in self.stored:
                 before = self.lake.read(last, str(self.case.day(self.day).plus(-1)))
                 opened_from = self.stored[last].hashes("carried").get(last)
                 seams += [step.name] if before is not None and before.version != opened_from else []
@@ -56,7 +57,7 @@ class DayStatus(LakeDay):
         redone: set[str] = set(self.mixed())
         seams, due = self.seams(), []
         for step in steps:
-            names = [asset.name for asset in step.assets]
+            names = step.names
             if (
                 step.name in seams
                 or redone & {*names, *step.needs}

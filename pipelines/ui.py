@@ -4,8 +4,8 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
-from pathlib import Path
 
+from bidtobill.formats.case.case import Case
 from bidtobill.pipelines.instance import dagster_home, fail_abandoned, open_instance
 
 HOST = "127.0.0.1"
@@ -17,14 +17,14 @@ load_from:
 """
 
 
-def serve(case_folder: Path, port: int) -> int:
+def serve(case: Case, port: int) -> int:
     """Run until interrupted, and return the exit code."""
-    home = dagster_home(case_folder)
-    with open_instance(case_folder) as instance:
-        fail_abandoned(instance, case_folder, only_own="DAGSTER_HOME" in os.environ)
+    home = dagster_home(case.path)
+    with open_instance(case.path) as instance:
+        fail_abandoned(instance, case, every_run="DAGSTER_HOME" not in os.environ)
     workspace = home / "bidtobill-workspace.yaml"
     workspace.write_text(_WORKSPACE)
-    environment = os.environ | {"DAGSTER_HOME": str(home), "BIDTOBILL_CASE": str(case_folder)}
+    environment = os.environ | {"DAGSTER_HOME": str(home), "BIDTOBILL_CASE": str(case.path)}
     command = [
         sys.executable,
         "-m",

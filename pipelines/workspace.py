@@ -1,7 +1,6 @@
 """What `workspace.yaml` loads: the case that `BIDTOBILL_CASE` names, else the example."""
 
 import os
-import warnings
 from pathlib import Path
 
 import dagster as dg
@@ -9,6 +8,7 @@ from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.config import config_file
 from bidtobill.formats.example.write import write_example
 from bidtobill.pipelines.definitions import definitions
+from bidtobill.pipelines.graph.site import Site
 
 CASE_VARIABLE = "BIDTOBILL_CASE"
 
@@ -22,6 +22,7 @@ def _folder() -> Path:
     return folder
 
 
-warnings.simplefilter("ignore", dg.BetaWarning)
 _FOLDER = _folder()
-defs = definitions(lambda: Case(_FOLDER))
+defs = dg.Definitions.merge(
+    definitions(Site(lambda: Case(_FOLDER))), dg.Definitions(executor=dg.in_process_executor)
+)

@@ -16,7 +16,7 @@ from bidtobill.formats.case.case import Case
 from bidtobill.formats.lake.invoices import store_version
 from bidtobill.formats.lake.parquet import content_hash, read_arrow
 from bidtobill.formats.lake.store import Lake
-from bidtobill.pipelines.plain import run_plainly
+from bidtobill.pipelines.execute import run_plainly
 
 import bidtobill
 

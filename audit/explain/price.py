@@ -40,7 +40,7 @@ class Prices:
             self.own[p][place, point] for p in ("energy", "losses", "congestion")
         )
         said = [
-            f"The {name} LBMP at {location} for {self.day.context.day.local(start)} is "
+            f"The {name} LBMP at {location} for {self.day.day.local(start)} is "
             f"{dollars(lbmp)}/MWh.",
             f"Energy at the reference bus is {dollars(energy)}, losses add {dollars(losses)}, "
             f"and congestion adds {dollars(congestion)}.",

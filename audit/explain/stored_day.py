@@ -1,15 +1,14 @@
 """Reading one stored day, and the shape of an answer."""
 
 from datetime import date
-from functools import cached_property
 from typing import Any
 
 import pandas as pd
 from bidtobill.audit.stored import Results
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.lake.day import LakeDay
-from bidtobill.formats.lake.step import Context
 from bidtobill.market.errors import BadInput
+from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.tables import LAKE_TABLES
 
@@ -17,7 +16,7 @@ from bidtobill.market.tables import LAKE_TABLES
 class StoredDay:
     def __init__(self, case: Case, day: date) -> None:
         self.stored = LakeDay(case, day).stored
-        self.context = Context(case, day, self.stored)
+        self.day = case.day(day)
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         """Every asset's rows of a table."""
@@ -27,12 +26,13 @@ class StoredDay:
     def results(self, market: str) -> Results:
         if {"da": "pass_6", "rt": "rt_dispatch"}[market] not in self.stored:
             name = "day-ahead" if market == "da" else "real-time"
-            raise BadInput(f"the {name} market of {self.context.date} has not been run")
-        return Results(market, self.context.inputs(f"{market}_inputs"), self.__getitem__)
+            raise BadInput(f"the {name} market of {self.day} has not been run")
+        inputs = Inputs.restored(self.day.date, self.stored[f"{market}_inputs"])
+        return Results(market, inputs, self.__getitem__)
 
-    @cached_property
+    @property
     def timezone(self) -> str:
-        return self.context.case.config.timezone
+        return self.day.timezone
 
 
 def answer(sentences: list[str], **tables: pd.DataFrame) -> Tables:

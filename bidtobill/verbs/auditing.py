@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 
 def verify(case: Folder, day: Day) -> pd.DataFrame:
     """Check hashes, run every check again and recompute the ledger. A row for each test."""
-    from bidtobill.assets.timeline import STEPS
+    from bidtobill.assets.timeline import TIMELINE
     from bidtobill.audit.verify import verify_day
     from bidtobill.formats.case.case import Case
 
-    return verify_day(Case(Path(case)), as_date(day), STEPS)
+    return verify_day(Case(Path(case)), as_date(day), TIMELINE)
 
 
 def explain_price(

@@ -25,13 +25,12 @@ def import_nyiso(source: Folder, case: Folder, network: Folder | None = None) ->
 
 def backtest(case: Folder, first: Day, last: Day, out: Folder | None = None) -> pd.DataFrame:
     """Forecast each day as at its bid close. Returns MAPE by zone; `out` gets the forecasts."""
-    from bidtobill.assets import forecast
     from bidtobill.formats.case.case import Case
     from bidtobill.formats.case.write import write_csv
-    from bidtobill.verbs import scoring
+    from bidtobill.verbs import backtesting, scoring
 
     opened, days = Case(Path(case)), as_span(first, last)
-    rows = forecast.backtest(opened, *days)
+    rows = backtesting.backtest(opened, *days)
     if out is not None:
         local = rows["interval_start"].dt.tz_convert(opened.config.timezone)
         write_csv(Path(out), rows.assign(interval_start=local))

@@ -93,8 +93,21 @@ def ui(case: Folder, port: int = 3000) -> None:
     from bidtobill.formats.case.case import Case
     from bidtobill.pipelines.ui import serve
 
-    if code := serve(Case(Path(case)).path, port):
+    if code := serve(Case(Path(case)), port):
         raise RunFailed(f"Dagster stopped with exit code {code}")
+
+
+def definitions(case: Folder, prefix: str | None = None) -> Any:
+    """The case's assets, jobs, schedules and sensor, as `dagster.Definitions` to merge with others.
+
+    With a `prefix`, an asset's key is `[prefix, name]`, and any other name is `prefix_name`.
+    """
+    from bidtobill.formats.case.case import Case
+    from bidtobill.pipelines import definitions as built
+    from bidtobill.pipelines.graph.site import Site
+
+    folder = Case(Path(case)).path
+    return built.definitions(Site(lambda: Case(folder), prefix))
 
 
 def status(case: Folder, day: Day | None = None, to: Day | None = None) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from bidtobill.formats.case.relations import faults_at, table_faults
 from bidtobill.formats.case.sheets import read_sheet
 from bidtobill.formats.case.snapshot import snapshot_tables
 from bidtobill.formats.case.write import write_csv
+from bidtobill.formats.lake.context import Earlier
 from bidtobill.market.bidding.close import close_bids
 from bidtobill.market.bidding.status import Status
 from bidtobill.market.errors import BadInput, Fault
@@ -94,5 +95,5 @@ def _statuses(
     inputs = Inputs(snapshot, when, case.config, case.tariff, snapshot_tables(case, snapshot, day))
     earlier = inputs[name][inputs[name]["submitted_at"] != now]
     inputs = replace(inputs, tables={**inputs.tables, name: stacked([earlier, rows])})
-    found = close_bids(floored(inputs, case.lake)[0])["bid_validation"]
+    found = close_bids(floored(inputs, Earlier(case.lake, "pass_6", when))[0])["bid_validation"]
     return found[(found["bid_type"] == name) & (found["submitted_at"] == now)]

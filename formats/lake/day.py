@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
+import pandas as pd
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.lake.store import Lake, Stored
+from bidtobill.market.errors import RunFailed
 
 
 @dataclass(frozen=True)
@@ -34,3 +36,13 @@ class LakeDay:
         while stale := [name for name in current if not inputs[name].items() <= current.items()]:
             current = {name: version for name, version in current.items() if name not in stale}
         return [name for name in self.stored if name not in current]
+
+
+def failed_checks(checks: pd.DataFrame) -> list[str]:
+    return list(checks.loc[checks["blocking"] & ~checks["passed"], "name"]) if len(checks) else []
+
+
+def require_passed(asset: str, day: date | str, checks: pd.DataFrame) -> None:
+    for name in failed_checks(checks):
+        detail = checks.set_index("name")["detail"][name]
+        raise RunFailed(f"{asset} for {day} failed its check {name}:\n{detail}")

@@ -59,12 +59,23 @@ def version_of(hashes: Mapping[str, str]) -> str:
 class Stored(Mapping[str, pd.DataFrame]):
     """A stored artifact. Its tables are read when asked for; any that it lacks is empty."""
 
-    def __init__(self, lake: "Lake", asset: str, key: str, lineage: list[dict[str, Any]]) -> None:
+    def __init__(
+        self,
+        lake: "Lake",
+        asset: str,
+        key: str,
+        lineage: list[dict[str, Any]],
+        known: Tables | None = None,
+    ) -> None:
         self.lake, self.asset, self.key, self.lineage = lake, asset, key, lineage
-        self._read: Tables = {}
+        self._read = dict(known or {})
 
     def hashes(self, role: str) -> dict[str, str]:
         return {row["name"]: row["hash"] for row in self.lineage if row["role"] == role}
+
+    @property
+    def lengths(self) -> dict[str, int]:
+        return {row["name"]: int(row["rows"]) for row in self.lineage if row["role"] == "output"}
 
     def load(self) -> None:
         """Read every table now, while the files cannot change."""
@@ -172,7 +183,7 @@ class Lake:
             "lake", table, f"{LAKE_TABLES[table].partition}={key}", f"{part}.parquet"
         )
 
-    def write(self, asset: str, key: str, artifact: Artifact) -> None:
+    def write(self, asset: str, key: str, artifact: Artifact) -> Stored:
         """Replace the artifact whole."""
         lineage = [
             ("self", asset, artifact.version, None),
@@ -189,7 +200,9 @@ class Lake:
                 self.put(name, key, asset, artifact.arrow[name])
             else:
                 self.file(name, key, asset).unlink(missing_ok=True)
-        self.put("lineage", key, asset, to_arrow(LAKE_TABLES["lineage"], rows))
+        listed = to_arrow(LAKE_TABLES["lineage"], rows)
+        self.put("lineage", key, asset, listed)
+        return Stored(self, asset, key, listed.to_pylist(), artifact.tables)
 
     def put(self, table: str, key: str, part: str, arrow: pa.Table) -> None:
         if not (self.root / _FORMAT_FILE).exists():

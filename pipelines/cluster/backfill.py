@@ -19,7 +19,8 @@ from bidtobill.market.errors import RunFailed
 from bidtobill.pipelines.blocks import end_with_parent
 from bidtobill.pipelines.cluster.services import BROKER_VARIABLE, addresses, cluster_home
 from bidtobill.pipelines.definitions import definitions
-from bidtobill.pipelines.plain import warm_up
+from bidtobill.pipelines.execute import warm_up
+from bidtobill.pipelines.graph.site import Site
 from bidtobill.pipelines.status import DayStatus
 from dagster_celery import celery_executor
 from filelock import FileLock, Timeout
@@ -53,7 +54,7 @@ def run_on_cluster(
                 break
             if attempt == _ATTEMPTS:
                 raise RunFailed(f"{day} lost its worker {attempt} times")
-            _attempt(instance, case, terms, day, [a.name for step in due for a in step.assets])
+            _attempt(instance, case, terms, day, [n for step in due for n in step.names])
 
 
 @cache
@@ -61,7 +62,7 @@ def cluster_job(terms: str) -> dg.JobDefinition:
     """The same assets as anywhere else. Each worker builds them again from `terms`."""
     path, settings, block, last = json.loads(terms)
     case = Case(path, settings, block and Block(**block))
-    built = definitions(lambda: case, date.fromisoformat(last))
+    built = definitions(Site(lambda: case, through=date.fromisoformat(last)))
     job = dg.define_asset_job(
         "run_day", assets_in(*THROUGH["settlement"]), executor_def=celery_executor
     )

@@ -1,132 +1,132 @@
 """Each step of the timeline as a Dagster multi-asset, partitioned by market day."""
 
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
 from datetime import date
+from functools import partial
 from typing import Any
 
 import dagster as dg
 import pandas as pd
+from bidtobill.assets.timeline import TIMELINE
 from bidtobill.formats.case.case import Case
-from bidtobill.formats.lake.step import Asset, Step, require_passed, stored
-from bidtobill.formats.lake.store import Artifact, version_of
+from bidtobill.formats.lake.context import Context
+from bidtobill.formats.lake.step import Asset, Step
+from bidtobill.formats.lake.store import Stored
 from bidtobill.formats.lake.views import write_catalog
-from bidtobill.market.tables import LAKE_TABLES
-from bidtobill.pipelines.alerts import alert
-from bidtobill.pipelines.graph.metadata import column_lineage, run_metadata, table_metadata
-from bidtobill.pipelines.graph.partitions import Calendar
+from bidtobill.pipelines.alerts import alert, alerting
+from bidtobill.pipelines.execute import attempt, checked, run_step
+from bidtobill.pipelines.graph.backfill import Backfill
+from bidtobill.pipelines.graph.metadata import asset_metadata, day_metadata
+from bidtobill.pipelines.graph.site import Site
+from bidtobill.pipelines.status import DayStatus
 
 Progress = Callable[[Step, float], None]
-# A run from the command line writes the catalog itself, once.
-_ENDS_A_JOB = ("day_ahead", "da_posting", "rt_posting", "ledger")
-_YESTERDAY = dg.TimeWindowPartitionMapping(start_offset=-1, end_offset=-1)
 
 
-def daily_assets(
-    step: Step, open_case: Callable[[], Case], calendar: Calendar, progress: Progress
-) -> dg.AssetsDefinition:
-    """The step is not split, and its last asset depends on itself, so days keep their order.
-
-    Dagster 1.13 stalls if it has to pick one day at a time out of a backfill of such a step. So a
-    backfill hands each step its whole range, and the step goes through it in order.
-    """
-
-    def one_day(case: Case, key: str) -> Iterator[tuple[Asset, Artifact]]:
-        """Each artifact must be stored before the next is asked for."""
-        lake, day = case.lake, date.fromisoformat(key)
-        before = lake.lock(str(case.day(day).plus(-1))) if step.carries else nullcontext()
-        try:
-            with lake.lock(key), before:
-                # Read under the lock, since another run may have held the day until now.
-                upstream = {name: stored(lake, name, key) for name in step.needs}
-                for asset, artifact in step.run(case, day, upstream, lambda s: progress(step, s)):
-                    yield asset, artifact
-                    _act_on_checks(case, key, asset, artifact)
-        except Exception as error:
-            lake.note_failure(key, step.name, str(error))
-            alert(case.config.name, key, step.name, str(error))
-            raise
-        lake.note_failure(key, step.name, None)
-        if not case.held and step.name in _ENDS_A_JOB:
-            write_catalog(lake.root)
-        progress(step, 1)
+def daily_assets(step: Step, site: Site, progress: Progress) -> dg.AssetsDefinition:
+    """Any of the step's assets can be selected. It runs as far as the last one that is."""
 
     def materialize(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        case, keys = open_case(), sorted(context.partition_keys)
-        if len(keys) == 1:
-            for asset, artifact in one_day(case, keys[0]):
-                version = dg.DataVersion(artifact.version)
-                metadata = _metadata(case, asset, artifact)
-                yield dg.Output(artifact, asset.name, metadata=metadata, data_version=version)
-                yield from _check_results(asset, artifact.tables["checks"])
-            return
-        # An asset has one output for the whole range, but each day needs the last one stored.
-        versions: dict[str, dict[str, str]] = {asset.name: {} for asset in step.assets}
-        checks: dict[str, list[pd.DataFrame]] = {asset.name: [] for asset in step.assets}
-        for key in keys:
-            for asset, artifact in one_day(case, key):
-                case.lake.write(asset.name, key, artifact)
-                context.add_asset_metadata(_metadata(case, asset, artifact), asset.name, key)
-                versions[asset.name][key] = artifact.version
-                checks[asset.name].append(artifact.tables["checks"])
+        case = site.open_case()
+        selected = [name for name in step.names if site.key(name) in context.selected_asset_keys]
+        if selected:
+            yield from make(context, case, selected)
+        checked_keys = {check.asset_key for check in context.selected_asset_check_keys}
         for asset in step.assets:
-            version = dg.DataVersion(version_of(versions[asset.name]))
-            yield dg.Output(None, asset.name, data_version=version)
-            yield from _check_results(asset, pd.concat(checks[asset.name]))
+            if asset.name not in selected and site.key(asset.name) in checked_keys:
+                yield from _check_again(context, site, case, step, asset)
+
+    def make(context: dg.AssetExecutionContext, case: Case, selected: list[str]) -> Iterator[Any]:
+        *earlier, day = sorted(map(date.fromisoformat, context.partition_keys))
+        if backfill := Backfill.of(context, site):
+            backfill.make_days_before(case, day, step)
+        with alerting(case.config.name, day, step.name):
+            for other in earlier:
+                with attempt(case, other, step):
+                    list(run_step(case, other, step))
+            with attempt(case, day, step):
+                unasked = (case.lake.read(n, str(day)) for n in step.names if n not in selected)
+                before = {held.asset: held.version for held in unasked if held is not None}
+                if backfill and not DayStatus(case, day).due([step]):
+                    made = iter(DayStatus(case, day, step.names).stored.values())
+                else:
+                    made = run_step(case, day, step, partial(progress, step), selected[-1])
+                for stored in made:
+                    yield from _report(context, site, case, stored, before.get(stored.asset))
+        # A run from the command line writes the catalog itself, once.
+        if not case.held:
+            write_catalog(case.lake.root)
+        progress(step, 1)
 
     # Dagster would read the rest as the types of its outputs.
     materialize.__annotations__ = {"context": dg.AssetExecutionContext}
     return dg.multi_asset(
-        name=step.name,
-        specs=[_spec(step, asset, calendar) for asset in step.assets],
+        name=site.name(step.name),
+        specs=[_spec(step, asset, site) for asset in step.assets],
         check_specs=[
             dg.AssetCheckSpec(
-                c.name, asset=asset.name, description=c.description, blocking=c.blocking
+                c.name, asset=site.key(asset.name), description=c.description, blocking=c.blocking
             )
             for asset in step.assets
             for c in asset.checks
         ],
-        backfill_policy=dg.BackfillPolicy.single_run(),
+        can_subset=True,
     )(materialize)
 
 
-def _metadata(case: Case, asset: Asset, artifact: Artifact) -> dict[str, Any]:
-    return run_metadata(asset.table, artifact, case.config.timezone) | column_lineage(asset.name)
-
-
-def _act_on_checks(case: Case, key: str, asset: Asset, artifact: Artifact) -> None:
-    checks = LAKE_TABLES["checks"].conform(artifact.tables["checks"])
-    require_passed(asset.name, key, checks)
-    for late in checks[~checks["passed"] & (checks["name"] == "on_time")].itertuples():
-        alert(case.config.name, key, asset.name, late.detail)
-
-
-def _spec(step: Step, asset: Asset, calendar: Calendar) -> dg.AssetSpec:
-    # Dagster 1.13 can refuse to backfill a step whose assets are reached by different paths. So the
-    # first takes all the step's inputs, and each other one parent. `lineage` has the exact ones.
-    own = [other.name for other in step.assets if other.name in asset.after]
-    deps = [dg.AssetDep(name) for name in own[-1:] or step.needs]
-    if step.carries and asset is step.assets[-1]:
-        deps.append(dg.AssetDep(asset.name, partition_mapping=_YESTERDAY))
+def _spec(step: Step, asset: Asset, site: Site) -> dg.AssetSpec:
     return dg.AssetSpec(
-        asset.name,
-        deps=deps,
+        site.key(asset.name),
+        deps=[site.key(name) for name in asset.inputs],
         description=asset.description,
-        group_name=step.group,
-        partitions_def=calendar.days,
-        metadata=table_metadata(asset.table, asset.name),
+        group_name=site.name(step.group),
+        partitions_def=site.calendar.days,
+        metadata=asset_metadata(site, asset.name, asset.makes, step.earlier_days(asset)),
         kinds={"parquet"},
-    ).with_io_manager_key("lake")
+        skippable=True,
+    ).with_io_manager_key(site.reader_key)
 
 
-def _check_results(asset: Asset, outcomes: pd.DataFrame) -> Iterator[dg.AssetCheckResult]:
-    severity = dg.AssetCheckSeverity
+def _report(
+    context: dg.AssetExecutionContext, site: Site, case: Case, stored: Stored, before: str | None
+) -> Iterator[Any]:
+    asset, key, checks = TIMELINE.assets[stored.asset], site.key(stored.asset), stored["checks"]
+    metadata = day_metadata(site, asset, stored, case.config.timezone)
+    if key in context.selected_asset_keys:
+        output = context.assets_def.get_output_name_for_asset_key(key)
+        yield dg.Output(None, output, metadata, dg.DataVersion(stored.version))
+        yield from _check_results(context, site, asset, checks)
+    elif stored.version != before:
+        # It was not asked for, but had to be made on the way.
+        tags = {"dagster/data_version": stored.version}
+        yield dg.AssetMaterialization(key, metadata=metadata, partition=stored.key, tags=tags)
+    for late in checks[~checks["passed"] & (checks["name"] == "on_time")].itertuples():
+        alert(case.config.name, stored.key, asset.name, late.detail)
+
+
+def _check_again(
+    context: dg.AssetExecutionContext, site: Site, case: Case, step: Step, asset: Asset
+) -> Iterator[dg.AssetCheckResult]:
+    """Checks selected without their asset, on the run's day or else the last one stored."""
+    days = [context.partition_key] if context.has_partition_key else case.lake.days(asset.name)
+    if not days:
+        raise dg.Failure(f"{asset.name} has not been made for any day")
+    reader = Context(TIMELINE, step, case, date.fromisoformat(days[-1]))
+    reader.asset = asset
+    yield from _check_results(context, site, asset, checked(reader))
+
+
+def _check_results(
+    context: dg.AssetExecutionContext, site: Site, asset: Asset, outcomes: pd.DataFrame
+) -> Iterator[dg.AssetCheckResult]:
+    severity, key = dg.AssetCheckSeverity, site.key(asset.name)
     for check in asset.checks:
-        faults = outcomes.loc[(outcomes["name"] == check.name) & ~outcomes["passed"], "detail"]
-        yield dg.AssetCheckResult(
-            asset_key=asset.name,
-            check_name=check.name,
-            passed=faults.empty,
-            severity=severity.ERROR if check.blocking else severity.WARN,
-            metadata={"faults": "\n".join(faults)} if len(faults) else {},
-        )
+        if dg.AssetCheckKey(key, check.name) in context.selected_asset_check_keys:
+            faults = outcomes.loc[(outcomes["name"] == check.name) & ~outcomes["passed"], "detail"]
+            yield dg.AssetCheckResult(
+                asset_key=key,
+                check_name=check.name,
+                passed=faults.empty,
+                severity=severity.ERROR if check.blocking else severity.WARN,
+                metadata={"faults": "\n".join(faults)} if len(faults) else {},
+            )

@@ -1,14 +1,19 @@
 """What the Dagster UI shows about an asset and about each of its materializations."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import dagster as dg
 import pandas as pd
-from bidtobill.formats.lake.store import Artifact
+from bidtobill.assets.timeline import TIMELINE
+from bidtobill.formats.lake.step import Asset
+from bidtobill.formats.lake.store import Stored
 from bidtobill.formats.lake.views import SQL_TYPES
 from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.pipelines.graph.site import Site
 
 _PREVIEW_ROWS = 8
+_TOLD_APART_BY = ("snapshot", "stage", "market")
 _OFFERED = "da_inputs.uol_mw da_inputs.price_1 da_inputs.min_gen_cost da_inputs.startup_cost"
 _PRICE_PARTS = ("lbmp", "energy", "losses", "congestion")
 # For each asset's main table: its columns, and the `asset.column`s that each is made from.
@@ -43,21 +48,59 @@ COLUMN_SOURCES = {
 }
 
 
-def table_metadata(table: str, asset: str = "") -> dict[str, Any]:
-    columns = [
-        dg.TableColumn(column.name, SQL_TYPES[column.kind], column.description)
-        for column in LAKE_TABLES[table].columns
-    ]
-    metadata = {"dagster/table_name": table, "dagster/column_schema": dg.TableSchema(columns)}
-    return metadata | column_lineage(asset)
+def asset_metadata(
+    site: Site, asset: str, tables: Sequence[str], earlier_days: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Every table of the asset, with its columns. Dagster gives the main one a view of its own."""
+    metadata = _column_lineage(site, asset)
+    if tables:
+        listed = (f"| `{name}` | {LAKE_TABLES[name].description} |" for name in tables)
+        metadata |= {
+            "dagster/table_name": tables[0],
+            "dagster/column_schema": _schema(tables[0]),
+            "tables": dg.MetadataValue.md("\n".join(["| View | Holds |", "|---|---|", *listed])),
+            **{f"columns of {name}": _schema(name) for name in tables[1:]},
+        }
+    if earlier_days:
+        metadata["reads from earlier days"] = ", ".join(earlier_days)
+    return metadata
 
 
-def column_lineage(asset: str) -> dict[str, Any]:
+def _schema(table: str) -> dg.TableSchema:
+    columns = LAKE_TABLES[table].columns
+    return dg.TableSchema(
+        [dg.TableColumn(c.name, SQL_TYPES[c.kind], c.description) for c in columns]
+    )
+
+
+def _column_lineage(site: Site, asset: str) -> dict[str, Any]:
     sources = {
-        column: [dg.TableColumnDep(*source.split(".")) for source in made_from.split()]
+        column: [
+            dg.TableColumnDep(site.key(name), source)
+            for name, source in (pair.split(".") for pair in made_from.split())
+        ]
         for column, made_from in COLUMN_SOURCES.get(asset, {}).items()
     }
     return {"dagster/column_lineage": dg.TableColumnLineage(sources)} if sources else {}
+
+
+def _query(stored: Stored, table: str) -> str:
+    """Where several assets make a table, one of its columns picks this asset's rows."""
+    query = f"SELECT * FROM {table} WHERE market_day = '{stored.key}'"
+    if sum(table in asset.makes for asset in TIMELINE.assets.values()) == 1:
+        return query
+    column = next(name for name in _TOLD_APART_BY if name in LAKE_TABLES[table].names)
+    values = ", ".join(f"'{value}'" for value in sorted(stored[table][column].unique()))
+    return f"{query} AND {column} IN ({values})"
+
+
+def _queries(queries: Sequence[str]) -> dict[str, Any]:
+    text = "```sql\n" + "".join(f"{query};\n" for query in queries) + "```"
+    return {"query": queries[0], "queries": dg.MetadataValue.md(text)} if queries else {}
+
+
+def month_metadata(tables: Sequence[str], month: str) -> dict[str, Any]:
+    return _queries([f"SELECT * FROM {table} WHERE month = '{month}'" for table in tables])
 
 
 def _preview(rows: pd.DataFrame, timezone: str) -> dg.MetadataValue:
@@ -87,15 +130,20 @@ def _figures(table: str, rows: pd.DataFrame) -> dict[str, float]:
     return {}
 
 
-def run_metadata(table: str, artifact: Artifact, timezone: str) -> dict[str, Any]:
-    rows = {name: arrow.num_rows for name, arrow in artifact.arrow.items()}
-    metadata: dict[str, Any] = {"dagster/row_count": rows.get(table, 0), "rows": rows}
+def day_metadata(site: Site, asset: Asset, stored: Stored, timezone: str) -> dict[str, Any]:
+    rows, table = stored.lengths, next(iter(asset.makes), "")
+    metadata: dict[str, Any] = {
+        "dagster/row_count": rows.get(table, 0),
+        "rows": rows,
+        **_queries([_query(stored, name) for name in asset.makes if name in rows]),
+        **_column_lineage(site, asset.name),
+    }
     if table in rows:
-        main = artifact.tables[table]
+        main = stored[table]
         metadata["preview"] = _preview(main, timezone)
         metadata |= {name: round(float(value), 2) for name, value in _figures(table, main).items()}
     if "solves" in rows:
-        solves = artifact.tables["solves"]
+        solves = stored["solves"]
         metadata |= {
             "gap": float(solves["gap"].max()),
             "seconds": round(float(solves["seconds"].sum()), 3),
@@ -106,5 +154,5 @@ def run_metadata(table: str, artifact: Artifact, timezone: str) -> dict[str, Any
                 "status": solves["status"].iloc[0],
             }
     if "notices" in rows:
-        metadata["notices"] = "\n".join(artifact.tables["notices"]["message"])
+        metadata["notices"] = "\n".join(stored["notices"]["message"])
     return metadata

@@ -1,34 +1,31 @@
 """Invoices as a Dagster asset, partitioned by month."""
 
-from collections.abc import Callable
-from typing import Any
-
 import dagster as dg
-from bidtobill.assets.billing import bill_month
-from bidtobill.formats.case.case import Case
-from bidtobill.pipelines.alerts import alert
-from bidtobill.pipelines.graph.metadata import table_metadata
-from bidtobill.pipelines.graph.partitions import Calendar
+from bidtobill.assets.billing import MAKES, bill_month
+from bidtobill.formats.lake.invoices import store_version
+from bidtobill.formats.lake.views import write_catalog
+from bidtobill.pipelines.alerts import alerting
+from bidtobill.pipelines.graph.metadata import asset_metadata, month_metadata
+from bidtobill.pipelines.graph.site import Site
 
 
-def invoice_assets(open_case: Callable[[], Case], calendar: Calendar) -> dg.AssetsDefinition:
+def invoice_assets(site: Site) -> dg.AssetsDefinition:
     @dg.asset(
-        deps=["ledger"],
+        key=site.key("invoices"),
+        deps=[site.key("ledger")],
         description="Monthly invoices. A changed month gets a new version (ST-16).",
-        group_name="billing",
-        partitions_def=calendar.months,
-        metadata=table_metadata("invoices", "invoices"),
-        io_manager_key="lake",
+        group_name=site.name("billing"),
+        partitions_def=site.calendar.months,
+        metadata=asset_metadata(site, "invoices", MAKES),
         kinds={"parquet"},
     )
-    def invoices(context: dg.AssetExecutionContext) -> Any:
-        case, month = open_case(), context.partition_key[: len("YYYY-MM")]
-        with case.lake.lock(month):
-            try:
-                tables = bill_month(case, month)
-            except Exception as error:
-                alert(case.config.name, month, "invoices", str(error))
-                raise
-            yield dg.Output(tables, metadata={"issued": len(tables.get("invoices", ()))})
+    def invoices(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
+        case, month = site.open_case(), context.partition_key[: len("YYYY-MM")]
+        with case.lake.lock(month), alerting(case.config.name, month, "invoices"):
+            tables = bill_month(case, month)
+            store_version(case.lake, month, tables)
+            write_catalog(case.lake.root)
+        issued = len(tables.get("invoices", ()))
+        return dg.MaterializeResult(metadata={"issued": issued, **month_metadata(MAKES, month)})
 
     return invoices

@@ -1,10 +1,10 @@
-"""The day-ahead market from pass 1A to pass 6."""
+"""The day-ahead market from pass 1A to pass 6. Each takes the earlier passes that it needs."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
-from bidtobill.market.mitigation import mitigation_table
+from bidtobill.market.mitigation import Conduct, mitigation_table
 from bidtobill.market.schema import Tables, joined
 from bidtobill.solvers.day_ahead import passes, schedules, tables
 from bidtobill.solvers.day_ahead.day import DayAhead
@@ -14,67 +14,92 @@ from bidtobill.solvers.day_ahead.reliability import Reliability
 from bidtobill.solvers.day_ahead.units import Units
 
 
-def clear_day_ahead(day: DayAhead) -> Iterator[tuple[str, Tables]]:
-    """Yield each pass's name and tables as it finishes. A pass whose answer is known is skipped."""
-    began = perf_counter()
-    seen: list[object] = []
+@dataclass(frozen=True)
+class Cleared:
+    """A pass and its tables. `conduct` is the offers that passes 1B and 1C mitigated."""
 
-    def done(stage: str, result: Pass, *more: Tables) -> tuple[str, Tables]:
-        skipped = any(result.outcome is outcome for outcome in seen)
-        seen.append(result.outcome)
-        seconds = perf_counter() - began
-        return stage, joined(tables.pass_tables(stage, result, seconds, skipped), *more)
+    result: Pass
+    tables: Tables
+    conduct: Conduct | None = None
 
-    offered = passes.bid_load_commitment(Units(day, day.offers))
-    yield done(
-        "pass_1a",
-        offered,
-        tables.zone_prices("pass_1a", offered),
-        tables.opening_tables(offered.units),
-    )
 
-    began = perf_counter()
-    conduct = passes.failing_conduct(day, offered)
-    tested = passes.mitigated_commitment(day, conduct, offered) if conduct.failed.any() else offered
-    yield done("pass_1b", tested, tables.zone_prices("pass_1b", tested))
+def _cleared(
+    stage: str,
+    began: float,
+    result: Pass,
+    earlier: list[Cleared],
+    *more: Tables,
+    conduct: Conduct | None = None,
+) -> Cleared:
+    skipped = any(result.outcome is other.result.outcome for other in earlier)
+    own = tables.pass_tables(stage, result, perf_counter() - began, skipped)
+    return Cleared(result, joined(own, *more), conduct)
 
-    began = perf_counter()
-    impact = passes.failing_impact(day, conduct, offered, tested)
+
+def pass_1a(day: DayAhead) -> Cleared:
+    began, offered = perf_counter(), passes.bid_load_commitment(Units(day, day.offers))
+    made = tables.zone_prices("pass_1a", offered), tables.opening_tables(offered.units)
+    return _cleared("pass_1a", began, offered, [], *made)
+
+
+def pass_1b(day: DayAhead, offered: Cleared) -> Cleared:
+    began, conduct = perf_counter(), passes.failing_conduct(day, offered.result)
+    tested = offered.result
+    if conduct.failed.any():
+        tested = passes.mitigated_commitment(day, conduct, offered.result)
+    prices = tables.zone_prices("pass_1b", tested)
+    return _cleared("pass_1b", began, tested, [offered], prices, conduct=conduct)
+
+
+def pass_1c(day: DayAhead, offered: Cleared, tested: Cleared) -> Cleared:
+    began, conduct = perf_counter(), tested.conduct
+    assert conduct is not None
+    impact = passes.failing_impact(day, conduct, offered.result, tested.result)
     if not impact.failed.any():
-        first = offered
+        first = offered.result
     elif np.array_equal(impact.failed, conduct.failed):
-        first = tested
+        first = tested.result
     else:
-        first = passes.mitigated_commitment(day, impact, tested)
+        first = passes.mitigated_commitment(day, impact, tested.result)
     mitigations = mitigation_table(day.offers, day.references, impact, day.fleet, day.times.starts)
     decided = {"da_mitigations": mitigations, "da_reference_levels": day.reference_levels}
-    yield done("pass_1c", first, tables.zone_prices("pass_1c", first), decided)
+    prices = tables.zone_prices("pass_1c", first)
+    return _cleared("pass_1c", began, first, [offered, tested], prices, decided, conduct=impact)
 
-    began = perf_counter()
-    covered = passes.forecast_commitment(first)
-    yield done("pass_2", covered)
 
-    began = perf_counter()
-    final = passes.local_commitment(first, covered)
+def pass_2(day: DayAhead, first: Cleared) -> Cleared:
+    return _cleared("pass_2", perf_counter(), passes.forecast_commitment(first.result), [first])
+
+
+def pass_3(day: DayAhead, first: Cleared, covered: Cleared) -> Cleared:
+    began, final = perf_counter(), passes.local_commitment(first.result, covered.result)
     unmet = Reliability(day).relaxations(final.on).assign(stage="pass_3")
-    yield done("pass_3", final, {"relaxations": unmet})
+    return _cleared("pass_3", began, final, [covered], {"relaxations": unmet})
 
-    began = perf_counter()
-    forecast = passes.forecast_dispatch(first, final)
-    yield done("pass_4", forecast, tables.forecast_tables(first, forecast))
 
-    began = perf_counter()
-    priced = passes.pricing_pass(first, final)
-    yield done("pass_5", priced, tables.price_tables(priced))
+def pass_4(day: DayAhead, first: Cleared, final: Cleared) -> Cleared:
+    began, forecast = perf_counter(), passes.forecast_dispatch(first.result, final.result)
+    made = tables.forecast_tables(first.result, forecast)
+    return _cleared("pass_4", began, forecast, [first], made)
 
-    began = perf_counter()
-    scheduled = passes.scheduling_pass(first, priced)
-    first_stage = "pass_1a" if first is offered else "pass_1c"
-    stages = {first_stage: first, "pass_2": covered, "pass_3": final}
-    yield done(
+
+def pass_5(day: DayAhead, first: Cleared, final: Cleared) -> Cleared:
+    began, priced = perf_counter(), passes.pricing_pass(first.result, final.result)
+    return _cleared("pass_5", began, priced, [first], tables.price_tables(priced))
+
+
+def pass_6(
+    day: DayAhead, first: Cleared, covered: Cleared, final: Cleared, priced: Cleared
+) -> Cleared:
+    began, scheduled = perf_counter(), passes.scheduling_pass(first.result, priced.result)
+    is_mitigated = first.conduct is not None and first.conduct.failed.any()
+    stages = {"pass_1c" if is_mitigated else "pass_1a": first, "pass_2": covered, "pass_3": final}
+    return _cleared(
         "pass_6",
+        began,
         scheduled,
-        schedules.schedule_tables(scheduled, priced),
-        schedules.commitment_table(stages, scheduled),
+        [priced],
+        schedules.schedule_tables(scheduled, priced.result),
+        schedules.commitment_table({n: c.result for n, c in stages.items()}, scheduled),
         assess(day, scheduled.on),
     )

@@ -1,5 +1,6 @@
 """Everything that the six passes share: the day's bids, network and opening state, as arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,12 +38,11 @@ from bidtobill.solvers.results import Times
 
 @dataclass(frozen=True)
 class DayAhead:
-    """`bids` is bid close's tables, and `outlook` the forecast for the six days after."""
+    """`bids` is bid close's tables, and `forecast` reads a table of the forecast when needed."""
 
     inputs: Inputs
     bids: Tables
-    forecast: pd.DataFrame
-    outlook: pd.DataFrame
+    forecast: Callable[[str], pd.DataFrame]
     history: History
 
     @cached_property
@@ -208,9 +208,9 @@ class DayAhead:
         np.add.at(load, self.fixed_bids.sink, self.fixed_bids.high_mw)
         return load
 
-    @cached_property
+    @property
     def forecast_mw(self) -> Floats:
-        by_zone = hourly_mean(self.forecast, "zone", self.inputs.day).fillna(0)
+        by_zone = hourly_mean(self.forecast("load_forecast"), "zone", self.inputs.day).fillna(0)
         load = np.zeros_like(self.bid_load_mw)
         load[self.locations.find("zone", by_zone.index)] = by_zone.to_numpy()
         return load

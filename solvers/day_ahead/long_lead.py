@@ -68,7 +68,7 @@ def _under_way(day: DayAhead) -> pd.DataFrame:
 
 
 def _peaks(day: DayAhead) -> pd.Series:
-    total = day.outlook.groupby("interval_start")["mw"].sum()
+    total = day.forecast("load_outlook").groupby("interval_start")["mw"].sum()
     return total[total.groupby(total.index.tz_convert(day.inputs.config.timezone).date).idxmax()]
 
 

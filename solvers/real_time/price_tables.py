@@ -18,7 +18,7 @@ _PARTS = ["lbmp", "energy", "losses"]
 _PLACE = ["location", "location_type"]
 
 
-def price_tables(log: Log, interchange: Interchange) -> Tables:
+def price_tables(log: Log, interchange: Interchange, day_ahead: pd.DataFrame) -> Tables:
     day, times = log.plan.day, log.times
     prices = Prices.end_to_end([entry.prices for entry in log.entries])
     own = results.price_table(prices, day.locations, times)
@@ -31,7 +31,7 @@ def price_tables(log: Log, interchange: Interchange) -> Tables:
             new = np.column_stack(np.broadcast_arrays(raised.lbmp, raised.energy, raised.losses))
             new = results.dollars(new[places])
             rule[n, (new != parts[n]).any(axis=1)], parts[n] = raised.rule, new
-    _price_proxies(log, interchange, parts, rule)
+    _price_proxies(log, interchange, day_ahead, parts, rule)
     final = own.assign(**dict(zip(_PARTS, parts.reshape(-1, len(_PARTS)).T, strict=True)))
     final["congestion"] = results.dollars(final["lbmp"] - final["energy"] - final["losses"])
     replaced = own.rename(columns={part: f"rtd_{part}" for part in _PARTS}).assign(
@@ -57,11 +57,13 @@ def price_tables(log: Log, interchange: Interchange) -> Tables:
     }
 
 
-def _price_proxies(log: Log, interchange: Interchange, parts: np.ndarray, rule: np.ndarray) -> None:
+def _price_proxies(
+    log: Log, interchange: Interchange, day_ahead: pd.DataFrame, parts: np.ndarray, rule: np.ndarray
+) -> None:
     """RT-9: a proxy whose own limit or ramp bound in RTC takes RTC's price, within bounds."""
     day = log.plan.day
     proxies, listed = day.locations.of_type("proxy"), day.inputs["proxies"]
-    names, day_ahead = day.locations.names[proxies], day.day_ahead["da_prices"]
+    names = day.locations.names[proxies]
     is_bounded = names.isin(listed.loc[listed["non_competitive"], "proxy"])
     hour_of = day.inputs.day.hour_of(log.times.starts)
     for hour, ((energy, losses, congestion), direction) in interchange.rtc_prices.items():

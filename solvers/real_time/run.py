@@ -1,6 +1,6 @@
 """The dispatch day, interval by interval."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 
@@ -34,8 +34,7 @@ def run_real_time(
     yesterday: pd.DataFrame | None,
     last_flows: pd.DataFrame | None,
     progress: Callable[[float], None] = lambda share: None,
-) -> Iterator[tuple[str, Tables]]:
-    """Yield the commitment, the prices and the dispatch, each with its tables."""
+) -> "ControlRoom":
     events = Events.of(inputs)
     room = ControlRoom(
         RealTime(inputs, day_ahead, yesterday, events.begun_by(-1)), events, last_flows
@@ -43,12 +42,7 @@ def run_real_time(
     while room.now_s < room.end_s:
         room.advance()
         progress(room.now_s / room.end_s)
-    log = room.log
-    yield "rt_commitment", tables.commitment_tables(log)
-    yield "rt_pricing", price_tables.price_tables(log, room.interchange)
-    closing = {"rt_closing_state": room.state.table(room.day)}
-    simulated = room.agc.tables() if room.agc else {}
-    yield "rt_dispatch", tables.dispatch_tables(log, room.interchange) | closing | simulated
+    return room
 
 
 class ControlRoom:
@@ -70,6 +64,17 @@ class ControlRoom:
     @property
     def day(self) -> RealTime:
         return self.plan.day
+
+    def commitment_tables(self) -> Tables:
+        return tables.commitment_tables(self.log)
+
+    def price_tables(self, da_prices: pd.DataFrame) -> Tables:
+        return price_tables.price_tables(self.log, self.interchange, da_prices)
+
+    def dispatch_tables(self) -> Tables:
+        closing = {"rt_closing_state": self.state.table(self.day)}
+        simulated = self.agc.tables() if self.agc else {}
+        return tables.dispatch_tables(self.log, self.interchange) | closing | simulated
 
     def advance(self) -> None:
         """Run one interval."""

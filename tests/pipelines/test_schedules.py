@@ -1,18 +1,26 @@
 """Schedules, missed ticks, resuming and alerts."""
 
-import json
-import threading
 from datetime import date, datetime
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from zoneinfo import ZoneInfo
 
 import dagster as dg
 import pandas as pd
 import pytest
-from bidtobill.formats.case.case import Case
-from bidtobill.pipelines.definitions import definitions
-from bidtobill.pipelines.instance import open_instance
-from bidtobill.pipelines.schedules import next_missed
+from bidtobill.pipelines import schedules
+from bidtobill.pipelines.instance import OWN_RUN, open_instance
+from dagster._core.remote_origin import (
+    RegisteredCodeLocationOrigin,
+    RemoteInstigatorOrigin,
+    RemoteRepositoryOrigin,
+)
+from dagster._core.scheduler.instigation import (
+    InstigatorState,
+    InstigatorStatus,
+    InstigatorType,
+    ScheduleInstigatorData,
+    SensorInstigatorData,
+)
+from filelock import FileLock
 
 import bidtobill
 from tests.support import DAY, hourly, lake_hashes
@@ -24,16 +32,16 @@ def moment(text):
     return datetime.fromisoformat(text).replace(tzinfo=ZONE)
 
 
-def tick(defs, name, when):
+def tick(defs, name, when, instance=None):
     schedule = defs.resolve_schedule_def(name)
     context = dg.build_schedule_context(
-        scheduled_execution_time=moment(when), repository_def=defs.get_repository_def()
+        instance, scheduled_execution_time=moment(when), repository_def=defs.get_repository_def()
     )
     return schedule, schedule.evaluate_tick(context)
 
 
 def test_each_schedule_runs_its_job_from_bids_to_invoice_over_a_clock_change(case):
-    defs = definitions(lambda: Case(case.write({"first_day": date(2025, 11, 2)}).path))
+    defs = bidtobill.definitions(case.write({"first_day": date(2025, 11, 2)}).path)
     assert "no posted" in tick(defs, "settle_yesterday", "2025-11-03 00:30")[1].skip_message
     assert "before first_day" in tick(defs, "close_bids", "2025-10-31 05:00")[1].skip_message
     for name, cron, when, key in [
@@ -53,26 +61,95 @@ def test_each_schedule_runs_its_job_from_bids_to_invoice_over_a_clock_change(cas
     assert case.by_key("select participant, amount from invoices")["LSE"] == -25 * 80 * 20
 
 
-@pytest.mark.slow
-def test_missed_ticks_are_caught_up_in_order(case):
-    opened = Case(case.write().path)
-    assert isinstance(next_missed(opened, moment("2026-07-14 04:00")), dg.SkipReason)
-    defs = definitions(lambda: opened)
-    assert "catch_up" in tick(defs, "close_bids", "2026-07-16 05:00")[1].skip_message
-    asked = []
-    while isinstance(request := next_missed(opened, moment("2026-07-16 05:30")), dg.RunRequest):
-        asked.append((request.job_name.split("_")[0], request.partition_key[-2:]))
-        defs.resolve_job_def(request.job_name).execute_in_process(
-            partition_key=request.partition_key
+class Daemon:
+    """Evaluates `catch_up` at any time, and keeps its cursor and switches as Dagster does."""
+
+    def __init__(self, case, instance, monkeypatch):
+        self.defs, self.instance = bidtobill.definitions(case.path), instance
+        self.monkeypatch, self.cursor = monkeypatch, None
+
+    def sense(self, when, preview=False):
+        class Clock(datetime):
+            now = staticmethod(lambda zone: moment(when))
+
+        self.monkeypatch.setattr(schedules, "datetime", Clock)
+        context = dg.build_sensor_context(self.instance, self.cursor, definitions=self.defs)
+        result = self.defs.resolve_sensor_def("catch_up").evaluate_tick(context)
+        if not preview:
+            self.cursor = result.cursor
+            self.switch("catch_up", "DECLARED_IN_CODE")
+        return [(request.job_name, request.partition_key) for request in result.run_requests]
+
+    def switch(self, name, status, when="2026-01-01"):
+        kind, data = "SCHEDULE", ScheduleInstigatorData("0 5 * * *", moment(when).timestamp())
+        if name == "catch_up":
+            kind, data = "SENSOR", SensorInstigatorData(cursor=self.cursor)
+        place = RemoteRepositoryOrigin(RegisteredCodeLocationOrigin("here"), "cases")
+        origin = RemoteInstigatorOrigin(place, name)
+        state = InstigatorState(origin, InstigatorType[kind], InstigatorStatus[status], data)
+        is_known = name in {known.name for known in self.instance.all_instigator_state()}
+        (self.instance.update_instigator_state if is_known else self.instance.add_instigator_state)(
+            state
         )
-    assert asked == [
-        ("clear", "15"),
-        ("post", "15"),
-        ("clear", "16"),
-        ("post", "16"),
-        ("run", "15"),
-        ("clear", "17"),
-    ]
+
+
+@pytest.fixture
+def daemon(case, monkeypatch):
+    """It last ran at 04:00 on 14 July."""
+    with open_instance(case.write().path) as instance:
+        daemon = Daemon(case, instance, monkeypatch)
+        assert daemon.sense("2026-07-14 04:00") == []
+        yield daemon
+
+
+@pytest.mark.slow
+def test_missed_ticks_are_caught_up_in_order(daemon):
+    asked = []
+    while requests := daemon.sense("2026-07-16 05:30"):
+        ((job, day),) = requests
+        asked.append(f"{job.split('_')[0]} {day[-2:]}")
+        daemon.defs.resolve_job_def(job).execute_in_process(partition_key=day)
+    assert asked == ["clear 15", "post 15", "clear 16", "post 16", "run 15", "clear 17"]
+
+
+def test_a_schedule_leaves_its_tick_to_catch_up_only_while_that_is_on(daemon):
+    late = daemon.defs, "close_bids", "2026-07-16 05:00", daemon.instance
+    assert "catch_up" in tick(*late)[1].skip_message
+    daemon.switch("catch_up", "STOPPED")
+    assert [request.partition_key for request in tick(*late)[1].run_requests] == ["2026-07-17"]
+
+
+def test_catch_up_leaves_a_stopped_schedule_stopped(daemon):
+    daemon.switch("close_bids", "STOPPED")
+    assert daemon.sense("2026-07-15 06:00", preview=True) == []
+    daemon.switch("close_bids", "RUNNING", "2026-07-14 12:00")
+    assert daemon.sense("2026-07-15 06:00") == [("clear_day_ahead", "2026-07-16")]
+
+
+def test_a_preview_of_catch_up_uses_up_no_tick(daemon):
+    for preview in (True, True, False):
+        assert daemon.sense("2026-07-14 06:00", preview) == [("clear_day_ahead", DAY)]
+    assert daemon.sense("2026-07-14 06:01") == []
+
+
+def test_catch_up_goes_on_from_where_format_1_left_it(daemon, case):
+    (case.path / ".dagster" / "ticks_handled").write_text("2026-07-13T08:00:00+00:00")
+    daemon.cursor = None
+    assert daemon.sense("2026-07-14 06:00") == [("clear_day_ahead", "2026-07-14")]
+
+
+def test_a_run_whose_process_has_gone_is_failed_with_an_alert_and_blocks_nothing(
+    daemon, case, webhook
+):
+    tags = {OWN_RUN: "own", "dagster/partition": DAY}
+    run = daemon.instance.add_run(
+        dg.DagsterRun("__ASSET_JOB", tags=tags, status=dg.DagsterRunStatus.STARTED)
+    )
+    with FileLock(case.path / ".locks" / DAY):
+        assert daemon.sense("2026-07-14 06:00") == [] == webhook
+    assert daemon.sense("2026-07-14 06:01") == [("clear_day_ahead", DAY)]
+    assert daemon.instance.get_run_by_id(run.run_id).is_failure
+    assert [(call["period"], call["step"]) for call in webhook] == [(DAY, "run")]
 
 
 def steps_run(case):
@@ -92,24 +169,6 @@ def test_a_run_skips_what_is_current_and_a_meter_correction_solves_nothing(case)
     bidtobill.run(case.path, DAY, "2026-07-16")
     (_, everything), *later = steps_run(case)
     assert later == [("15", 2), ("16", everything)]
-
-
-@pytest.fixture
-def webhook(monkeypatch):
-    calls = []
-
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            calls.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Hook) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        monkeypatch.setenv("BIDTOBILL_WEBHOOK", f"http://127.0.0.1:{server.server_port}/")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        yield calls
-        server.shutdown()
 
 
 @pytest.mark.slow

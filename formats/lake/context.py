@@ -1,0 +1,165 @@
+"""All that an asset and its checks can read. What the asset does not declare is refused."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.step import Asset, Step, Timeline
+from bidtobill.formats.lake.store import Lake, Stored
+from bidtobill.market.errors import RunFailed
+from bidtobill.market.inputs import Inputs
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.tables import LAKE_TABLES
+
+T = TypeVar("T")
+
+
+class Undeclared(RuntimeError):
+    """A fault in the code: an asset reads or makes something that its declaration leaves out."""
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """One asset, as the lake holds it for the days before `day`."""
+
+    lake: Lake
+    asset: str
+    day: date
+
+    def days(self) -> list[str]:
+        return [day for day in self.lake.days(self.asset) if day < str(self.day)]
+
+    def on(self, day: object) -> Stored | None:
+        return self.lake.read(self.asset, self._key(day))
+
+    def rows(self, table: str, days: Iterable[object]) -> pd.DataFrame:
+        return self.lake.rows(table, self.asset, map(self._key, days))
+
+    def _key(self, day: object) -> str:
+        if str(day) >= str(self.day):
+            raise Undeclared(f"{self.asset} of {day} is not earlier than {self.day}")
+        return str(day)
+
+
+class Context:
+    """One step on one day. `asset` is the one being made or checked."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        step: Step,
+        case: Case,
+        day: date,
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        self.date, self.day, self.progress = day, case.day(day), progress
+        self.asset: Asset = step.assets[0]
+        # The assets that have been read. Each `shared` call gathers its own.
+        self.seen: set[str] = set()
+        self._timeline, self._step, self._case, self._lake = timeline, step, case, case.lake
+        self._stored: dict[str, Stored] = {}
+        self._made: dict[str, Tables] = {}
+        self._kept: dict[str, Any] = {}
+        self._shared: dict[object, tuple[Any, set[str]]] = {}
+        self.yesterday = (
+            self._lake.read(step.carried, str(self.day.plus(-1))) if step.carried else None
+        )
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The rows that the lake's view has for the day, from this asset and its inputs."""
+        reach = (*self.asset.inputs, self.asset.name)
+        makers = [asset for asset in reach if name in self._timeline.assets[asset].makes]
+        if not makers:
+            raise Undeclared(f"{self.asset.name} reads the table {name}, which no input makes")
+        parts = [tables[name] for tables in map(self.of, makers) if name in tables]
+        return stacked(parts) if parts else LAKE_TABLES[name].conform()
+
+    def tables(self, *names: str) -> Tables:
+        return {name: self.table(name) for name in names}
+
+    def of(self, asset: str) -> Mapping[str, pd.DataFrame]:
+        """One asset's tables."""
+        self._note(asset)
+        return self._made[asset] if asset in self._made else self.stored(asset)
+
+    def inputs(self, snapshot: str) -> Inputs:
+        return self.shared(_restored, snapshot)
+
+    def shared(self, work: Callable[..., T], *arguments: Any) -> T:
+        """`work(self, *arguments)`, done once for the step. Each caller reads what it read."""
+        key = work, arguments
+        if key not in self._shared:
+            outer, self.seen = self.seen, set()
+            try:
+                self._shared[key] = work(self, *arguments), self.seen
+            finally:
+                self.seen = outer
+        value, read = self._shared[key]
+        for asset in read:
+            self._note(asset)
+        return value
+
+    def keep(self, value: T) -> T:
+        """Leave working state for the later assets of the step."""
+        self._kept[self.asset.name] = value
+        return value
+
+    def kept(self, asset: str) -> Any:
+        self._note(asset)
+        return self._kept[asset]
+
+    def carried(self, table: str) -> pd.DataFrame | None:
+        """A table of the step's last asset on the day before, if that was run."""
+        if not self._step.carries:
+            raise Undeclared(f"{self.asset.name} reads {table} of the day before")
+        return None if self.yesterday is None else self.yesterday[table]
+
+    def earlier(self, asset: str) -> Earlier:
+        if asset not in self.asset.looks_back_at:
+            raise Undeclared(f"{self.asset.name} reads {asset} of earlier days")
+        return Earlier(self._lake, asset, self.date)
+
+    @property
+    def case(self) -> Case:
+        if not self.asset.reads_case:
+            raise Undeclared(f"{self.asset.name} reads the case itself")
+        return self._case
+
+    @property
+    def folder(self) -> Path:
+        """Where the day's postings go."""
+        return self._lake.folder(str(self.date))
+
+    def hold(self, tables: Tables) -> Tables:
+        """Take up the asset's own tables, typed as the lake will give them back."""
+        if others := sorted(set(tables) - set(self.asset.makes)):
+            raise Undeclared(f"{self.asset.name} makes {', '.join(others)}")
+        typed = self._made.get(self.asset.name, {})
+        self._made[self.asset.name] = {
+            name: rows if typed.get(name) is rows else LAKE_TABLES[name].conform(rows)
+            for name, rows in tables.items()
+        }
+        return self._made[self.asset.name]
+
+    def stored(self, asset: str) -> Stored:
+        """An artifact of the day, for those who run the step. It is read from the lake once."""
+        if asset not in self._stored:
+            if (found := self._lake.read(asset, str(self.date))) is None:
+                raise RunFailed(
+                    f"{asset} has not been made for {self.date}; run the steps before it first"
+                )
+            self._stored[asset] = found
+        return self._stored[asset]
+
+    def _note(self, asset: str) -> None:
+        if asset != self.asset.name and asset not in self.asset.inputs:
+            raise Undeclared(f"{self.asset.name} reads {asset}, which is not among its inputs")
+        self.seen.add(asset)
+
+
+def _restored(context: Context, snapshot: str) -> Inputs:
+    return Inputs.restored(context.date, context.of(snapshot))

@@ -1,0 +1,20 @@
+"""Which software made an artifact."""
+
+import hashlib
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from bidtobill.formats.lake.store import Source
+
+
+@cache
+def software() -> tuple[Source, ...]:
+    """The releases in use, and a hash of this project's own code and tariffs."""
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
+    for package in ("assets", "audit", "formats", "market", "solvers"):
+        for path in sorted((root / package).rglob("*")):
+            if path.suffix in (".py", ".toml"):
+                digest.update(path.read_bytes())
+    names = ("bidtobill", "cvxpy", "highspy", "ecos", "scikit-learn")
+    return (("version", "code", digest.hexdigest()), *(("version", n, version(n)) for n in names))
