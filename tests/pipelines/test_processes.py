@@ -14,10 +14,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
+import dagster as dg
 import pytest
 from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.pipelines.cluster.services import programs
+from bidtobill.pipelines.instance import open_instance
 from bidtobill.pipelines.status import ASSETS
+from dagster._core.execution.backfill import BulkActionStatus, PartitionBackfill
 
 import bidtobill
 from tests.solvers.test_day_ahead import peaker, peaks, units
@@ -115,27 +118,68 @@ def ui(folder):
         yield url, ask
 
 
-def test_a_backfill_through_the_daemon_gives_the_same_tables(tmp_path, undisturbed):
-    folder = carrying(tmp_path)
-    days = [DAY, "2026-07-16", LAST]
+def backfilled(ask, field, arguments, **variables):
+    """Launch a backfill with the UI's own mutation, and wait for its outcome."""
+    kinds = {"p": "LaunchBackfillParams!", "r": "ReexecutionParams!"}
+    declared = ", ".join(f"${name}: {kinds[name]}" for name in variables)
+    launch = f"mutation({declared}) {{ {field}({arguments}) {{ ... on LaunchBackfillSuccess {{ backfillId }} }} }}"
+    backfill = ask(launch, **variables)[field]["backfillId"]
+    status = "query($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"
+
+    def outcome():
+        found = ask(status, id=backfill)["partitionBackfillOrError"]["status"]
+        return found != "REQUESTED" and found
+
+    return backfill, eventually(outcome, 900)
+
+
+def test_a_backfill_settles_the_days_before_a_bad_one_and_a_relaunch_finishes_it(tmp_path):
+    days = [f"2026-07-{day}" for day in range(15, 20)]
+    folder, by_command = carrying(tmp_path / "ui"), carrying(tmp_path / "run")
+    sound = (folder / "load_bids.csv").read_text()
+    (folder / "load_bids.csv").write_text(
+        "bid,participant,zone,kind,mw,interval_start\nL1,LSE,Z1,fixed,130,\n"
+        f"L2,LSE,NOWHERE,fixed,5,{days[2]} 12:00\n"
+    )
     with ui(folder) as (_, ask):
-        launch = "mutation($p: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $p) { ... on LaunchBackfillSuccess { backfillId } } }"
-        selection = {
-            "assetSelection": [{"path": [name]} for name in ASSETS],
-            "partitionNames": days,
-        }
-        backfill = ask(launch, p=selection)["launchPartitionBackfill"]["backfillId"]
-        status = "query($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"
-
-        def outcome():
-            found = ask(status, id=backfill)["partitionBackfillOrError"]["status"]
-            return found != "REQUESTED" and found
-
-        assert eventually(outcome, 900) == "COMPLETED_SUCCESS"
+        selection = {"assetSelection": [{"path": [n]} for n in ASSETS], "partitionNames": days}
+        first, outcome = backfilled(
+            ask, "launchPartitionBackfill", "backfillParams: $p", p=selection
+        )
+        assert outcome == "COMPLETED_FAILED"
+        states = list(bidtobill.status(folder, days[0], days[-1])["status"])
+        assert states == ["done", "done", "failed", "partial", "partial"]
+        with open_instance(folder) as instance:
+            for name in ("pass_6", "ledger"):
+                green = instance.get_materialized_partitions(dg.AssetKey(name))
+                assert green & set(days) == set(days[:2])
+        (folder / "load_bids.csv").write_text(sound)
+        again = {"parentRunId": first, "strategy": "FROM_FAILURE"}
+        _, outcome = backfilled(ask, "reexecutePartitionBackfill", "reexecutionParams: $r", r=again)
+        assert outcome == "COMPLETED_SUCCESS"
+    bidtobill.run(by_command, days[0], days[-1])
     # The schedules are running too, and may clear tomorrow meanwhile.
-    assert {
-        key: h for key, h in lake_hashes(folder).items() if key[1][-10:] in days
-    } == undisturbed[0]
+    stored = {key: h for key, h in lake_hashes(folder).items() if key[1][-10:] in days}
+    assert stored == lake_hashes(by_command)
+
+
+def test_a_backfills_days_may_start_in_any_order(tmp_path, undisturbed):
+    folder, days = carrying(tmp_path), [DAY, "2026-07-16", LAST]
+    job = bidtobill.definitions(folder).resolve_implicit_global_asset_job_def()
+    with open_instance(folder) as instance:
+        instance.add_backfill(
+            PartitionBackfill(
+                "b", BulkActionStatus.REQUESTED, False, {}, time.time(), partition_names=days
+            )
+        )
+        for day in reversed(days):
+            job.execute_in_process(
+                instance=instance,
+                partition_key=day,
+                asset_selection=list(map(dg.AssetKey, ASSETS)),
+                tags={"dagster/backfill": "b"},
+            )
+    assert lake_hashes(folder) == undisturbed[0]
 
 
 @contextmanager
