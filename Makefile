@@ -3,7 +3,7 @@ BIN := .venv/bin
 FOLDERS := pipelines assets audit solvers formats market
 TREE := build/lint
 
-.PHONY: demo test test-slow lint docs bench
+.PHONY: demo test test-slow soak lint docs bench
 
 demo: .venv/installed
 	$(BIN)/bidtobill demo
@@ -13,6 +13,11 @@ test: .venv/installed
 
 test-slow: .venv/installed
 	$(BIN)/pytest -m slow -n 2 --dist worksteal
+
+FIRST ?= 0
+COUNT ?= 300
+soak: .venv/installed
+	$(BIN)/python -m tests.laws.soak --first $(FIRST) --count $(COUNT)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

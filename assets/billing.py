@@ -6,7 +6,7 @@ import pandas as pd
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.invoices.documents import Issue, write_documents
 from bidtobill.formats.lake.day import LakeDay, require_passed
-from bidtobill.formats.lake.invoices import latest_version, version_lines
+from bidtobill.formats.lake.invoices import latest_version, version_lines, version_part
 from bidtobill.formats.lake.parquet import content_hash, to_arrow
 from bidtobill.formats.lake.store import Artifact, Lake, Stored
 from bidtobill.market.clock import days_of
@@ -38,7 +38,7 @@ def bill_month(case: Case, month: str) -> Tables:
     tables = case.tables(dict.fromkeys(["generators", *(table.name for table in MONTHLY_INPUTS)]))
     needs_past = any(len(tables[name]) for name in _PAID_MONTHLY)
     earlier = _earlier_payments(lake, month if needs_past else "")
-    period = Month(month, case.config.timezone, case.tariff, tables, daily, usage, earlier)
+    period = Month(month, case.config.timezone, case.tariff, tables, daily, usage, *earlier)
     version = latest_version(lake, month) + 1
     lines = LAKE_TABLES["invoice_lines"].conform(
         stacked([daily, settle_month(period).assign(market_day=None)]).assign(version=version)
@@ -81,13 +81,17 @@ def billable(case: Case, day: date) -> Stored | None:
     return ledger
 
 
-def _earlier_payments(lake: Lake, before: str) -> Lines:
+def _earlier_payments(lake: Lake, before: str) -> tuple[Lines, list[date]]:
+    """The monthly payments of earlier invoices, and the days that those invoices billed."""
     months = sorted(path.name.removeprefix("month=") for path in lake.root.glob("invoices/month=*"))
-    parts = [LAKE_TABLES["invoice_lines"].conform().assign(month="")]
+    parts, days = [LAKE_TABLES["invoice_lines"].conform().assign(month="")], []
     for month in (month for month in months if month < before):
-        lines = version_lines(lake, month, latest_version(lake, month))
+        version = latest_version(lake, month)
+        lines = version_lines(lake, month, version)
         parts.append(lines[lines["charge"].isin(_PAID_MONTHLY)].assign(month=month))
-    return stacked(parts)
+        billed = lake.rows("invoice_lineage", version_part(version), [month])
+        days += [date.fromisoformat(day) for day in billed.loc[billed["role"] == "day", "name"]]
+    return stacked(parts), days
 
 
 def _hash(lines: pd.DataFrame) -> str:

@@ -9,12 +9,13 @@ from bidtobill.market.schema import Tables
 
 _DAY_AHEAD = (
     "load_forecast",
-    "da_mitigations",
     "da_reference_levels",
     "da_schedules",
     "da_offers",
     "da_transactions",
     "da_flows",
+    "da_storage",
+    "da_opening_state",
 )
 
 
@@ -51,7 +52,7 @@ RT_COMMITMENT = Asset(
     "RTC: quick starts and stops, transactions and mitigation (RT-1 to RT-3).",
     _commit,
     makes=("rt_commitments", "rt_opening_state", "rt_mitigations", "solves", "notices"),
-    reads=("rt_inputs", "load_forecast", "pass_1c", "pass_6"),
+    reads=("rt_inputs", "load_forecast", "pass_1a", "pass_1c", "pass_6"),
 )
 RT_PRICING = Asset(
     "rt_pricing",
@@ -68,6 +69,7 @@ RT_DISPATCH = Asset(
     makes=(
         "rt_schedules",
         "rt_output",
+        "rt_storage",
         "rt_transactions",
         "rt_offers",
         "rt_flows",

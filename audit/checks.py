@@ -3,18 +3,29 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from bidtobill.audit import certificate, system
+from bidtobill.audit import capped, certificate, deliverable, followable, system
 from bidtobill.audit.stored import Results
-from bidtobill.audit.units import UnitRules
+from bidtobill.audit.units import StoredUnits
 from bidtobill.formats.lake.context import Context
 from bidtobill.formats.lake.step import Check
 from bidtobill.market.schema import Tables
 
 # What each market's schedule checks read, beside the schedules.
 _SCHEDULES_READ = {
-    "da": ("da_inputs", "bid_close", "pass_5"),
-    "rt": ("rt_inputs", "rt_commitment", "rt_pricing"),
+    "da": ("da_inputs", "bid_close", "pass_1a", "pass_5"),
+    "rt": ("rt_inputs", "pass_6", "rt_commitment", "rt_pricing"),
 }
+
+_OF_UNITS = (
+    ("limits", "Each unit is within its limits.", followable.limits),
+    ("ramps", "Each unit keeps to its response rates.", followable.ramps),
+    ("starts_and_stops", "Start-up, shutdown and stop limits hold.", followable.starts_and_stops),
+    ("minimum_times", "Minimum run and down times hold.", followable.minimum_times),
+    ("reserves", "Reserves can be held, and meet what is required.", deliverable.reserves),
+    ("deliverable", "Reserves could be given in time.", deliverable.deliverable),
+    ("conserved", "A store's energy follows its output.", deliverable.conserved),
+    ("capped", "Offers are within the cap, and no dearer than was bid or sold.", capped.capped),
+)
 
 
 def results_of(context: Context, market: str) -> Results:
@@ -28,8 +39,8 @@ def _results(context: Context, market: str) -> Results:
     return results
 
 
-def _unit_rules(context: Context, market: str) -> UnitRules:
-    return UnitRules(results_of(context, market))
+def _units(context: Context, market: str) -> StoredUnits:
+    return StoredUnits(results_of(context, market))
 
 
 def price_tables(market: str) -> tuple[str, ...]:
@@ -52,20 +63,11 @@ def price_checks(market: str) -> tuple[Check, ...]:
 
 
 def schedule_checks(market: str) -> tuple[Check, ...]:
-    def of_units(rule: Callable[[UnitRules], list[str]]) -> Callable[[Context], list[str]]:
-        return lambda context: rule(context.shared(_unit_rules, market))
+    def of_units(name: str, description: str, law: Callable[[StoredUnits], list[str]]) -> Check:
+        return Check(name, description, lambda context: law(context.shared(_units, market)))
 
     checks = (
-        Check("limits", "Each unit is within its limits.", of_units(UnitRules.limits)),
-        Check("ramps", "Each unit keeps to its response rates.", of_units(UnitRules.ramps)),
-        Check(
-            "minimum_times", "Minimum run and down times hold.", of_units(UnitRules.minimum_times)
-        ),
-        Check(
-            "reserves",
-            "Reserves can be held, and meet what is required.",
-            of_units(UnitRules.reserves),
-        ),
+        *(of_units(*law) for law in _OF_UNITS),
         Check(
             "balance",
             "Supply equals demand plus losses.",

@@ -50,22 +50,30 @@ class Results:
         """A column of `generators`, to broadcast against `[unit, time]`."""
         return self.units[[column]].to_numpy()
 
-    def by_unit(self, rows: pd.DataFrame, key: str = "generator") -> InForce:
-        return in_force(rows, key, self.starts, self.units.index)
+    def by_unit(
+        self, rows: pd.DataFrame, starts: pd.DatetimeIndex | None = None, key: str = "generator"
+    ) -> InForce:
+        return in_force(rows, key, self.starts if starts is None else starts, self.units.index)
 
     @cached_property
     def schedule(self) -> InForce:
         rows = self["schedules"]
-        return self.by_unit(rows[rows["kind"] == "generator"], "resource")
+        return self.by_unit(rows[rows["kind"] == "generator"], key="resource")
 
     def relaxed(self, kind: str, names: pd.Index) -> Floats:
         """`[name, time]`: the most MW by which the schedule's own pass says a limit gave way."""
-        rows, mw = self.read("relaxations"), np.zeros((len(names) + 1, len(self.starts)))
-        stage = "pass_6" if self.market == "da" else "rtd"
-        rows = rows[(rows["stage"] == stage) & (rows["kind"] == kind)]
+        rows, mw = self._relaxations(kind), np.zeros((len(names) + 1, len(self.starts)))
         at = names.get_indexer(rows["name"]), self.starts.get_indexer(rows["interval_start"])
         np.maximum.at(mw, at, rows["mw"].to_numpy())
         return mw[:-1]
+
+    def reported(self, kind: str, names: pd.Index) -> Flags:
+        """By name: the pass says that such a limit gave way at some time."""
+        return names.isin(self._relaxations(kind)["name"])
+
+    def _relaxations(self, kind: str) -> pd.DataFrame:
+        rows, stage = self.read("relaxations"), "pass_6" if self.market == "da" else "rtd"
+        return rows[(rows["stage"] == stage) & (rows["kind"] == kind)]
 
     def by_place(self, rows: pd.DataFrame, column: str) -> Floats:
         """`[place, time]`: the sum of a column."""

@@ -5,7 +5,7 @@ import pandas as pd
 from bidtobill.audit.grid import ALL_PROXIES
 from bidtobill.audit.stored import TOLERANCE_MW, Results
 from bidtobill.market.arrays import Floats
-from bidtobill.market.timed import hourly_mean, in_force
+from bidtobill.market.timed import Measured, hourly_mean, in_force
 
 _FLOW_TOLERANCE_MW = 0.05
 
@@ -25,10 +25,10 @@ def balance(results: Results) -> list[str]:
         bids = bids[~bids["bid"].isin(bids.loc[bids["kind"] != "fixed", "bid"])]
         asked = hourly_mean(bids, "bid", inputs.day).sum().to_numpy() * is_plain
     else:
-        asked = in_force(inputs["actual_load"], ["participant", "zone"], results.starts).numbers(
-            "mw", 0
+        load = Measured.of(
+            inputs["actual_load"], ["participant", "zone"], results.starts, inputs.day.end
         )
-        asked = asked.sum(axis=0) * (not inputs.has("events"))
+        asked = load.mean("mw", 0).sum(axis=0) * (not inputs.has("events"))
     accounted = (served + totals["shed_mw"].to_numpy())[None]
     lacking = (accounted < asked - TOLERANCE_MW) & (asked > 0)
     return faults + results.said(

@@ -1,231 +1,132 @@
-"""The validator's rules for generators: limits, ramps, minimum times and reserves."""
+"""The generators of one stored market, as `[unit, time]` arrays for the laws to judge."""
 
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 from bidtobill.audit.grid import lost_to
 from bidtobill.audit.stored import TOLERANCE_MW, Results
 from bidtobill.market.arrays import Flags, Floats, before
-from bidtobill.market.reserves import SERVED_BY, zone_regions
-from bidtobill.market.tables.grid import REGIONS
-from bidtobill.market.timed import InForce, in_force
+from bidtobill.market.timed import InForce, Measured
 
-_RATES = ["ramp_mw_per_min", "ramp_2_mw_per_min", "ramp_3_mw_per_min"]
+RATES = ["ramp_mw_per_min", "ramp_2_mw_per_min", "ramp_3_mw_per_min"]
 
 
-class UnitRules:
+class StoredUnits:
     """Day-ahead, offers are the valid bids. In real time they are those finally in force."""
 
     def __init__(self, results: Results) -> None:
-        self.results, self.names, self.is_real_time = (
-            results,
-            results.units.index,
-            results.market == "rt",
-        )
-        self.mw, self.on = (
-            results.schedule.numbers("energy_mw", 0),
-            results.schedule.flags("committed"),
-        )
+        self.results, self.names = results, results.units.index
+        self.is_real_time = results.market == "rt"
+        self.mw = results.schedule.numbers("energy_mw", 0)
+        self.on = results.schedule.flags("committed")
         self.offer = results.by_unit(
             results.read("rt_offers" if self.is_real_time else "valid_offers")
         )
-        self.mode = self.offer.texts("mode")
-        derate = results.by_unit(results.inputs["generator_outages"]).numbers("limit_mw", np.inf)
-        derate[lost_to(results.inputs, "trip", self.names, results.starts)] = 0
-        upper = self.offer.numbers("uol_mw", 0)
-        raised = results.relaxed("emergency_limit", self.names) > 0
-        self.emergency = np.minimum(self.offer.numbers("emergency_uol_mw", 0), derate)
-        self.upper = np.where(raised, self.emergency, np.minimum(upper, derate))
-        self.lower = np.minimum(self.offer.numbers("min_gen_mw", 0), self.upper)
-        self.own_mw = np.minimum(self.offer.numbers("self_mw", 0), self.upper)
+        self.mode = self.offer.texts("mode").astype(str)
+        self.is_self = np.char.startswith(self.mode, "self")
         self.is_block = results.unit("fixed_block")
+        self.derate_mw = self._derate_mw()
+        self.emergency = np.minimum(self.offer.numbers("emergency_uol_mw", 0), self.derate_mw)
+        raised = results.relaxed("emergency_limit", self.names) > 0
+        normal = np.minimum(self.offer.numbers("uol_mw", 0), self.derate_mw)
+        self.upper = np.where(raised, self.emergency, normal)
+        self.minimum = np.minimum(self.offer.numbers("min_gen_mw", 0), self.upper)
+        self.opening = results["opening_state"].set_index("generator").reindex(self.names)
+        known, online = (self.opening[name].eq(True).to_numpy() for name in ("known", "online"))
+        self.was_on = before(self.on, np.where(known, online, self.on[:, 0]))
+        self.elapsed_min = np.append(0, results.minutes.cumsum())
+        # An event cuts an interval short, and the plan is kept by whole ones.
+        self.grace_min = 5 * (self.is_real_time and results.inputs.has("events")) + 1e-3
 
-    def limits(self) -> list[str]:
-        results, mw, on = self.results, self.mw, self.on
-        is_fixed = self.mode == "self_fixed"
-        least = np.where(is_fixed, self.own_mw, np.where(self.is_block, self.upper, self.lower))
-        settled = on & ~results.unit("demand_side")
-        if self.is_real_time:
-            # A unit on its way up, or held back by its meter, is not yet bound by its minimum.
-            settled &= before(mw) >= least - TOLERANCE_MW
-            settled &= before(self._output.numbers("actual_mw")) >= least - TOLERANCE_MW
-            settled[:, 0] = False
-        least = least - results.relaxed("low_limit", self.names)
-        most = np.maximum(self.upper, 0)
-        idle = ~on & (results.schedule.texts("state") == "off")
-        return [
-            *results.said(~results.schedule.present, self.names, "it has no schedule"),
-            *results.said(
-                on & (mw > most + TOLERANCE_MW),
-                self.names,
-                "{} MW is above its limit of {}",
-                mw,
-                most,
-            ),
-            *results.said(
-                settled & (mw < least - TOLERANCE_MW),
-                self.names,
-                "{} MW is below its minimum of {}",
-                mw,
-                least,
-            ),
-            *results.said(
-                idle & (np.abs(mw) > TOLERANCE_MW), self.names, "it gives {} MW while off line", mw
-            ),
-        ]
-
-    def ramps(self) -> list[str]:
-        results, mw, minutes = self.results, self.mw, self.results.minutes
-        fastest = results.units[_RATES].max(axis=1).fillna(np.inf).to_numpy()[:, None]
-        fastest = np.where(np.isnan(results.unit("ramp_mw_per_min")), np.inf, fastest)
-        earlier, up = before(mw), fastest * minutes
-        # A limit or schedule that moves faster than the ramp takes the unit with it.
-        moved = sum(
-            np.abs(limit - before(limit)) for limit in (self.upper, self.lower, self.own_mw)
-        )
-        applies = ~self.is_block & (self.mode != "self_fixed") & (before(self.mode) != "self_fixed")
-        hurried = np.zeros_like(applies)
-        if self.is_real_time:
-            actual = before(self._output.numbers("actual_mw"))
-            if results.inputs.settings.agc:
-                moved = moved + before(results.schedule.numbers("regulation_mw", 0))
-            moved = moved + np.abs(
-                earlier - np.clip(earlier, actual - 5 * fastest, actual + 5 * fastest)
-            )
-            hurried = np.char.endswith(self._output.texts("mode").astype(str), "pickup")
-            up = down = np.where(
-                hurried, np.fmax(results.unit("emergency_ramp_mw_per_min") * minutes, up), up
-            )
-            applies &= (mw > earlier) | (mw < self.upper - TOLERANCE_MW)
-        else:
-            down = np.where(
-                np.isnan(rate := results.unit("ramp_down_mw_per_min")), up, rate * minutes
-            )
-            applies &= self.on & before(self.on) & (self.mode == before(self.mode))
-        too_fast = (mw - earlier > up + moved + TOLERANCE_MW) | (
-            earlier - mw > down + moved + TOLERANCE_MW
-        )
-        too_fast |= (self._minutes_between(earlier, mw) > minutes + 0.1) & ~hurried & (moved == 0)
-        return results.said(
-            applies & too_fast,
-            self.names,
-            "it moves from {} to {} MW, faster than it can",
-            earlier,
-            mw,
-        )
-
-    def minimum_times(self) -> list[str]:
-        """For units that the ISO could commit all day. DA-10 frees block units from them."""
-        results, inputs = self.results, self.results.inputs
-        chosen = (np.char.startswith(self.mode.astype(str), "iso") & (self.upper > 0)).all(axis=1)
-        elapsed_h = np.append(0, results.minutes.cumsum()) / 60
-        reasons = results.by_unit(results.read("rt_commitments")) if self.is_real_time else None
-        grace_h = 0.25 * inputs.has("events") + 1e-6
-        faults = []
-        for unit in np.flatnonzero(chosen & ~self.is_block[:, 0]):
-            changes = np.flatnonzero(np.diff(self.on[unit])) + 1
-            for first, last in pairwise(changes):
-                what = "run" if self.on[unit, first] else "down"
-                least_h = results.units[f"min_{what}_h"].iloc[unit]
-                if reasons is not None:
-                    why = set(reasons.frame["reason"].iloc[reasons.rows[unit, [first, last]]])
-                    least_h = (
-                        min(least_h, inputs.tariff["rtc.max_min_run_h"])
-                        if what == "run"
-                        else least_h
-                    )
-                    least_h *= why != {"day_ahead"} and not why & {"outage", "over_generation"}
-                if (lasted_h := elapsed_h[last] - elapsed_h[first]) < least_h - grace_h:
-                    faults.append(
-                        f"{self.names[unit]} at {inputs.day.local(results.starts[last])}: its "
-                        f"minimum {what} time is {least_h:g} h, and it changed after {lasted_h:g}"
-                    )
-        return faults
-
-    def reserves(self) -> list[str]:
-        results, tariff, on = self.results, self.results.inputs.tariff, self.on
-        held = {
-            p: results.schedule.numbers(f"{p}_mw", 0)
-            for p in ("regulation", "spin", "nonsync", "thirty")
-        }
-        normal = results.units[_RATES].max(axis=1)
-        rate = (
-            results.units["emergency_ramp_mw_per_min"]
-            .fillna(normal)
-            .fillna(np.inf)
-            .to_numpy()[:, None]
-        )
-        sells = np.char.endswith(self.mode.astype(str), "flexible")
-        qualified, notice = sells & results.unit("reserve_qualified"), results.unit("startup_min")
-        most = {
-            "regulation": np.where(on & sells, self.offer.numbers("regulation_mw", 0), 0),
-            "spin": np.where(on & qualified, rate * tariff["reserves.spin_min"], 0),
-            "nonsync": (~on & qualified & (notice <= tariff["reserves.nonsync_start_min"]))
-            * self.emergency.clip(0),
-            "thirty": np.where(
-                on & qualified,
-                rate * tariff["reserves.thirty_min"],
-                (qualified & (notice <= tariff["reserves.thirty_start_min"]))
-                * self.emergency.clip(0),
-            ),
-        }
-        faults = []
-        for product, mw in held.items():
-            wrong = (mw > most[product] + TOLERANCE_MW) | (mw < -TOLERANCE_MW)
-            faults += results.said(
-                wrong,
-                self.names,
-                f"{{}} MW of {product} is more than the {{}} it can hold",
-                mw,
-                most[product],
-            )
-        total = self.mw + sum(held.values())
-        room = np.maximum(self.emergency.clip(0), self.lower + most["regulation"])
-        wrong = on & (total > room + TOLERANCE_MW)
-        faults += results.said(
-            wrong, self.names, "energy and reserves are {} MW, above its limit of {}", total, room
-        )
-        return faults + self._unmet_requirements(held)
-
-    def _unmet_requirements(self, held: dict[str, Floats]) -> list[str]:
-        results, inputs = self.results, self.results.inputs
-        needed = in_force(inputs["requirements"], ["region", "product"], results.starts)
-        zone = results.units["bus"].map(inputs["buses"].set_index("bus")["zone"])
-        depth = zone.map(zone_regions(inputs)).map(REGIONS.index).to_numpy()
-        faults = []
-        for (region, product), required in zip(needed.keys, needed.numbers("mw", 0), strict=True):
-            name, inside = pd.Index([f"{region} {product}"]), depth >= REGIONS.index(region)
-            met = sum(held[p][inside].sum(axis=0) for p in SERVED_BY[product]) + results.relaxed(
-                "reserve", name
-            )
-            wrong: Flags = met < required - TOLERANCE_MW
-            if self.is_real_time and product == "regulation":
-                wrong &= ~np.char.endswith(self._output.texts("mode")[0].astype(str), "pickup")
-            faults += results.said(
-                wrong, name, "{} MW is held or reported short, of {} required", met, required
-            )
-        return faults
+    def _derate_mw(self) -> Floats:
+        inputs, starts = self.results.inputs, self.results.starts
+        outages = inputs["generator_outages"]
+        if not self.is_real_time:
+            planned = Measured.of(outages, "generator", starts, inputs.day.end, self.names)
+            return np.nan_to_num(planned.least("limit_mw"), nan=np.inf)
+        planned_mw = self.results.by_unit(outages, starts.floor("5min")).numbers("limit_mw", np.inf)
+        return np.where(lost_to(inputs, "trip", self.names, starts), 0, planned_mw)
 
     @cached_property
-    def _output(self) -> InForce:
+    def is_out(self) -> Flags:
+        """By an outage, or by an offer of nothing."""
+        gives = (self.upper > 0) | (self.minimum < 0) | (self.offer.numbers("regulation_mw", 0) > 0)
+        return (self.derate_mw <= 0) | (self.offer.present & ~gives)
+
+    @cached_property
+    def least(self) -> Floats:
+        """The least on line: its schedule, its block or its minimum."""
+        own_mw = np.minimum(self.offer.numbers("self_mw"), self.upper)
+        if not self.is_real_time:
+            # After an outage, a self-schedule is followed only as fast as the unit can ramp.
+            as_scheduled = self.results.by_unit(self.results["offers"]).numbers("self_mw")
+            own_mw = np.where(np.isfinite(self.derate_mw).cumsum(axis=1), as_scheduled, own_mw)
+        floor = np.where(self.is_self, np.fmax(self.minimum, own_mw), self.minimum)
+        least = np.where(
+            self.mode == "self_fixed", own_mw, np.where(self.is_block, self.upper, floor)
+        )
+        return np.where(self.results.unit("demand_side"), 0, least)
+
+    @cached_property
+    def always_on(self) -> Flags:
+        """DA-2, by unit: it has no minimum and no commitment cost, so it has no runs to keep."""
+        costs = ["min_gen_cost", "startup_cost", *(f"startup_cost_{n}" for n in range(1, 7))]
+        commits = np.any([self.offer.numbers(name, 0) != 0 for name in costs], axis=0)
+        commits |= self.offer.numbers("min_gen_mw", 0) > 0
+        return ~commits.any(axis=1) & ~self.is_block[:, 0]
+
+    @cached_property
+    def sold(self) -> InForce:
+        """The day-ahead schedule."""
+        rows = self.results.read("da_schedules")
+        return self.results.by_unit(rows[rows["kind"] == "generator"], key="resource")
+
+    @cached_property
+    def output(self) -> InForce:
         return self.results.by_unit(self.results["output"])
 
-    def _minutes_between(self, one: Floats, other: Floats) -> Floats:
-        """For units with ramps by MW range: the time to move between two outputs."""
-        results = self.results
-        second, third = (
-            results.unit("ramp_2_from_mw"),
-            np.nan_to_num(results.unit("ramp_3_from_mw"), nan=np.inf),
-        )
-        edges = [np.zeros_like(second), second, third, np.full_like(second, np.inf)]
+    @cached_property
+    def earlier_mw(self) -> Floats:
+        """The schedule one interval before; NaN where the day opens free."""
+        if self.is_real_time:
+            return before(self.mw, self.opening["base_point_mw"].to_numpy())
+        opens_mw = np.clip(self.opening["mw"].to_numpy(), self.least[:, 0], self.upper[:, 0])
+        return before(self.mw, np.where(self.offer.present[:, 0], opens_mw, np.nan))
+
+    @cached_property
+    def minutes_since_change(self) -> Floats:
+        """As each interval begins: since its last start or stop within the day."""
+        changed_at = np.where(self.on != self.was_on, self.elapsed_min[:-1], -np.inf)
+        return self.elapsed_min[:-1] - np.maximum.accumulate(changed_at, axis=1)
+
+    def minutes_between(self, one: Floats, other: Floats) -> Floats:
+        """The time to move between two outputs at the normal rates, range by range."""
+        unit = self.results.unit
+        second = np.nan_to_num(unit("ramp_2_from_mw"), nan=np.inf)
+        third = np.nan_to_num(unit("ramp_3_from_mw"), nan=np.inf)
         minutes = np.zeros_like(one)
-        for low, high, name in zip(edges, edges[1:], _RATES, strict=False):
-            rate = np.where(results.unit(name) > 0, results.unit(name), np.inf)
-            with np.errstate(invalid="ignore"):
-                minutes += np.nan_to_num(
-                    np.abs(np.clip(one, low, high) - np.clip(other, low, high)) / rate
-                )
-        is_ranged = np.isfinite(second + results.unit("ramp_mw_per_min"))
-        return minutes * (is_ranged & (self.lower >= 0).all(axis=1, keepdims=True))
+        for low, high, name in zip(
+            (-np.inf, second, third), (second, third, np.inf), RATES, strict=True
+        ):
+            crossed_mw = np.minimum(np.maximum(one, other), high) - np.maximum(
+                np.minimum(one, other), low
+            )
+            minutes += (crossed_mw - TOLERANCE_MW).clip(0) / np.where(
+                unit(name) > 0, unit(name), np.inf
+            )
+        return minutes * np.isfinite(unit(RATES[0])) * ~self.is_block
+
+    @cached_property
+    def store_rows(self) -> np.ndarray:
+        return self.names.get_indexer(self.results.inputs["storage"]["generator"])
+
+    @cached_property
+    def stored_mwh(self) -> tuple[Floats, Floats]:
+        """`[store, time]`: the level as each interval begins, and as it ends."""
+        ends = self.results.by_unit(self.results["storage"]).numbers("stored_mwh")[self.store_rows]
+        return before(ends, self.opening["stored_mwh"].to_numpy()[self.store_rows]), ends
+
+    def store(self, column: str) -> Floats:
+        """A column of `storage`, to broadcast against `[store, time]`."""
+        rows = self.results.inputs["storage"]
+        return rows.assign(min_mwh=rows[["min_mwh", "max_mwh"]].min(axis=1))[[column]].to_numpy()

@@ -40,6 +40,10 @@ class RunFailed(Exception):
     """The input was sound, but a solve, a check or a write did not succeed."""
 
 
+class OddValue(UserWarning):
+    """A value makes no sense in its row, but the case still runs."""
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A suffix for a message about an unknown name; empty when nothing is close."""
     by_lower = {candidate.lower(): candidate for candidate in known}

@@ -60,6 +60,18 @@ class Fleet:
         return np.where(self.fixed_block, np.inf, self.ramp_ranges[1].max(axis=1))
 
     @cached_property
+    def slowest_mw_per_min(self) -> Floats:
+        """The normal response rate that holds in every range; very large where there is none."""
+        rate = np.where(self.fixed_block, np.inf, self.ramp_ranges[1].min(axis=1))
+        return np.minimum(rate, _FAR_MW)
+
+    def reachable_mw(self, limit_mw: Floats, minutes: Floats) -> Floats:
+        """`[unit, time]`: the most by each point's end, ramping up from earlier limits."""
+        climbed = self.slowest_mw_per_min[:, None] * minutes.cumsum()
+        path = np.minimum.accumulate(limit_mw - climbed, axis=1) + climbed
+        return np.minimum(path.round(6), limit_mw)
+
+    @cached_property
     def ramp_down_mw_per_min(self) -> Floats:
         rate = self.numbers("ramp_down_mw_per_min")
         return np.where(np.isnan(rate) | self.fixed_block, self.ramp_mw_per_min, rate)

@@ -125,6 +125,15 @@ class Offers(OverTime):
             regulation_mw=np.where(out, 0, self.regulation_mw),
         )
 
+    def ramping_back(self, limit_mw: Floats, fleet: Fleet, minutes: Floats) -> "Offers":
+        """DA-2: after an outage or derate, a self-schedule rises only as fast as its unit can."""
+        if np.isnan(limit_mw).all():
+            return self
+        reach_mw = fleet.reachable_mw(np.where(np.isnan(limit_mw), np.inf, limit_mw), minutes)
+        return replace(
+            self, self_mw=np.minimum(self.self_mw, np.maximum(reach_mw, self.min_gen_mw))
+        )
+
     @property
     def self_committed(self) -> Flags:
         return self.offered & (self.mode >= SELF_FLEXIBLE)
@@ -139,6 +148,12 @@ class Offers(OverTime):
         """It has something to give. A zero limit is a valid offer of nothing."""
         has_range = (self.uol_mw > 0) | (self.min_gen_mw < 0) | (self.regulation_mw > 0)
         return self.offered & has_range & (self.min_gen_mw <= self.uol_mw)
+
+    @property
+    def least_mw(self) -> Floats:
+        """BP-2: the least that it gives on line, by its minimum or by its own schedule."""
+        own_mw = np.where(self.mode >= SELF_FLEXIBLE, self.self_mw, np.nan)
+        return np.where(self.mode == SELF_FIXED, own_mw, np.fmax(self.min_gen_mw, own_mw))
 
     def always_on(self, fleet: Fleet) -> Flags:
         """DA-2: by unit, whether it has no minimum and no commitment cost all day."""

@@ -36,6 +36,11 @@ def zone_regions(inputs: Inputs) -> dict[str, str]:
     return regions
 
 
+def settled_as(tariff: Tariff) -> dict[str, str]:
+    """ST-5: Long Island's own prices are neither posted nor paid; it has another region's."""
+    return {"LI": tariff["reserves.long_island_paid_as"]}
+
+
 def within(inner: Names, outer: Names) -> Flags:
     """`[outer, inner]`: whether the one region lies in the other. Regions are nested."""
     depth = pd.Index(REGIONS)
@@ -86,12 +91,13 @@ class Requirements(OverTime):
         return shadow_price[counts].sum(axis=0)
 
 
+def has_demand_curve(tariff: Tariff, region: str, product: str) -> bool:
+    return f"demand_curves.{region}.{product}.price" in tariff.values
+
+
 def demand_curve(tariff: Tariff, region: str, product: str) -> tuple[Floats, Floats]:
     """DA-14: the width and price of each step of shortage. The last step has no end."""
     name = f"demand_curves.{region}.{product}"
-    if f"{name}.price" not in tariff.values:
-        cause = f"the tariff has no {product} requirement for {region}"
-        raise BadInput(Fault(cause, "requirements", column="region"))
     ends, price = tariff.values.get(f"{name}.mw", []), tariff[f"{name}.price"]
     width = np.diff([0.0, *ends, np.inf])
     if len(price) != len(width) or (width < 0).any() or (np.diff([0, *price]) < 0).any():

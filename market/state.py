@@ -7,6 +7,8 @@ import pandas as pd
 from bidtobill.market.arrays import Flags, Floats
 from bidtobill.market.fleet import Fleet
 
+_COLUMNS = ["known", "online", "hours", "mw", "stored_mwh"]
+
 
 @dataclass(frozen=True)
 class UnitState:
@@ -16,18 +18,20 @@ class UnitState:
     online: Flags
     hours: Floats
     mw: Floats
+    stored_mwh: Floats
 
     @classmethod
     def of(cls, fleet: Fleet, table: pd.DataFrame | None) -> "UnitState":
         """From a state table. A generator that it lacks starts cold."""
         if table is None:
-            table = pd.DataFrame(columns=["generator", "known", "online", "hours", "mw"])
-        rows = table.set_index("generator").reindex(fleet.names)
+            table = pd.DataFrame(columns=["generator"])
+        rows = table.set_index("generator").reindex(fleet.names, columns=_COLUMNS)
         return cls(
             known=rows["known"].eq(True).to_numpy(),
             online=rows["online"].eq(True).to_numpy(),
             hours=rows["hours"].to_numpy(dtype=float, na_value=np.inf),
             mw=rows["mw"].to_numpy(dtype=float, na_value=np.nan),
+            stored_mwh=rows["stored_mwh"].to_numpy(dtype=float, na_value=np.nan),
         )
 
     def table(self, fleet: Fleet) -> pd.DataFrame:
@@ -39,6 +43,7 @@ class UnitState:
                 "online": self.online,
                 "hours": hours,
                 "mw": self.mw.round(6),
+                "stored_mwh": self.stored_mwh.round(6),
             }
         )
 
@@ -57,7 +62,7 @@ class UnitState:
         first = np.where(self.known, self.online, on[:, 0])
         return np.concatenate([first[:, None], on[:, :-1]], axis=1)
 
-    def after(self, on: Flags, hours: Floats, mw: Floats) -> "UnitState":
+    def after(self, on: Flags, hours: Floats, mw: Floats, stored_mwh: Floats) -> "UnitState":
         """The state once a schedule has run, ending at output `mw`."""
         elapsed = self.hours_in_state(on, hours)[:, -1]
-        return UnitState(np.ones(len(on), dtype=bool), on[:, -1], elapsed, mw)
+        return UnitState(np.ones(len(on), dtype=bool), on[:, -1], elapsed, mw, stored_mwh)

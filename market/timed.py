@@ -7,15 +7,16 @@ and then one that names its market.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Flags, Floats, Ints, Names
-from bidtobill.market.clock import HOUR_S, INTERVAL_S, MarketDay
+from bidtobill.market.clock import HOUR_S, MarketDay
 from numpy.typing import NDArray
 
 _KEY_STRIDE = 1 << 32
+Keys: TypeAlias = Sequence[Any] | NDArray[Any] | pd.Index
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,14 @@ def in_force(
     frame: pd.DataFrame,
     key: str | Sequence[str],
     starts: pd.DatetimeIndex,
-    keys: Sequence[Any] | NDArray[Any] | pd.Index | None = None,
+    keys: Keys | None = None,
     notice: pd.Timedelta | None = None,
 ) -> InForce:
     """Resolve `frame` at `starts`, which begin on the hour.
 
     `keys` fixes the order of the result; without it, the keys are those of the table, sorted.
-    With `notice`, a standing row counts only for hours at least that long after its submission.
+    With `notice`, a standing row counts only for hours at least that long after its submission,
+    or after `complete_at` if it had to wait for another party.
     """
     if not len(frame) and keys is not None:
         return InForce(frame, pd.Index(keys), np.full((len(keys), len(starts)), -1, dtype=np.int64))
@@ -77,7 +79,9 @@ def in_force(
     timed = frame["interval_start"].notna().to_numpy()
 
     standing = np.flatnonzero(~timed & (code >= 0))
-    submitted = frame["submitted_at"].array if notice is not None else None
+    submitted = (
+        frame.get("complete_at", frame["submitted_at"]).array if notice is not None else None
+    )
     for row in standing[np.argsort(rank[standing])]:
         if submitted is None or pd.isna(submitted[row]):
             rows[code[row]] = row
@@ -97,15 +101,108 @@ def in_force(
     return InForce(frame, index, rows)
 
 
+@dataclass(frozen=True)
+class Pieces:
+    """Periods cut at each row of a table, so that no row takes effect within a piece."""
+
+    starts: pd.DatetimeIndex
+    seconds: Ints
+    period: Ints
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, starts: pd.DatetimeIndex, end: pd.Timestamp) -> "Pieces":
+        period_s, end_s = _seconds(starts, starts[0]), int((end - starts[0]).total_seconds())
+        row_s = _seconds(frame["interval_start"].dropna(), starts[0])
+        piece_s = np.union1d(period_s, row_s[(row_s > 0) & (row_s < end_s)])
+        if len(piece_s) > len(starts):
+            starts = (starts[0] + pd.to_timedelta(piece_s, "s")).as_unit("us")
+        return cls(
+            starts, np.diff(piece_s, append=end_s), period_s.searchsorted(piece_s, "right") - 1
+        )
+
+    @property
+    def firsts(self) -> Ints:
+        return np.flatnonzero(np.diff(self.period, prepend=-1))
+
+    def mean(self, values: Floats) -> Floats:
+        """`[key, period]`, weighted by time. NaN counts for nothing, and alone gives NaN."""
+        if len(self.firsts) == len(self.period):
+            return values
+        # About the period's highest value, so that equal pieces give exactly that value.
+        level = np.fmax.reduceat(values, self.firsts, axis=1)
+        apart = np.nan_to_num(values - level[:, self.period]) * self.seconds
+        seconds = np.add.reduceat(np.isfinite(values) * self.seconds, self.firsts, axis=1)
+        return level + np.add.reduceat(apart, self.firsts, axis=1) / np.maximum(seconds, 1)
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A table of quantities, integrated over periods whatever the grain of its rows."""
+
+    pieces: Pieces
+    held: InForce
+
+    @classmethod
+    def of(
+        cls,
+        frame: pd.DataFrame,
+        key: str | Sequence[str],
+        starts: pd.DatetimeIndex,
+        end: pd.Timestamp,
+        keys: Keys | None = None,
+    ) -> "Measured":
+        """`starts` include every hour's, and the last period runs to `end`."""
+        pieces = Pieces.of(frame, starts, end)
+        return cls(pieces, in_force(frame, key, pieces.starts, keys))
+
+    @property
+    def keys(self) -> pd.Index:
+        return self.held.keys
+
+    @property
+    def covered(self) -> Floats:
+        """`[key, period]`: the share of it for which a row holds."""
+        return self.pieces.mean(self.held.present.astype(float))
+
+    def mean(self, column: str, absent: float | Floats = np.nan) -> Floats:
+        """`[key, period]`. Time with no row counts as `absent`; as NaN, it does not count."""
+        values = self.held.numbers(column)
+        filler = absent[:, self.pieces.period] if isinstance(absent, np.ndarray) else absent
+        return self.pieces.mean(np.where(np.isnan(values), filler, values))
+
+    def least(self, column: str) -> Floats:
+        """`[key, period]`: the lowest value that holds in it; NaN with no row."""
+        return np.fmin.reduceat(self.held.numbers(column), self.pieces.firsts, axis=1)
+
+
 def hourly_mean(
     frame: pd.DataFrame, key: str | Sequence[str], day: MarketDay, column: str = "mw"
 ) -> pd.DataFrame:
     """A column's mean over each hour, as keys by hours. An hour with no row is NaN."""
-    held = in_force(frame, key, day.intervals)
-    values = held.numbers(column).reshape(len(held.keys), len(day.hours), HOUR_S // INTERVAL_S)
-    count = np.isfinite(values).sum(axis=2)
-    mean = np.nansum(values, axis=2) / np.where(count, count, np.nan)
-    return pd.DataFrame(mean, index=held.keys, columns=day.hours)
+    measured = Measured.of(frame, key, day.hours, day.end)
+    return pd.DataFrame(measured.mean(column), index=measured.keys, columns=day.hours)
+
+
+def hourly_bids(
+    frame: pd.DataFrame,
+    key: str,
+    day: MarketDay,
+    keys: Keys | None = None,
+    notice: pd.Timedelta | None = None,
+) -> InForce:
+    """By hour. A bid that changes within one has its mean `mw`, and its first row's terms."""
+    pieces = Pieces.of(frame, day.hours, day.end)
+    held = in_force(frame, key, pieces.starts, keys, notice)
+    if len(pieces.starts) == len(day.hours):
+        return held
+    count = len(pieces.starts)
+    first = np.minimum.reduceat(np.where(held.present, np.arange(count), count), pieces.firsts, 1)
+    bid, hour = np.nonzero(first < count)
+    rows = np.full(first.shape, -1)
+    rows[bid, hour] = np.arange(len(bid))
+    mw = pieces.mean(held.numbers("mw", 0))[bid, hour]
+    chosen = frame.iloc[held.rows[bid, first[bid, hour]]].reset_index(drop=True)
+    return InForce(chosen.assign(mw=mw), held.keys, rows)
 
 
 def _seconds(times: pd.Series | pd.DatetimeIndex, origin: pd.Timestamp) -> Ints:

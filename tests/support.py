@@ -54,7 +54,10 @@ class SmallCase:
         return self
 
     def run(self, day=DAY, through="settlement", **settings):
-        run_plainly(Case(self.path, settings), date.fromisoformat(day), steps_in(*THROUGH[through]))
+        return self.phases(day, *THROUGH[through], **settings)
+
+    def phases(self, day, *phases, **settings):
+        run_plainly(Case(self.path, settings), date.fromisoformat(day), steps_in(*phases))
         return self
 
     def bill(self, month=DAY[:7]):

@@ -10,7 +10,6 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from tests.busy_markets import BusyMarket
 from tests.support import DAY, SmallCase, lake_hashes
 
 HOURS = pd.date_range(DAY, periods=24, freq="h")
@@ -163,14 +162,6 @@ def test_a_few_random_markets(tmp_path_factory, seed, plain):
 @pytest.mark.parametrize("seed", range(12, 18))
 def test_many_random_markets(tmp_path, seed):
     holds_in(random_market(tmp_path, seed, seed % 3 == 0).run(), seed % 3 == 0)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 4, 9, 10, 16, 21, 34, 47, 120])
-def test_busy_markets_pass_every_check_over_two_days(tmp_path, seed):
-    market = BusyMarket(seed)
-    case = market.write(tmp_path).run(market.days[0]).run(market.days[1])
-    assert case.column("select sum(amount) from ledger group by market_day") == [0, 0]
 
 
 @pytest.mark.slow

@@ -41,6 +41,14 @@ def as_span(first: Day, last: Day | None) -> tuple[date, date]:
     return span
 
 
+def as_through(through: str) -> str:
+    from bidtobill.assets.timeline import THROUGH
+
+    if through not in THROUGH:
+        raise BadInput(f"--through is one of {', '.join(THROUGH)}, not {through!r}")
+    return through
+
+
 def as_moment(moment: Moment, timezone: str) -> Any:
     """A pandas time in UTC. One with no offset is local, and read as a case's times are."""
     import pandas as pd

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bidtobill.verbs.arguments import Day, Folder, Moment, as_moment, as_span
+from bidtobill.verbs.arguments import Day, Folder, Moment, as_moment, as_span, as_through
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,15 +28,19 @@ def import_rts_gmlc(source: Folder, case: Folder) -> pd.DataFrame:
     return pd.DataFrame({"note": rts_gmlc.import_rts_gmlc(Path(source), Path(case))})
 
 
-def check(case: Folder, day: Day | None = None) -> pd.DataFrame:
+def check(case: Folder, day: Day | None = None, *, through: str = "settlement") -> pd.DataFrame:
     """Validate the inputs and solve nothing. Raises `BadInput` with every fault found.
 
-    Returns the bids that would fail validation on `day`, or without one on the first day.
+    With a `day`, it refuses just what `run` would, as far as `through`. It warns of each value
+    that makes no sense in its row. Returns the bids that would fail validation on `day`, or
+    without one on the first day.
     """
     from bidtobill.formats.case.case import Case
     from bidtobill.verbs.checking import check_case
 
-    return check_case(Case(Path(case)), None if day is None else as_span(day, None)[0])
+    return check_case(
+        Case(Path(case)), None if day is None else as_span(day, None)[0], as_through(through)
+    )
 
 
 def submit(case: Folder, file: Folder, participant: str, at: Moment | None = None) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bidtobill.market.errors import BadInput, RunFailed
-from bidtobill.verbs.arguments import Day, Folder, as_span
+from bidtobill.verbs.arguments import Day, Folder, as_span, as_through
 from bidtobill.verbs.query import sql
 
 if TYPE_CHECKING:
@@ -53,14 +53,12 @@ def run(
     Returns a row for each day: generators' bid cost and load shed in each market, and the sum
     paid out to participants.
     """
-    from bidtobill.assets.timeline import THROUGH
     from bidtobill.formats.case.case import Case
     from bidtobill.market.clock import days_between
     from bidtobill.verbs.progress import progress_bar
 
     first, last = as_span(day, to)
-    if through not in THROUGH:
-        raise BadInput(f"--through is one of {', '.join(THROUGH)}, not {through!r}")
+    through = as_through(through)
     opened, days = Case(Path(case), settings), days_between(first, last)
 
     if jobs < 1:

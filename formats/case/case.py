@@ -56,7 +56,11 @@ class Case:
         return sum(path.stat().st_size for paths in files for path in paths)
 
     def tables(self, windows: Mapping[str, Window | None]) -> Tables:
-        """These tables' standing rows, and their timed rows within each one's window.
+        return without_places(self.placed_tables(windows))
+
+    def placed_tables(self, windows: Mapping[str, Window | None]) -> Tables:
+        """These tables' standing rows, and their timed rows within each one's window, each with
+        the file and row that it came from.
 
         Raises `BadInput` with every fault found. Without a window, every row of the files is read.
         """
@@ -85,12 +89,7 @@ class Case:
             faults += network_faults(self.config, lookup("buses"), lookup("branches"))
         if faults:
             raise BadInput(*faults)
-        return {
-            name: rows.drop(columns=[FILE, ROW])
-            if len(rows := read[name])
-            else CASE_TABLES[name].conform()
-            for name in windows
-        }
+        return {name: read[name] for name in windows}
 
     def table(self, name: str, window: Window | None = None) -> pd.DataFrame:
         return self.tables({name: window})[name]
@@ -126,6 +125,13 @@ class Case:
                 parsed = _empty(table.name), list(error.faults)
             self._parsed[path] = version, parsed
         return self._parsed[path][1]
+
+
+def without_places(tables: Tables) -> Tables:
+    return {
+        name: rows.drop(columns=[FILE, ROW]) if len(rows) else CASE_TABLES[name].conform()
+        for name, rows in tables.items()
+    }
 
 
 @cache

@@ -22,9 +22,12 @@ def forecast_inputs(case: Case, day: MarketDay, days: int = RECENT_DAYS) -> Tabl
     """Hourly zonal load and weather over the days before `day`, as known when its bids close."""
     close, first = bid_close(case, day), day.plus(-days).start
     tables = case.tables({"actual_load": (first, close), "weather": (first, day.plus(6).end)})
-    load = tables["actual_load"].dropna(subset="interval_start")
+    load = tables["actual_load"].dropna(subset="interval_start").sort_values("interval_start")
     hour = first + (load["interval_start"] - first).dt.floor("h")
-    hourly = load.groupby([hour, "zone", "participant"])["mw"].mean()
+    by = [hour, load["zone"], load["participant"]]
+    until = load["interval_start"].groupby(by).shift(-1).fillna(hour + pd.Timedelta(hours=1))
+    seconds = (until - load["interval_start"]).dt.total_seconds()
+    hourly = ((load["mw"] * seconds).groupby(by).sum() / seconds.groupby(by).sum()).rename("mw")
     weather = tables["weather"]
     known_at = weather["issued_at"].fillna(weather["interval_start"] + pd.Timedelta(days=1))
     return {

@@ -17,19 +17,19 @@ Lookup = Callable[[str], pd.DataFrame]
 
 
 def faults_at(
-    rows: pd.DataFrame, column: str, cause: Callable[[pd.Series], str]
+    rows: pd.DataFrame, column: str, cause: str | Callable[[pd.Series], str]
 ) -> Iterator[Fault]:
     for _, row in rows.head(10 * SHOWN_FAULTS).iterrows():
-        yield Fault(cause(row), row[FILE], int(row[ROW]), column)
+        yield Fault(
+            cause if isinstance(cause, str) else cause(row), row[FILE], int(row[ROW]), column
+        )
 
 
 def table_faults(rows: pd.DataFrame, table: CaseTable, lookup: Lookup) -> Iterator[Fault]:
     key = list(table.key)
     repeated = rows[rows.duplicated(key)] if key else rows[:0]
     same = ", ".join(name for name in key if repeated[name].notna().any())
-    yield from faults_at(
-        repeated, key[0] if key else "", lambda _: f"an earlier row has the same {same}"
-    )
+    yield from faults_at(repeated, key[0] if key else "", f"an earlier row has the same {same}")
     for column in table.columns:
         if column.refers and rows[column.name].notna().any():
             yield from _unknown(rows, column.name, column.refers, lookup)
@@ -38,26 +38,24 @@ def table_faults(rows: pd.DataFrame, table: CaseTable, lookup: Lookup) -> Iterat
     if table.name == "revenue_meter":
         is_load = ~rows["resource"].isin(lookup("generators")["generator"])
         unnamed = rows[is_load & rows["participant"].isna()]
-        yield from faults_at(unnamed, "participant", lambda _: "load needs its participant")
+        yield from faults_at(unnamed, "participant", "load needs its participant")
     if "month" in rows:
         misspelt = rows[~rows["month"].str.fullmatch(r"\d{4}-(0[1-9]|1[0-2])")]
-        yield from faults_at(misspelt, "month", lambda _: "write a month like 2026-07")
+        yield from faults_at(misspelt, "month", "write a month like 2026-07")
     if "participant" in rows:
         reserved = rows[rows["participant"].str.startswith("ISO:", na=False)]
-        yield from faults_at(
-            reserved, "participant", lambda _: "names that begin ISO: are reserved"
-        )
+        yield from faults_at(reserved, "participant", "names that begin ISO: are reserved")
 
 
 def _event_faults(rows: pd.DataFrame, lookup: Lookup) -> Iterator[Fault]:
     for kind, subject in EVENT_SUBJECTS.items():
         if subject and len(own := rows[rows["kind"] == kind]):
-            yield from faults_at(own[own["name"].isna()], "name", lambda _: "a value is needed")
+            yield from faults_at(own[own["name"].isna()], "name", "a value is needed")
             yield from _unknown(own, "name", (subject,), lookup)
     sized = rows[rows["kind"].isin(["derate", "demand_response"]) & rows["mw"].isna()]
-    yield from faults_at(sized, "mw", lambda _: "a value is needed")
+    yield from faults_at(sized, "mw", "a value is needed")
     backwards = rows[rows["until"] <= rows["interval_start"]]
-    yield from faults_at(backwards, "until", lambda _: "it must be after interval_start")
+    yield from faults_at(backwards, "until", "it must be after interval_start")
 
 
 def _unknown(
@@ -80,23 +78,26 @@ def network_faults(
     config: CaseConfig, buses: pd.DataFrame, branches: pd.DataFrame
 ) -> Iterator[Fault]:
     yield from faults_at(
-        branches[branches["x_pu"].abs() < _LEAST_X_PU], "x_pu", lambda _: "reactance cannot be zero"
+        branches[branches["x_pu"].abs() < _LEAST_X_PU], "x_pu", "reactance cannot be zero"
     )
     loops = branches[branches["from_bus"] == branches["to_bus"]]
-    yield from faults_at(loops, "to_bus", lambda _: "a branch cannot end where it begins")
+    yield from faults_at(loops, "to_bus", "a branch cannot end where it begins")
     names, reference = pd.Index(buses["bus"].unique()), config.reference_bus
     if reference not in names:
         cause = f"reference_bus {reference!r} is not in buses{did_you_mean(reference, names)}"
         yield Fault(cause, "case.toml")
         return
-    ends = np.array([names.get_indexer(branches[end]) for end in ("from_bus", "to_bus")])
-    if (ends < 0).any():
-        return
-    links = sparse.coo_array((np.ones(len(branches)), tuple(ends)), shape=(len(names),) * 2)
+    if branches[["from_bus", "to_bus"]].isin(set(names)).all(axis=None):
+        yield from faults_at(
+            stranded_buses(buses, branches, reference),
+            "bus",
+            lambda row: f"bus {row['bus']!r} has no path to the reference bus {reference!r}",
+        )
+
+
+def stranded_buses(buses: pd.DataFrame, branches: pd.DataFrame, reference: str) -> pd.DataFrame:
+    names = pd.Index(buses["bus"].unique())
+    ends = tuple(names.get_indexer(branches[end]) for end in ("from_bus", "to_bus"))
+    links = sparse.coo_array((np.ones(len(branches)), ends), shape=(len(names),) * 2)
     _, island = connected_components(links, directed=False)
-    stranded = buses[buses["bus"].isin(names[island != island[names.get_loc(reference)]])]
-    yield from faults_at(
-        stranded,
-        "bus",
-        lambda row: f"bus {row['bus']!r} has no path to the reference bus {reference!r}",
-    )
+    return buses[buses["bus"].isin(names[island != island[names.get_loc(reference)]])]

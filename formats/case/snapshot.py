@@ -3,7 +3,8 @@
 from datetime import date
 
 import pandas as pd
-from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.case import Case, without_places
+from bidtobill.formats.case.day_faults import day_faults
 from bidtobill.formats.case.history import forecast_inputs
 from bidtobill.market.clock import MarketDay
 from bidtobill.market.errors import BadInput, Fault
@@ -26,7 +27,10 @@ def take_snapshot(case: Case, snapshot: Snapshot, when: date) -> Inputs:
     day = case.day(when)
     if when < case.config.first_day:
         raise NoInputs(Fault(f"{day} is before first_day, {case.config.first_day}", "case.toml"))
-    tables = snapshot_tables(case, snapshot, day)
+    placed = _placed_tables(case, snapshot, day)
+    if snapshot != "meter" and (faults := list(day_faults(placed, case, snapshot, day))):
+        raise BadInput(*faults)
+    tables = without_places(placed)
     if not len(tables["generators"]):
         raise BadInput(Fault("there is no generator", "generators"))
     if snapshot == "day_ahead":
@@ -39,7 +43,11 @@ def take_snapshot(case: Case, snapshot: Snapshot, when: date) -> Inputs:
 
 
 def snapshot_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
-    tables = case.tables(
+    return without_places(_placed_tables(case, snapshot, day))
+
+
+def _placed_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
+    tables = case.placed_tables(
         {
             name: (day.start, day.plus(table.days_after * (snapshot == "day_ahead")).end)
             for name, table in CASE_TABLES.items()
@@ -50,7 +58,7 @@ def snapshot_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
         if "market" in rows and snapshot in _OTHER_MARKET:
             tables[name] = rows[rows["market"] != _OTHER_MARKET[snapshot]]
     if "events" in tables and case.has_table("events"):
-        events = case.table("events")
+        events = case.placed_tables({"events": None})["events"]
         begun = events["interval_start"]
         tables["events"] = events[
             (begun < day.end) & ((begun >= day.start) | (events["until"] > day.start))

@@ -7,7 +7,7 @@ from bidtobill.formats.case.write import write_csv
 from bidtobill.formats.files import inert
 from bidtobill.formats.nyiso.names import ptid
 from bidtobill.market.inputs import Inputs
-from bidtobill.market.reserves import zone_regions
+from bidtobill.market.reserves import settled_as, zone_regions
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.timed import in_force
 
@@ -125,6 +125,7 @@ def _reserves(inputs: Inputs, prices: pd.DataFrame, ending: bool) -> pd.DataFram
     wide = prices.pivot(index=["interval_start", "seconds", "region"], columns="product")["price"]
     wide = wide.reindex(columns=list(_RESERVE_COLUMNS), fill_value=0.0).round(2)
     zones = pd.DataFrame(sorted(zone_regions(inputs).items()), columns=["zone", "region"])
+    zones["region"] = zones["region"].replace(settled_as(inputs.tariff))
     rows = wide.reset_index().merge(zones).sort_values(["interval_start", "zone"])
     columns = {column: rows[product] for product, column in _RESERVE_COLUMNS.items()}
     return pd.DataFrame(_stamps(inputs, rows, ending, True) | _names(rows["zone"]) | columns)

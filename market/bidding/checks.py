@@ -20,6 +20,7 @@ def offer_faults(offers: pd.DataFrame, inputs: Inputs) -> Findings:
     yield from _outside_caps(offers[STEP_PRICE], inputs)
     yield from _startup(offers)
     units = generators_of(offers, inputs)
+    yield from _minimum_outside_caps(offers, units, inputs)
     yield from _qualification(offers, units, inputs)
     yield from _response_rates(offers, units, inputs)
     if inputs.snapshot == "day_ahead":
@@ -50,6 +51,11 @@ def offer_warnings(offers: pd.DataFrame, inputs: Inputs) -> Findings:
     yield (
         f"warning: a response rate is not a multiple of {increment:g} MW/min",
         ((rates - (rates / increment).round() * increment).abs() > NEGLIGIBLE_MW).any(axis=1),
+    )
+    least_mw = offers["uol_mw"].where(units["fixed_block"], offers["min_gen_mw"])
+    yield (
+        "warning: its start-up or shutdown limit is below its minimum or block, which overrides it",
+        units[["startup_limit_mw", "shutdown_limit_mw"]].min(axis=1) < least_mw,
     )
     reserves = offers[["spin_price", "nonsync_price", "thirty_price"]]
     yield (
@@ -89,6 +95,10 @@ def load_bid_faults(bids: pd.DataFrame, inputs: Inputs) -> Findings:
     yield "mw is negative", bids["mw"] < 0
     priced = bids["kind"] != "fixed"
     yield "a price-capped or virtual bid needs a price", priced & bids["price"].isna()
+    yield (
+        "a fixed bid has no price; if this is a number with a comma in it, put it in quotes",
+        ~priced & (bids["price"].fillna(0) != 0),
+    )
     yield from _outside_caps(bids[["price"]].where(priced), inputs)
 
 
@@ -165,6 +175,10 @@ def _response_rates(offers: pd.DataFrame, units: pd.DataFrame, inputs: Inputs) -
         (offers["regulation_mw"] > 0) & (regulation < least),
     )
     yield (
+        "the regulation rate is slower than the slowest energy or emergency rate",
+        (offers["regulation_mw"] > 0) & (regulation < np.fmin(normal.min(axis=1), emergency)),
+    )
+    yield (
         f"the regulation rate cannot deliver regulation_mw in {minutes:g} minutes",
         offers["regulation_mw"] > regulation * minutes + NEGLIGIBLE_MW,
     )
@@ -228,3 +242,10 @@ def _outside_caps(prices: pd.DataFrame, inputs: Inputs) -> Findings:
     cap, floor = inputs.tariff["bids.cap"], inputs.tariff["bids.floor"]
     yield f"a price is above the bid cap of ${cap:,.0f}/MWh", (prices > cap).any(axis=1)
     yield f"a price is below the bid floor of -${-floor:,.0f}/MWh", (prices < floor).any(axis=1)
+
+
+def _minimum_outside_caps(offers: pd.DataFrame, units: pd.DataFrame, inputs: Inputs) -> Findings:
+    """A block unit's minimum can set the price, at its mean cost."""
+    mean = offers["min_gen_cost"] / offers["min_gen_mw"].where(offers["min_gen_mw"] > 0)
+    for reason, failed in _outside_caps(mean.where(units["fixed_block"]).to_frame(), inputs):
+        yield reason.replace("a price", "its block's cost for each MWh"), failed

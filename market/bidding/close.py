@@ -14,6 +14,7 @@ from bidtobill.market.bidding.checks import (
     offer_warnings,
     transaction_faults,
 )
+from bidtobill.market.bidding.confirmation import awaited, confirmed_at
 from bidtobill.market.bidding.status import Status
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import Tables, stacked
@@ -47,8 +48,13 @@ def close_bids(inputs: Inputs) -> Tables:
             continue
         reason = _reasons(chain(_late(bids, inputs), bid_type.faults(bids, inputs)), len(bids))
         status = np.where(reason == "", Status.EVALUATING.value, Status.FAILED.value).astype(object)
-        if "confirmed" in bids:
-            status[(reason == "") & ~bids["confirmed"].to_numpy()] = Status.WAITING.value
+        if "confirmed" in bids and not bids["confirmed"].all():
+            bids = bids.assign(complete_at=confirmed_at(inputs, bids))
+            too_late = _reasons(
+                _late(bids.assign(submitted_at=bids["complete_at"]), inputs), len(bids)
+            )
+            waits = (reason == "") & (too_late != "")
+            status[waits], reason[waits] = Status.WAITING.value, awaited(inputs, bids[waits])
         reason = np.where(
             reason == "", _reasons(bid_type.warnings(bids, inputs), len(bids)), reason
         )

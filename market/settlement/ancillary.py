@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
 from bidtobill.market.mitigation import References
+from bidtobill.market.reserves import PRODUCTS, settled_as
 from bidtobill.market.schema import stacked
 from bidtobill.market.settlement.book import Book
 from bidtobill.market.settlement.lines import NONE, Lines, lines
@@ -15,13 +16,25 @@ RESERVES = ("spin", "nonsync", "thirty")
 
 def supplier_price(book: Book, market: str, product: str) -> Floats:
     """ST-5: `[unit, time]`. Long Island suppliers get the price of the region around it."""
-    region = book.fleet.table["region"].replace(
-        "LI", book.inputs.tariff["reserves.long_island_paid_as"]
+    return book.once(_supplier_prices)[market, product]
+
+
+def _supplier_prices(book: Book) -> dict[tuple[str, str], Floats]:
+    regions = book.fleet.table["region"].replace(settled_as(book.inputs.tariff))
+    products = ("movement", *PRODUCTS)
+    found: dict[tuple[str, str], Floats] = {}
+    keys = pd.MultiIndex.from_product([products, regions], names=["product", "region"]).to_frame(
+        False
     )
-    keys = pd.DataFrame({"region": region, "product": product})
-    return book.grid(
-        market, book.results[f"{market}_reserve_prices"], ["region", "product"], keys, "price"
-    )
+    for market in ("da", "rt"):
+        prices = book.grid(
+            market, book.results[f"{market}_reserve_prices"], list(keys), keys, "price"
+        )
+        found |= {
+            (market, p): part
+            for p, part in zip(products, np.split(prices, len(products)), strict=True)
+        }
+    return found
 
 
 def day_ahead_reserves(book: Book, ledger: Lines) -> Lines:
@@ -68,7 +81,7 @@ def revenue_adjustment(book: Book, ledger: Lines) -> Lines:
     moved_mw = np.where(book.regulating, reached - base, 0)
     if not moved_mw.any():
         return NONE
-    offers, lbmp = book.offers("rt"), book.price("rt", book.suppliers)
+    offers, lbmp = book.offers("rt"), book.lbmp
     levels = References.of(book.results["da_reference_levels"], book.fleet, book.starts("rt"))
     reference, margin = (
         levels.energy_price[:, None],
@@ -124,10 +137,12 @@ def _tolerance_mw(book: Book) -> Floats:
 
 
 def _at_regulation_price(book: Book, mw: Floats) -> Lines:
-    """Wind and sun are exempt; so is an exempt unit that bids fixed, and any unit at its limit."""
+    """Exempt are wind and sun, an exempt unit that bids fixed, a unit at its limit, and one that
+    the ISO has backed down for voltage."""
     offers, fleet = book.offers("rt"), book.fleet
     exempt = fleet.intermittent[:, None] | (fleet.table[["exempt"]].to_numpy() & ~offers.flexible)
     exempt |= (book.actual_mw >= offers.uol_mw) & (book.actual_mw < book.output("agc_mw"))
+    exempt |= book.backed_down_for_voltage
     price = supplier_price(book, "rt", "regulation")
     return lines(book, "rt", book.suppliers, -mw * ~exempt * book.hours("rt") * (price != 0), price)
 

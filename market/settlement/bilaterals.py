@@ -11,7 +11,7 @@ import pandas as pd
 from bidtobill.market.arrays import Floats
 from bidtobill.market.schema import stacked
 from bidtobill.market.settlement.book import Book
-from bidtobill.market.settlement.energy import contract_load, deviations, paid_output_mw
+from bidtobill.market.settlement.energy import contract_load, deviations
 from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
 from bidtobill.market.transactions import endpoints, serves_load
 
@@ -80,29 +80,52 @@ def replacement_energy(market: str, book: Book, ledger: Lines) -> Lines:
 
 
 def imbalance_charge(book: Book, ledger: Lines) -> Lines:
-    """A transmission-only customer buys energy at 150% of the LBMP, or at $100 if that is more."""
-    listed, tariff = book.inputs["participants"], book.inputs.tariff
-    customers = listed.loc[~listed["services_tariff"], "participant"]
-    if not len(customers):
+    """A transmission-only customer pays 150% of the LBMP, or $100 if that is more, for energy that
+    it buys. It is not paid for what its contracts deliver beyond its withdrawals (ASM 5.1)."""
+    listed = book.inputs["participants"]
+    customers = set(listed.loc[~listed["services_tariff"], "participant"])
+    if not customers:
         return NONE
-    who, mw = deviations(book)
-    bought = [("rt", who, mw * (who[["kind"]] == "load").to_numpy())]
+    who, long_mw, delivered_mw = _imbalances(book, customers)
+    lbmp = book.price("rt", who)
+    excess_mw = np.clip(long_mw, 0, delivered_mw) * (lbmp > 0)
+    parts = [
+        _premium(book, "rt", who, long_mw),
+        lines(book, "rt", who, -excess_mw * book.hours("rt"), lbmp),
+    ]
     for market in ("da", "rt"):
         if (deals := Contracts.of(book, market)) is not None:
-            bought.append((market, deals.source, deals.supplied_mw - deals.delivered_mw))
-    parts = []
-    for market, who, mw in bought:
-        lbmp = book.price(market, who)
-        rate = np.maximum(
-            tariff["settlement.imbalance_ratio"] * lbmp, tariff["settlement.imbalance_price"]
-        )
-        mwh = (
-            mw.clip(max=0)
-            * book.hours(market)
-            * who[["participant"]].isin(set(customers)).to_numpy()
-        )
-        parts.append(lines(book, market, who, mwh, rate - lbmp))
+            theirs = deals.source[["participant"]].isin(customers).to_numpy()
+            replaced_mw = (deals.supplied_mw - deals.delivered_mw) * theirs
+            parts.append(_premium(book, market, deals.source, replaced_mw))
     return stacked(parts)
+
+
+def _imbalances(book: Book, customers: set[str]) -> tuple[pd.DataFrame, Floats, Floats]:
+    """By customer and zone: MW bought or delivered beyond its withdrawals, and MW delivered."""
+    zone_of_bus = book.inputs["buses"].set_index("bus")["zone"]
+
+    def in_zones(rows: pd.DataFrame) -> pd.DataFrame:
+        at_bus = rows["location_type"] == "bus"
+        return rows.assign(
+            location=rows["location"].mask(at_bus, rows["location"].map(zone_of_bus))
+        )
+
+    positions, mw = deviations(book)
+    kept = (positions["kind"] == "load") & positions["participant"].isin(customers)
+    positions, by = in_zones(positions[kept]), ["participant", "location"]
+    who = positions[by].drop_duplicates().sort_values(by, ignore_index=True)
+    belongs = (who.to_numpy()[:, None] == positions[by].to_numpy()).all(axis=2)
+    delivered_mw = book.grid("rt", in_zones(contract_load(book)), by, who, "energy_mw")
+    who = who.assign(resource=who["location"], location_type="zone")
+    return who, belongs @ mw[kept], delivered_mw
+
+
+def _premium(book: Book, market: str, who: pd.DataFrame, long_mw: Floats) -> Lines:
+    tariff, lbmp = book.inputs.tariff, book.price(market, who)
+    ratio, least = tariff["settlement.imbalance_ratio"], tariff["settlement.imbalance_price"]
+    bought_mwh = long_mw.clip(max=0) * book.hours(market)
+    return lines(book, market, who, bought_mwh, np.maximum(ratio * lbmp, least) - lbmp)
 
 
 def import_guarantee(book: Book, ledger: Lines) -> Lines:
@@ -131,7 +154,9 @@ def _totals(
     )
     if market == "rt":
         to_load = book.grid("rt", contract_load(book), _TERMS, sink, "energy_mw")
-        output = paid_output_mw(book)
+        # J III.4 goes by dispatch: a meter that falls short is the generator's own imbalance.
+        follows_output = book.fleet.table[["exempt"]].to_numpy()
+        output = np.where(follows_output, book.actual_mw, book.output("base_point_mw"))
     else:
         load = book.results["da_schedules"].query("kind == 'bilateral'")
         to_load = -book.grid("da", load, ["resource", "participant", "location"], sink, "energy_mw")

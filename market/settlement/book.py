@@ -1,8 +1,9 @@
 """One day's results, arranged for the charges to read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,10 @@ from bidtobill.market.fleet import Fleet
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.offers import Offers
 from bidtobill.market.schema import Tables, stacked
-from bidtobill.market.timed import InForce, in_force
+from bidtobill.market.settlement.meters import shaped
+from bidtobill.market.timed import InForce, Keys, Measured, in_force
 
+T = TypeVar("T")
 WITHDRAWALS = ("load", "export", "wheel_out")
 POSITION = ["participant", "resource", "kind", "location_type", "location"]
 PRICE_PARTS = ("energy", "losses", "congestion")
@@ -117,32 +120,51 @@ class Book:
     def regulating(self) -> Flags:
         return self.generators("rt", "regulation_mw") > NEGLIGIBLE_MW
 
+    def measured(self, market: str, table: str, key: str, keys: Keys | None = None) -> Measured:
+        """A table of the meter snapshot, over the market's intervals."""
+        return Measured.of(self.inputs[table], key, self.starts(market), self.inputs.day.end, keys)
+
     @cached_property
     def actual_mw(self) -> Floats:
-        """`[unit, interval]`: the revenue meter's output, else real time's."""
-        rows = self.inputs["revenue_meter"]
-        metered = in_force(rows, "resource", self.starts("rt"), self.fleet.names).numbers("mw")
-        return np.where(np.isnan(metered), self.output("actual_mw"), metered)
+        """`[unit, interval]`: real time's output, corrected by the revenue meter."""
+        if not self.inputs.has("revenue_meter"):
+            return self.output("actual_mw")
+        meter = self.measured("rt", "revenue_meter", "resource", self.fleet.names)
+        return shaped(meter, self.output("actual_mw"))
 
     @cached_property
     def metered(self) -> pd.DataFrame:
-        """Real-time schedules other than generators', with load as the revenue meter has it."""
-        schedules, meter = self.results["rt_schedules"], self.inputs["revenue_meter"]
-        rows = schedules[schedules["kind"] != "generator"]
-        meter = meter[~meter["resource"].isin(self.fleet.names)]
-        if not len(meter):
+        """Real-time schedules other than generators', with load corrected by the revenue meter."""
+        schedules, readings = self.results["rt_schedules"], self.inputs["revenue_meter"]
+        rows, starts = schedules[schedules["kind"] != "generator"], self.starts("rt")
+        readings = readings[~readings["resource"].isin(self.fleet.names)]
+        if not len(readings):
             return rows
-        read = in_force(meter, ["participant", "resource"], self.starts("rt")).long(
-            self.starts("rt")
-        )
-        read = read.assign(
+        by = ["participant", "resource"]
+        meter = Measured.of(readings, by, starts, self.inputs.day.end)
+        who = meter.keys.to_frame(index=False)
+        telemetry_mw = -self.grid("rt", rows[rows["kind"] == "load"], by, who, "energy_mw")
+        row, point = np.nonzero(meter.covered)
+        read = who.iloc[row].assign(
             kind="load",
             location_type="zone",
-            location=read["resource"],
-            energy_mw=-read["mw"],
-            seconds=self.seconds("rt")[read["point"]],
+            location=who["resource"].array.take(row),
+            interval_start=starts[point],
+            seconds=self.seconds("rt")[point],
+            energy_mw=-shaped(meter, telemetry_mw)[row, point],
         )
         return stacked([rows, read]).drop_duplicates([*POSITION, "interval_start"], keep="last")
+
+    @cached_property
+    def backed_down_for_voltage(self) -> Flags:
+        """`[unit, interval]`: the ISO had asked it for reactive power in place of output."""
+        return self.measured("rt", "voltage_dispatch", "generator", self.fleet.names).covered > 0
+
+    def once(self, work_out: Callable[["Book"], T]) -> T:
+        """What several charges need, worked out for the first of them."""
+        if work_out not in self._kept:
+            self._kept[work_out] = work_out(self)
+        return self._kept[work_out]
 
     def offers(self, market: str) -> Offers:
         if (market, "offers") not in self._kept:
@@ -155,6 +177,11 @@ class Book:
         """The generators, labelled as ledger lines are."""
         table = self.fleet.table.rename(columns={"generator": "resource", "bus": "location"})
         return table[["participant", "resource", "location"]].assign(location_type="bus")
+
+    @cached_property
+    def lbmp(self) -> Floats:
+        """`[unit, interval]`: the real-time LBMP at each generator's bus."""
+        return self.price("rt", self.suppliers)
 
     def withdrawals_mwh(self, *kinds: str, zone: str | None = None) -> pd.DataFrame:
         """Real-time MWh taken, as participants by hours."""

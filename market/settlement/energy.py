@@ -6,7 +6,6 @@ from bidtobill.market.arrays import Floats
 from bidtobill.market.schema import stacked
 from bidtobill.market.settlement.book import POSITION, Book
 from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
-from bidtobill.market.timed import in_force
 from bidtobill.market.transactions import endpoints, serves_load
 
 _PICKUPS = ("reserve_pickup", "large_reserve_pickup", "max_gen_pickup")
@@ -33,11 +32,13 @@ def reduction_incentive(book: Book, ledger: Lines) -> Lines:
         return NONE
     by = ["participant", "resource", "location"]
     who = rows[by].drop_duplicates().assign(location_type="bus")
-    verified = in_force(book.inputs["verified_reductions"], "bid", book.starts("da"))
-    by_bid = np.vstack([verified.numbers("mw"), np.full(len(book.starts("da")), np.nan)])
-    mw = np.fmin(
-        book.grid("da", rows, by, who, "mw"), by_bid[verified.keys.get_indexer(who["resource"])]
+    verified = book.measured("da", "verified_reductions", "bid", who["resource"].unique())
+    bid = verified.keys.get_indexer(who["resource"])
+    scheduled_mw = book.grid("da", rows, by, who, "mw")
+    whole_bid_mw = book.grid(
+        "da", rows, ["resource"], verified.keys.to_frame(name="resource"), "mw"
     )
+    mw = np.minimum(scheduled_mw, verified.mean("mw", whole_bid_mw)[bid])
     return lines(book, "da", who, mw, book.price("da", who))
 
 
@@ -83,14 +84,17 @@ def unpaid_output(book: Book, ledger: Lines) -> Lines:
 
 
 def paid_output_mw(book: Book) -> Floats:
-    """ST-2: wind, sun and exempt units are paid for all output, and so is any in a pickup."""
+    """ST-2: wind, sun and exempt units are paid for all output, and so is any in a pickup.
+
+    Assumed: at a negative price all output counts, so that ignoring a base point is never free.
+    """
     tariff = book.inputs.tariff
     tolerance = tariff["settlement.output_tolerance"] * book.offers("rt").uol_mw.clip(0)
     limit = book.output("agc_mw") + tolerance * ~book.regulating
     lingering = np.ones(tariff["settlement.intervals_after_pickup"] + 1)
     in_pickup = np.convolve(book.in_mode(*_PICKUPS), lingering)[: limit.shape[1]] > 0
     in_full = (book.fleet.intermittent | book.fleet.table["exempt"].to_numpy())[:, None] | in_pickup
-    return np.where(in_full, book.actual_mw, np.minimum(book.actual_mw, limit))
+    return np.where(in_full | (book.lbmp < 0), book.actual_mw, np.minimum(book.actual_mw, limit))
 
 
 def _scheduled(book: Book, schedules: pd.DataFrame) -> Lines:

@@ -1,11 +1,16 @@
 """ST-9, ST-10 and ST-14: making suppliers whole."""
 
 import numpy as np
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
-from bidtobill.market.settlement.ancillary import RESERVES, supplier_price
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, before
 from bidtobill.market.settlement.book import Book
-from bidtobill.market.settlement.energy import paid_output_mw
 from bidtobill.market.settlement.lines import NONE, Lines, lines, lump_sums, whole_cents
+from bidtobill.market.settlement.margins import (
+    Margins,
+    instructed_output_mw,
+    is_running,
+    stores_energy,
+)
+from bidtobill.market.settlement.own_doing import SAME_MW, OwnDoing
 from bidtobill.market.timed import in_force
 
 _LARGE_PICKUPS = ("large_reserve_pickup", "max_gen_pickup")
@@ -13,9 +18,14 @@ _LARGE_PICKUPS = ("large_reserve_pickup", "max_gen_pickup")
 
 def day_ahead_guarantee(book: Book, ledger: Lines) -> Lines:
     """ST-9: as-bid cost less day-ahead revenue, netted over the hours that the ISO committed."""
+    return _shortfall(book, day_ahead_loss(book, ledger))
+
+
+def day_ahead_loss(book: Book, ledger: Lines) -> Floats:
+    """`[unit, hour]`: as-bid cost less revenue, leaving out the loss on what it failed to give."""
     revenue = _revenue(book, ledger, "da", "da_energy", "da_reserve", "da_regulation")
-    eligible = ~book.offers("da").self_committed
-    return _shortfall(book, (book.generators("da", "bid_cost") - revenue) * eligible)
+    loss = book.generators("da", "bid_cost") - revenue - _loss_not_incurred(book)
+    return loss * ~book.offers("da").self_committed
 
 
 def real_time_guarantee(book: Book, ledger: Lines) -> Lines:
@@ -41,74 +51,88 @@ def aborted_start(book: Book, ledger: Lines) -> Lines:
 
 
 def margin_assurance(book: Book, ledger: Lines) -> Lines:
-    """ST-10: margin lost on buying back what the ISO cut, less margin gained, by hour."""
-    hour, offers = book.hour_of_interval, book.offers("rt")
-    sold = book.offers("da").at(hour)
-    sold_mw, was_on = book.awarded("energy_mw"), book.awarded("committed") > 0
-    on, base_mw = book.generators("rt", "committed") > 0, book.output("base_point_mw")
-    mw = np.where(base_mw < sold_mw, np.clip(book.actual_mw, base_mw, sold_mw), base_mw)
-    saved = was_on * sold.running_cost(sold_mw) - on * sold.running_cost(mw)
-    spent = on * offers.running_cost(mw) - was_on * offers.running_cost(sold_mw)
-    value = (sold_mw - mw) * book.price("rt", book.suppliers)
-    lost = np.where(mw < sold_mw, value - saved, np.minimum(value + spent, 0))
-    held_mw = np.zeros_like(sold_mw)
-    for product in ("regulation", *RESERVES):
-        awarded, bid = book.awarded(f"{product}_mw"), f"{product}_price"
-        cut_mw = awarded - book.generators("rt", f"{product}_mw")
-        if not cut_mw.any():
-            continue
-        price = supplier_price(book, "rt", product)
-        still_offered = np.isfinite(getattr(offers, bid))
-        if product == "regulation":
-            still_offered &= offers.regulation_mw >= awarded - NEGLIGIBLE_MW
-        margin = price - np.nan_to_num(getattr(sold, bid))
-        gained = np.minimum(cut_mw * (price - np.nan_to_num(getattr(offers, bid))), 0)
-        lost += np.where(cut_mw > 0, cut_mw * margin * still_offered, gained)
-        held_mw += awarded
-    # A derate, a fixed bid or a lagging meter is the supplier's own doing.
-    tolerance = book.inputs.tariff["settlement.shortfall_tolerance"] * offers.uol_mw
-    eligible = offers.flexible & sold.flexible & ~book.fleet.intermittent[:, None]
-    eligible &= offers.uol_mw >= sold_mw + held_mw - NEGLIGIBLE_MW
-    eligible &= book.actual_mw >= book.output("agc_mw") - tolerance - NEGLIGIBLE_MW
-    eligible &= ~(on & (base_mw < offers.min_gen_mw - NEGLIGIBLE_MW))
-    owed = book.by_hour(lost * eligible * book.hours("rt")).clip(0)
+    """ST-10: the margin lost on what the ISO cut, less the margin gained, by hour."""
+    margins = book.once(Margins.of)
+    owed = book.by_hour(margins.lost - margins.gained).clip(0)
     return lump_sums(book, book.suppliers, whole_cents(owed))
 
 
 def voltage_lost_opportunity(book: Book, ledger: Lines) -> Lines:
-    """ST-14: LBMP less the bid, over the MW given up for reactive power."""
+    """ST-14: LBMP less the bid, over the MW that a unit in service gave up for reactive power."""
     if not book.inputs.has("voltage_dispatch"):
         return NONE
-    held = in_force(
-        book.inputs["voltage_dispatch"], "generator", book.starts("rt"), book.fleet.names
+    offers, names = book.offers("rt"), book.fleet.names
+    asked = book.measured("rt", "voltage_dispatch", "generator", names)
+    outages = in_force(
+        book.results["input_generator_outages"], "generator", book.starts("rt"), names
     )
-    new_mw = book.actual_mw
-    given_up = (np.fmax(held.numbers("original_mw"), new_mw) - new_mw).round(6)
-    cost = book.offers("rt").energy_cost(new_mw, new_mw + given_up)
-    rate = book.price("rt", book.suppliers) - cost / np.maximum(given_up, NEGLIGIBLE_MW)
-    return lines(book, "rt", book.suppliers, given_up * book.hours("rt") * (rate > 0), rate)
+    offered_mw = np.fmax(np.fmax.reduce(offers.step_end_mw, axis=1), offers.uol_mw)
+    original_mw = np.minimum(asked.mean("original_mw", book.actual_mw), offered_mw)
+    original_mw = np.fmin(original_mw, outages.numbers("limit_mw"))
+    # Where a derate carries the ISO's order, output below the base point is the unit's own lag.
+    by_derate = offers.uol_mw < original_mw
+    new_mw = np.maximum(book.actual_mw, np.where(by_derate, book.output("base_point_mw"), 0))
+    in_service = (book.generators("rt", "committed") > 0) & (book.actual_mw > SAME_MW)
+    given_up_mw = (in_service * (original_mw - new_mw).clip(0)).round(6)
+    cost = offers.energy_cost(new_mw, new_mw + given_up_mw)
+    rate = book.lbmp - cost / np.maximum(given_up_mw, NEGLIGIBLE_MW)
+    return lines(book, "rt", book.suppliers, given_up_mw * book.hours("rt") * (rate > 0), rate)
+
+
+def _loss_not_incurred(book: Book) -> Floats:
+    """`[unit, hour]`: on energy that it was unable to give, and on a run that never began."""
+    hour, sold_mw = book.hour_of_interval, book.awarded("energy_mw")
+    offers, able_mw = book.offers("da").at(hour), book.once(OwnDoing.of).able_mw
+    committed, is_able = book.generators("da", "committed") > 0, able_mw > SAME_MW
+    given_mw = np.minimum(able_mw, sold_mw)
+    saved = offers.running_cost(sold_mw) - is_able * offers.running_cost(given_mw)
+    forgone = (sold_mw - given_mw) * book.price("da", book.suppliers)[:, hour]
+    on_energy = book.by_hour(committed[:, hour] * (saved - forgone).clip(0) * book.hours("rt"))
+    began = _ever_in_run(committed, book.by_hour(is_able.astype(float)) > 0)
+    return on_energy + book.generators("da", "startup_cost") * ~began
 
 
 def _real_time_loss(book: Book, ledger: Lines) -> Floats:
     """`[unit, interval]`: cost as bid less revenue, of what goes beyond the day-ahead schedule."""
-    offers, sold_mw = book.offers("rt"), book.awarded("energy_mw")
-    on, was_on = book.generators("rt", "committed") > 0, book.awarded("committed") > 0
-    output_mw = np.minimum(paid_output_mw(book), book.output("agc_mw"))
-    above = on & (~was_on | (output_mw > sold_mw + NEGLIGIBLE_MW))
-    energy_cost = offers.running_cost(output_mw) - was_on * offers.running_cost(sold_mw)
-    earned = _revenue(book, ledger, "rt", "rt_energy", "regulation_adjustment")
-    extra_regulation = (
-        book.generators("rt", "regulation_mw") - book.awarded("regulation_mw")
-    ).clip(0)
-    loss = above * (energy_cost * book.hours("rt") - earned)
-    loss += extra_regulation * np.nan_to_num(offers.regulation_price) * book.hours("rt")
-    loss -= _revenue(book, ledger, "rt", "rt_reserve", "rt_regulation").clip(0)
-    # A start that only carries out the day-ahead schedule, early or on time, was paid there.
-    started = book.generators("rt", "started")
-    own = started * ~was_on
-    extra = started.sum(axis=1) - book.generators("da", "started").sum(axis=1)
-    loss += own * (own.cumsum(axis=1) <= extra[:, None]) * book.generators("rt", "startup_cost")
-    return loss * ~offers.self_committed
+    margin = book.once(Margins.of).beyond + _revenue(book, ledger, "rt", "regulation_adjustment")
+    loss = _extra_start_cost(book) - margin + _margin_used_up(book) - _loss_by_own_choice(book)
+    return loss * ~book.offers("rt").self_committed * ~stores_energy(book)
+
+
+def _margin_used_up(book: Book) -> Floats:
+    """Margin gained that has already offset margin assurance, and so cannot also cover costs."""
+    margins = book.once(Margins.of)
+    lost, gained = book.by_hour(margins.lost).clip(0), book.by_hour(margins.gained)
+    share = np.divide(lost, gained, np.zeros_like(lost), where=gained > 0).clip(0, 1)
+    return margins.gained * share[:, book.hour_of_interval]
+
+
+def _loss_by_own_choice(book: Book) -> Floats:
+    """On output beyond what the ISO needed, where the unit's own doing kept it there."""
+    offers, was_on = book.offers("rt"), book.awarded("committed") > 0
+    is_on = book.generators("rt", "committed") > 0
+    needed_mw = np.where(was_on, book.awarded("energy_mw"), is_on * offers.min_gen_mw)
+    forced_mw = np.minimum(book.once(OwnDoing.of).forced_mw, instructed_output_mw(book))
+    cost = offers.running_cost(forced_mw) - (was_on | is_on) * offers.running_cost(needed_mw)
+    loss = (cost - (forced_mw - needed_mw) * book.lbmp).clip(0)
+    return loss * (forced_mw > needed_mw + SAME_MW) * book.hours("rt")
+
+
+def _extra_start_cost(book: Book) -> Floats:
+    """Starts outside the day-ahead commitment, less one for each day-ahead start spared."""
+    is_on, was_on = book.generators("rt", "committed") > 0, book.awarded("committed") > 0
+    started = book.generators("rt", "started") > 0
+    due = (book.awarded("started") > 0) & (np.diff(book.hour_of_interval, prepend=-1) > 0)
+    spared = (due & is_on & ~started).sum(axis=1, keepdims=True)
+    own = started & ~was_on
+    paid = own & (own.cumsum(axis=1) <= own.sum(axis=1, keepdims=True) - spared)
+    return book.generators("rt", "startup_cost") * (paid & _ever_in_run(is_on, is_running(book)))
+
+
+def _ever_in_run(on: Flags, holds: Flags) -> Flags:
+    """For each point of a run on line: whether `holds` at some point of that run."""
+    run = (on & ~before(on, np.zeros(len(on), dtype=bool))).cumsum().reshape(on.shape) * on
+    return np.bincount(run.ravel(), (holds & on).ravel())[run] > 0
 
 
 def _revenue(book: Book, ledger: Lines, market: str, *charges: str) -> Floats:

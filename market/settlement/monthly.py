@@ -1,12 +1,14 @@
 """ST-13 to ST-16: the charges that are made by the month. They balance among themselves."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
-from bidtobill.market.clock import MarketDay, days_of
+from bidtobill.market.clock import MarketDay, days_of, month_of
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.settlement import accounts
 from bidtobill.market.settlement.book import WITHDRAWALS
@@ -19,7 +21,8 @@ from bidtobill.market.tariff import Tariff
 
 @dataclass(frozen=True)
 class Month:
-    """`daily` and `usage` are the settled days' rows, and `earlier` the past months' payments.
+    """`daily` and `usage` are the settled days' rows. `earlier` is the past months' payments, and
+    `earlier_days` the days that they were for.
 
     Fixed sums count only for the days settled, so a preliminary month has its share of them.
     """
@@ -31,6 +34,7 @@ class Month:
     daily: Lines
     usage: pd.DataFrame
     earlier: Lines
+    earlier_days: Sequence[date]
 
     @cached_property
     def days(self) -> list[date]:
@@ -50,9 +54,9 @@ class Month:
 
     @cached_property
     def _events(self) -> list[tuple[str, date, str, float]]:
-        rows = self.tables["service_events"]
+        rows = self.tables["service_events"].sort_values(["interval_start", "kind"])
         days = rows["interval_start"].dt.tz_convert(self.timezone).dt.date
-        return sorted(
+        return list(
             zip(rows["generator"], days, rows["kind"], rows["replacement_cost"], strict=True)
         )
 
@@ -96,32 +100,40 @@ def voltage_support(month: Month, made: Lines) -> Lines:
 
 
 def voltage_forfeit(month: Month, made: Lines) -> Lines:
-    """ST-14: what each failure forfeits, and lost opportunity paid while disqualified."""
-    parts, tariff = [], month.tariff
+    """ST-14: what each day of failure forfeits, and lost opportunity paid while disqualified."""
+    parts = []
     for unit in month.tables["voltage_support"].itertuples():
-        name, events = unit.generator, month.events(unit.generator)
-        paid = month.payments("voltage_support", name, made)
-        for day, kind, replacement in events:
-            if day not in month.days or not kind.endswith("failure"):
-                continue
-            is_second = (
-                kind == "contingency_failure" and _within_window(month, events, day, kind) > 1
-            )
-            count = tariff["voltage_support.second_contingency_months"] if is_second else 1
-            in_full = count * unit.mvar * tariff["voltage_support.rate_per_mvar_year"] / 12
-            dollars = in_full if unit.installed_capacity else paid.tail(count).sum()
-            dollars += replacement * (kind == "steady_state_failure")
-            parts.append(month.line(name, -1, dollars, "failure"))
+        name = unit.generator
         barred = [day for day in month.days if not _supports_voltage(month, name, day)]
-        lost = month.daily[
-            (month.daily["charge"] == "voltage_loc") & (month.daily["resource"] == name)
-        ]
-        parts.append(
-            month.line(
-                name, -1, lost.loc[lost["market_day"].isin(barred), "amount"].sum() / 100, "month"
-            )
-        )
+        for (day, kind), replacement_cost in _failures(month, name).items():
+            # ASM 3.4 penalizes a resource only while it is being paid.
+            if day in month.days and day not in barred:
+                forfeit = _forfeited_payments(month, made, unit, day, kind)
+                parts.append(month.line(name, -1, forfeit + replacement_cost, "failure"))
+        own = month.daily[month.daily["resource"] == name]
+        paid_in_error = own[(own["charge"] == "voltage_loc") & own["market_day"].isin(barred)]
+        parts.append(month.line(name, -1, paid_in_error["amount"].sum() / 100, "month"))
     return stacked(parts)
+
+
+def _failures(month: Month, generator: str) -> dict[tuple[date, str], float]:
+    """Each day and kind of failure once, with what replacing the unit cost that day."""
+    failures: dict[tuple[date, str], float] = {}
+    for day, kind, cost in month.events(generator):
+        if kind.endswith("failure"):
+            replacement_cost = cost * (kind == "steady_state_failure")
+            failures[day, kind] = failures.get((day, kind), 0) + replacement_cost
+    return failures
+
+
+def _forfeited_payments(month: Month, made: Lines, unit: Any, day: date, kind: str) -> float:
+    """Twelfths of the annual payment; without installed capacity, its last payments instead."""
+    tariff, events = month.tariff, month.events(unit.generator)
+    is_second = kind == "contingency_failure" and _within_window(month, events, day, kind) > 1
+    months = tariff["voltage_support.second_contingency_months"] if is_second else 1
+    if unit.installed_capacity:
+        return months * unit.mvar * tariff["voltage_support.rate_per_mvar_year"] / 12
+    return month.payments("voltage_support", unit.generator, made).tail(months).sum()
 
 
 def voltage_charge(month: Month, made: Lines) -> Lines:
@@ -157,17 +169,22 @@ def black_start_forfeit(month: Month, made: Lines) -> Lines:
     """ST-15: a failed test forfeits every payment since the last test that was passed."""
     parts = []
     for name in month.tables["black_start"]["generator"]:
-        since = date.min
+        paid, last_test = _black_start_by_day(month, made, name), date.min
         for day, kind, _ in month.events(name):
             if kind == "black_start_test_failed" and day in month.days:
-                dollars = 0.0
-                for period, paid in month.payments("black_start", name, made).items():
-                    days = month.days if period == month.name else days_of(str(period))
-                    earned = [d for d in days if _can_black_start(month, name, d)]
-                    dollars += paid * sum(since <= d < day for d in earned) / max(len(earned), 1)
-                parts.append(month.line(name, -1, dollars, "failure"))
-            since = day if kind.startswith("black_start") else since
+                forfeit = sum(dollars for when, dollars in paid.items() if last_test <= when < day)
+                parts.append(month.line(name, -1, forfeit, "failure"))
+            last_test = day if kind.startswith("black_start") else last_test
     return stacked(parts)
+
+
+def _black_start_by_day(month: Month, made: Lines, generator: str) -> dict[date, float]:
+    """Each month's payment, spread over the days that it was for."""
+    earned = [
+        d for d in (*month.earlier_days, *month.days) if _can_black_start(month, generator, d)
+    ]
+    paid, days_in = month.payments("black_start", generator, made), Counter(map(month_of, earned))
+    return {day: paid.get(month_of(day), 0) / days_in[month_of(day)] for day in earned}
 
 
 def black_start_charge(month: Month, made: Lines) -> Lines:

@@ -4,6 +4,7 @@ import numpy as np
 from bidtobill.market.schema import stacked
 from bidtobill.market.settlement import accounts
 from bidtobill.market.settlement.book import WITHDRAWALS, Book
+from bidtobill.market.settlement.guarantees import day_ahead_loss
 from bidtobill.market.settlement.lines import (
     NONE,
     Lines,
@@ -14,7 +15,8 @@ from bidtobill.market.settlement.lines import (
     recovered_daily,
     recovered_hourly,
 )
-from bidtobill.market.timed import in_force
+from bidtobill.market.settlement.money import PLACES
+from bidtobill.market.timed import hourly_bids
 from bidtobill.market.transactions import endpoints
 
 
@@ -38,7 +40,7 @@ def tcc_payment(book: Book, ledger: Lines) -> Lines:
     """ST-12: MW x the day-ahead congestion component, sink less source."""
     if not book.inputs.has("tccs"):
         return NONE
-    rows = in_force(book.inputs["tccs"], "tcc", book.starts("da")).long(book.starts("da"))
+    rows = hourly_bids(book.inputs["tccs"], "tcc", book.inputs.day).long(book.starts("da"))
     terms = ["tcc", "participant", "source", "sink"]
     who = rows[terms].drop_duplicates()
     source, sink = (
@@ -60,21 +62,23 @@ def net_congestion_rent(book: Book, ledger: Lines) -> Lines:
 
 
 def local_uplift_charge(book: Book, ledger: Lines) -> Lines:
-    """ST-13: a guarantee falls on a zone's own load, for the share of hours that it asked for."""
-    hours = book.results["da_commitments"]
-    if hours["zone"].isna().all():
+    """ST-13: a zone bears a guarantee as far as the unit lost money in the hours that the zone
+    asked for. Its load shares that by what it withdrew in those hours (ASM 2.3.3)."""
+    requests = book.results["da_commitments"].dropna(subset="zone")
+    if not len(requests):
         return NONE
-    share = hours.groupby(["generator", "zone"]).size() / hours.groupby("generator").size()
-    paid = ledger[ledger["charge"] == "da_bpcg"].groupby("resource")["amount"].sum()
-    cost = share.mul(paid.reindex(hours["generator"].unique(), fill_value=0), level=0)
-    return stacked(
-        [
-            recovered_daily(
-                book, round(total), book.withdrawals_mwh("load", zone=str(zone))
-            ).assign(location=zone)
-            for zone, total in cost.groupby(level="zone").sum().items()
-        ]
-    )
+    guarantees = ledger[ledger["charge"] == "da_bpcg"].groupby("resource")["amount"].sum()
+    loss, parts = day_ahead_loss(book, ledger).clip(0), [NONE]
+    for (name, zone), rows in requests.groupby(["generator", "zone"]):
+        if name not in guarantees:
+            continue
+        asked = book.starts("da").isin(rows["interval_start"])
+        by_hour, mwh = loss[book.fleet.names.get_loc(name)], book.withdrawals_mwh("load", zone=zone)
+        cost = round(guarantees[name] * by_hour[asked].sum() / by_hour.sum())
+        then = mwh.loc[:, asked]
+        payers = then if then.round(PLACES).any(axis=None) else mwh
+        parts.append(recovered_daily(book, cost, payers).assign(location=zone))
+    return stacked(parts)
 
 
 def unallocated(book: Book, ledger: Lines) -> Lines:

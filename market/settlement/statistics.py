@@ -1,11 +1,9 @@
 """What a day leaves for its month, beside its ledger (ST-13, ST-16)."""
 
-import numpy as np
 import pandas as pd
 from bidtobill.market.clock import is_holiday
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.settlement.book import WITHDRAWALS, Book
-from bidtobill.market.timed import in_force
 
 _SUNDAY = 6
 
@@ -32,11 +30,11 @@ def _inadvertent(book: Book) -> pd.DataFrame:
     """ST-16: NERC's on-peak hours, which its six holidays do not have."""
     if not book.inputs.has("tie_meter"):
         return pd.DataFrame()
-    metered = in_force(book.inputs["tie_meter"], "proxy", book.starts("rt"))
+    metered = book.measured("rt", "tie_meter", "proxy")
     at_proxies = book.metered[book.metered["location_type"] == "proxy"]
     proxies = pd.DataFrame({"location": metered.keys})
     scheduled = book.grid("rt", at_proxies, ["location"], proxies, "energy_mw")
-    mwh = np.nan_to_num(metered.numbers("mw") - scheduled) * book.hours("rt")
+    mwh = (metered.mean("mw", scheduled) - scheduled) * book.hours("rt")
     local = book.starts("rt").tz_convert(book.inputs.config.timezone)
     first, last = book.inputs.tariff["settlement.on_peak_hours"]
     on_peak = (local.hour >= first) & (local.hour <= last) & (local.day_of_week != _SUNDAY)

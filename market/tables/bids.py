@@ -142,10 +142,21 @@ TRANSACTIONS = CaseTable(
             "min_run_h", "Above 1, a multi-hour block: all its MW or none.", default=1, minimum=0
         ),
         flag("prescheduled", "In real time it goes ahead of economic transactions."),
-        flag("confirmed", "The other party has confirmed it.", default=True),
+        flag("confirmed", "False waits for `confirmations`. A bidder cannot set it.", default=True),
         SUBMITTED_AT,
     ),
     key=("transaction", "interval_start", "market", "submitted_at"),
+)
+
+CONFIRMATIONS = CaseTable(
+    "confirmations",
+    "An owner's agreement to a transaction that another participant has bid at its generator.",
+    (
+        text("confirms", "The transaction, in every version bid by then.", required=True),
+        text("participant", "The generator's owner.", required=True),
+        moment("submitted_at", "When it agreed. Blank is on time, and for every version."),
+    ),
+    key=("confirms", "participant", "submitted_at"),
 )
 
 DEMAND_REDUCTIONS = CaseTable(
@@ -218,6 +229,7 @@ TABLES = (
     LOAD_BIDS,
     HUBS,
     TRANSACTIONS,
+    CONFIRMATIONS,
     DEMAND_REDUCTIONS,
     PARTICIPANTS,
     PROHIBITED_PATHS,

@@ -12,6 +12,13 @@ STATE_COLUMNS = (
     flag("online", "It is on line."),
     number("hours", "How long it has been on or off; null is a long time."),
     number("mw", "Its output; null is unknown."),
+    number("stored_mwh", "What it holds, if it is in `storage`."),
+)
+
+STORAGE_COLUMNS = (
+    INTERVAL_START,
+    text("generator", "The unit."),
+    number("stored_mwh", "What it holds."),
 )
 
 REFERENCE_COLUMNS = (
@@ -62,12 +69,18 @@ TABLES = (
     ),
     CaseTable(
         "storage",
-        "Energy limits of units that offer negative MW. Each ends the day as full as it began.",
+        "Energy limits of units that offer negative MW. Day-ahead, each ends the day with at "
+        "least `initial_mwh`.",
         (
             GENERATOR,
             number("max_mwh", "The most that it holds.", required=True, minimum=0),
             number("min_mwh", "The least that it holds.", default=0, minimum=0),
-            number("initial_mwh", "What it holds at midnight.", default_from="min_mwh", minimum=0),
+            number(
+                "initial_mwh",
+                "What it holds when no day comes before.",
+                default_from="min_mwh",
+                minimum=0,
+            ),
             number("charge_efficiency", "MWh stored per MWh taken.", **_EFFICIENCY),
             number("discharge_efficiency", "MWh given per MWh drawn down.", **_EFFICIENCY),
         ),
@@ -167,7 +180,10 @@ TABLES = (
     Table(
         "da_storage",
         "The energy that each storage unit holds at the end of each hour.",
-        (INTERVAL_START, text("generator", "The unit."), number("stored_mwh", "What it holds.")),
+        (
+            *STORAGE_COLUMNS,
+            number("stored_price", "$/MWh: what one more MWh in it would have saved."),
+        ),
         key=("interval_start", "generator"),
     ),
     Table(

@@ -2,7 +2,7 @@
 
 from bidtobill.market.schema import REAL_TIME, CaseTable, Table, flag, moment, number, text
 from bidtobill.market.tables.common import GENERATOR, INTERVAL_START, SECONDS, STAGE, WHEN
-from bidtobill.market.tables.day_ahead import STATE_COLUMNS
+from bidtobill.market.tables.day_ahead import STATE_COLUMNS, STORAGE_COLUMNS
 from bidtobill.market.tables.results import PRICE_COLUMNS
 
 RT_STATE_COLUMNS = (
@@ -105,6 +105,12 @@ TABLES = (
     ),
     Table("rt_opening_state", "The state at the day's start.", RT_STATE_COLUMNS, ("generator",)),
     Table("rt_closing_state", "The state at the day's end.", RT_STATE_COLUMNS, ("generator",)),
+    Table(
+        "rt_storage",
+        "The energy that each storage unit holds at the end of each interval.",
+        STORAGE_COLUMNS,
+        key=("interval_start", "generator"),
+    ),
     Table(
         "rt_commitments",
         "Starts and stops in real time.",

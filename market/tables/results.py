@@ -187,11 +187,11 @@ TABLES = (
             text(
                 "kind",
                 "`reserve`, `transmission`, `interchange_ramp`, `demand`, `excess`, `low_limit`, "
-                "`stop_limit`, `emergency_limit`, `storage`, `local_rule`, `initial_mw` or "
-                "`contingency`.",
+                "`stop_limit`, `ramp`, `minimum_run`, `minimum_down`, `emergency_limit`, "
+                "`storage`, `local_rule`, `initial_mw` or `contingency`.",
             ),
             text("name", "What was relaxed."),
-            number("mw", "By how much."),
+            number("mw", "By how much; hours for a minimum time, and MWh for `storage`."),
             text("reason", "The same in words."),
         ),
     ),

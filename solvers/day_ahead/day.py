@@ -15,12 +15,14 @@ from bidtobill.market.offers import Offers
 from bidtobill.market.reserves import Requirements
 from bidtobill.market.schema import Tables
 from bidtobill.market.state import UnitState
-from bidtobill.market.timed import InForce, hourly_mean, in_force
+from bidtobill.market.storage import Stores
+from bidtobill.market.timed import InForce, Measured, Pieces, hourly_bids, hourly_mean, in_force
 from bidtobill.market.transactions import serves_load
 from bidtobill.solvers.day_ahead.history import History
 from bidtobill.solvers.day_ahead.opening import opening_state
 from bidtobill.solvers.model.market import Market
 from bidtobill.solvers.model.problem import Blocks, InterchangeRamps, Storage, Transfers
+from bidtobill.solvers.model.supply import power_range
 from bidtobill.solvers.model.transfers import (
     by_terms,
     controls,
@@ -73,12 +75,19 @@ class DayAhead:
         return Market(self.network, self.inputs.tariff, self.inputs.settings)
 
     @cached_property
+    def outage_mw(self) -> Floats:
+        """`[unit, hour]`: the lowest limit in any part of the hour; NaN is none."""
+        table, day = self.inputs["generator_outages"], self.inputs.day
+        return Measured.of(table, "generator", day.hours, day.end, self.fleet.names).least(
+            "limit_mw"
+        )
+
+    @cached_property
     def offers(self) -> Offers:
         """As bid, less outages and derates."""
-        starts = self.times.starts
-        outages = in_force(self.inputs["generator_outages"], "generator", starts, self.fleet.names)
-        offers = Offers.of(self.bids["valid_offers"], self.fleet, starts)
-        return offers.derated(outages.numbers("limit_mw"))
+        offers = Offers.of(self.bids["valid_offers"], self.fleet, self.times.starts)
+        minutes = self.times.seconds / 60
+        return offers.derated(self.outage_mw).ramping_back(self.outage_mw, self.fleet, minutes)
 
     @cached_property
     def reference_levels(self) -> pd.DataFrame:
@@ -90,7 +99,7 @@ class DayAhead:
 
     @cached_property
     def opening(self) -> UnitState:
-        return opening_state(self.inputs, self.fleet, self.history.closing_state)
+        return opening_state(self.inputs, self.fleet, self.stores, self.history.closing_state)
 
     @cached_property
     def requirements(self) -> Requirements:
@@ -103,11 +112,12 @@ class DayAhead:
     @cached_property
     def _load_bids(self) -> Transfers:
         """BP-8: every load and virtual bid. One that changes within an hour counts at its mean."""
-        held = in_force(self.bids["valid_load_bids"], "bid", self.inputs.day.intervals)
+        bids, day = self.bids["valid_load_bids"], self.inputs.day
+        pieces = Pieces.of(bids, day.hours, day.end)
+        held = in_force(bids, "bid", pieces.starts)
         terms, held = by_terms(held, ["bid", "participant", "zone", "kind"])
-        shape = (len(terms), len(self.times.starts), -1 if len(terms) else 1)
-        mw = held.numbers("mw", 0).reshape(shape).mean(axis=2)
-        price = np.nan_to_num(np.fmax.reduce(held.numbers("price").reshape(shape), axis=2))
+        mw = pieces.mean(held.numbers("mw", 0))
+        price = np.nan_to_num(np.fmax.reduceat(held.numbers("price"), pieces.firsts, axis=1))
         kind = terms["kind"].to_numpy(dtype=object)
         zone, supplies = self.locations.find("zone", terms["zone"]), kind == "virtual_supply"
         return transfers(
@@ -140,12 +150,12 @@ class DayAhead:
 
     @cached_property
     def demand_reductions(self) -> tuple[pd.DataFrame, InForce]:
-        held = in_force(self.bids["valid_demand_reductions"], "bid", self.times.starts)
+        held = hourly_bids(self.bids["valid_demand_reductions"], "bid", self.inputs.day)
         return by_terms(held, ["bid", "participant", "lse", "bus"])
 
     @cached_property
     def transactions(self) -> tuple[pd.DataFrame, InForce]:
-        held = in_force(self.bids["valid_transactions"], "transaction", self.times.starts)
+        held = hourly_bids(self.bids["valid_transactions"], "transaction", self.inputs.day)
         return transaction_terms(held, self.locations)
 
     @cached_property
@@ -186,21 +196,15 @@ class DayAhead:
         return interchange_ramps(self.inputs, self.network, self.transfers, last_mw)
 
     @cached_property
+    def stores(self) -> Stores:
+        return Stores.of(self.inputs, self.fleet)
+
+    @cached_property
     def storage(self) -> Storage | None:
-        rows = self.inputs["storage"].sort_values("generator")
-        if not len(rows):
+        if not len(stores := self.stores):
             return None
-        most = rows["max_mwh"].to_numpy()
-        least = np.minimum(rows["min_mwh"].to_numpy(), most)
-        return Storage(
-            self.fleet.names.get_indexer(rows["generator"]),
-            rows["generator"].to_numpy(dtype=object),
-            least,
-            most,
-            np.clip(rows["initial_mwh"].to_numpy(), least, most),
-            rows["charge_efficiency"].to_numpy(),
-            rows["discharge_efficiency"].to_numpy(),
-        )
+        opening_mwh = self.opening.stored_mwh[stores.units]
+        return Storage(stores, *power_range(self.offers, stores), opening_mwh, stores.initial_mwh)
 
     @cached_property
     def bid_load_mw(self) -> Floats:

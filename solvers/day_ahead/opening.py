@@ -1,5 +1,7 @@
 """DA-1 and DA-2: the state that a day opens in, and what it allows in the first hours."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Flags, Floats
@@ -7,17 +9,20 @@ from bidtobill.market.fleet import Fleet
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import stacked
 from bidtobill.market.state import UnitState
+from bidtobill.market.storage import Stores
 
 _ROUNDING_H = 1e-6
 
 
-def opening_state(inputs: Inputs, fleet: Fleet, yesterday: pd.DataFrame | None) -> UnitState:
+def opening_state(
+    inputs: Inputs, fleet: Fleet, stores: Stores, yesterday: pd.DataFrame | None
+) -> UnitState:
     """The case's unit status, else the previous day's schedule, else a cold start."""
     status = inputs["unit_status"].sort_values("interval_start", na_position="first")
-    sources = (
-        [status.assign(known=True)] if yesterday is None else [yesterday, status.assign(known=True)]
-    )
-    return UnitState.of(fleet, stacked(sources).drop_duplicates("generator", keep="last"))
+    given = status.assign(known=True, mw=status["mw"].where(status["online"], 0))
+    rows = stacked([given] if yesterday is None else [yesterday, given])
+    state = UnitState.of(fleet, rows.drop_duplicates("generator", keep="last"))
+    return replace(state, stored_mwh=stores.opening_mwh(UnitState.of(fleet, yesterday).stored_mwh))
 
 
 def posting_time(inputs: Inputs) -> pd.Timestamp:

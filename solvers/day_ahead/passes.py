@@ -13,7 +13,9 @@ from bidtobill.market.mitigation import (
     impact_test,
     mitigated,
 )
+from bidtobill.solvers.day_ahead.blocks import fewest_hours
 from bidtobill.solvers.day_ahead.day import DayAhead
+from bidtobill.solvers.day_ahead.opening import held_by_opening
 from bidtobill.solvers.day_ahead.reliability import Reliability
 from bidtobill.solvers.day_ahead.units import Units
 from bidtobill.solvers.model.outcome import Outcome
@@ -225,8 +227,11 @@ def scheduling_pass(first: Pass, priced: Pass) -> Pass:
     blocks = day.fleet.fixed_block[:, None]
     if not (priced.on & blocks).any():
         return priced
-    ran = first.ran | priced.ran | (Reliability(day).ordered & priced.on)
-    on = np.where(blocks, ran | units.given_on, priced.on)
+    needs, stays_on = Reliability(day), held_by_opening(day.inputs, day.fleet, day.opening)[0]
+    needed = first.ran | priced.ran | units.given_on | stays_on | needs.ordered
+    on = fewest_hours(
+        day, needed | needs.relied_on(priced.on, needed | ~blocks), priced.on, priced.on
+    )
     problem = bid_load_problem(units, on, first.problem.transfers, blocks_at_maximum=True)
     return Pass(units, on, problem, day.dispatcher.dispatch(problem))
 
@@ -263,7 +268,7 @@ def _at_least(first: Pass, problem: Problem) -> Problem:
 
 
 def _without_idle_blocks(units: Units, found: Found, commitment: Commitment) -> Flags:
-    """A flexible block unit may be on at 0 MW for free. Keep only the span in which it ran."""
+    """A flexible block unit may be on at 0 MW for free. Keep the span in which it ran."""
     on = units.with_choice(found.on)
     needed = units.day.committer.model.energy.value > NEGLIGIBLE_MW
     needed[commitment.units] |= commitment.must_run
@@ -274,5 +279,6 @@ def _without_idle_blocks(units: Units, found: Found, commitment: Commitment) -> 
     for hour in range(1, on.shape[1]):
         since[:, hour] |= since[:, hour - 1] & on[:, hour]
         until[:, -hour - 1] |= until[:, -hour] & on[:, -hour - 1]
-    is_block = units.day.fleet.fixed_block[:, None]
-    return np.where(is_block, (on & since & until) | units.given_on, on)
+    return fewest_hours(
+        units.day, (since & until) | units.given_on, on, on | units.with_choice(commitment.may_run)
+    )

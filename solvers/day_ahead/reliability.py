@@ -54,6 +54,11 @@ class Reliability:
         short = self.needs(pass_1_only) - (self._weights * on).sum(axis=1)
         return np.where(short > NEGLIGIBLE_MW, short, 0)
 
+    def relied_on(self, on: Flags, kept: Flags) -> Flags:
+        """The units `on` that count towards a pass 1 rule, where those `kept` do not meet it."""
+        is_short = self.unmet(on & kept, pass_1_only=True) > 0
+        return on & ((self._weights > 0) & is_short[:, None]).any(axis=0)
+
     def imposed(self, given: Commitment, given_on: Flags, pass_1_only: bool) -> Commitment:
         """The commitment with the rules, each cut to what the units that may run can give."""
         others = given_on.copy()

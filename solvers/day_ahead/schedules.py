@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW, before
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, before
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.solvers import results
 from bidtobill.solvers.day_ahead.passes import Pass
@@ -25,12 +25,19 @@ def schedule_tables(final: Pass, priced: Pass) -> Tables:
             ),
         ]
     ).replace({"kind": {"fixed": "load", "price_capped": "load"}})
-    closing = day.opening.after(final.on, day.times.hours, dispatch.energy_mw[:, -1])
+    stored_mwh, left_mwh = _stored_mwh(final), day.opening.stored_mwh.copy()
+    left_mwh[day.stores.units] = stored_mwh[:, -1]
+    closing = day.opening.after(final.on, day.times.hours, dispatch.energy_mw[:, -1], left_mwh)
+    cap, floor = day.inputs.tariff["bids.cap"], day.inputs.tariff["bids.floor"]
     return {
         "da_schedules": schedules,
         "da_transactions": _transactions(final, priced),
         "da_demand_reductions": _demand_reductions(final),
-        "da_storage": _storage(final),
+        "da_storage": day.times.table(
+            {"generator": day.stores.names},
+            stored_mwh=results.megawatts(stored_mwh),
+            stored_price=final.outcome.prices.stored.clip(floor, cap).round(8),
+        ),
         "da_offers": offers.table(day.fleet, day.times.starts),
         "da_accepted_offers": _accepted_offers(final),
         "da_flows": results.flow_table(dispatch, day.network, day.network.limits, day.times),
@@ -89,14 +96,13 @@ def _demand_reductions(final: Pass) -> pd.DataFrame:
     return table[table["mw"] > NEGLIGIBLE_MW]
 
 
-def _storage(final: Pass) -> pd.DataFrame:
-    day, given = final.units.day, final.problem.storage
-    if given is None:
-        return pd.DataFrame()
-    mw = final.energy_mw[given.units]
-    into, out = given.charge_efficiency[:, None], given.discharge_efficiency[:, None]
-    stored = given.initial_mwh[:, None] - np.where(mw > 0, mw / out, mw * into).cumsum(axis=1)
-    return day.times.table({"generator": given.names}, stored_mwh=results.megawatts(stored))
+def _stored_mwh(final: Pass) -> Floats:
+    """`[store, hour]`. What a self-schedule would take past a limit is among the relaxations."""
+    stores, mw = final.units.day.stores, final.energy_mw[final.units.day.stores.units]
+    levels = [final.units.day.opening.stored_mwh[stores.units]]
+    for hourly_mw in mw.T:
+        levels.append(stores.within_limits(levels[-1] - stores.drawn_mwh(hourly_mw, 1)))
+    return np.column_stack(levels[1:])
 
 
 def _accepted_offers(final: Pass) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 from bidtobill.market.inputs import notices
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.solvers import results
+from bidtobill.solvers.day_ahead.own_limits import own_limits
 from bidtobill.solvers.day_ahead.passes import Pass
 from bidtobill.solvers.day_ahead.units import Units
 from bidtobill.solvers.model.record import record_tables
@@ -36,28 +37,8 @@ def pass_tables(stage: str, result: Pass, seconds: float, skipped: bool = False)
             committed=result.on,
             energy_mw=results.megawatts(result.energy_mw),
         ).assign(stage=stage),
-        "relaxations": stacked([relaxed, _own_limits(result).assign(stage=stage)]),
+        "relaxations": stacked([relaxed, own_limits(result).assign(stage=stage)]),
     }
-
-
-def _own_limits(result: Pass) -> pd.DataFrame:
-    """DA-17: emergency limits, stop limits and the model's other slacks."""
-    day, on = result.units.day, result.on
-    starts, names = day.times.starts, day.fleet.names
-    rows = [
-        (starts[point], kind, name, mw, "no schedule keeps within it")
-        for kind, name, point, mw in result.outcome.slacks
-    ]
-    above_mw = result.energy_mw - np.maximum(day.offers.uol_mw, 0)
-    for unit, hour in zip(*np.nonzero(above_mw > results.REPORTED_MW), strict=True):
-        why = "supply is short, so it runs above its normal limit"
-        rows.append((starts[hour], "emergency_limit", names[unit], above_mw[unit, hour], why))
-    stops = (day.opening.was_on(on) & ~on).sum(axis=1)
-    for unit in np.flatnonzero(stops > day.fleet.numbers("max_stops_per_day", np.inf)):
-        why = f"its outages and offers force {stops[unit]} stops"
-        rows.append((starts[0], "stop_limit", names[unit], np.nan, why))
-    table = pd.DataFrame(rows, columns=["interval_start", "kind", "name", "mw", "reason"])
-    return table.assign(mw=results.megawatts(table["mw"].to_numpy(dtype=float)))
 
 
 def zone_prices(stage: str, result: Pass) -> Tables:

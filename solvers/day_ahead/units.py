@@ -8,7 +8,7 @@ from bidtobill.market.arrays import Flags, Floats, Ints, after, before
 from bidtobill.market.offers import Offers
 from bidtobill.solvers.day_ahead.day import DayAhead
 from bidtobill.solvers.day_ahead.opening import held_by_opening
-from bidtobill.solvers.model.problem import Commitment, RampRanges, Supply
+from bidtobill.solvers.model.problem import STANDBY, Commitment, RampRanges, Supply
 from bidtobill.solvers.model.supply import (
     held_at,
     offered_supply,
@@ -44,7 +44,19 @@ class Units:
         offers = self.offers
         idle = (offers.self_mw == 0) & ~offers.flexible
         self_committed = offers.self_committed & offers.available & ~idle
-        return self_committed | (self.always_on[:, None] & offers.offered)
+        return np.where(self.always_on[:, None], offers.offered, self._after_rest(self_committed))
+
+    def _after_rest(self, wanted: Flags) -> Flags:
+        """DA-2: an outage stops a unit for its minimum down time, whoever wants it back."""
+        day, on = self.day, wanted.copy()
+        is_out = day.outage_mw <= 0
+        was_on, rests_until = day.opening.known & day.opening.online, np.zeros(len(on))
+        for hour in range(on.shape[1]) if is_out.any() else ():
+            rests_until = np.where(
+                was_on & is_out[:, hour], hour + day.fleet.min_down_h, rests_until
+            )
+            was_on = on[:, hour] = on[:, hour] & (hour >= rests_until)
+        return on
 
     @cached_property
     def _range(self) -> tuple[Floats, Floats]:
@@ -59,22 +71,62 @@ class Units:
 
     @cached_property
     def _first_hour_mw(self) -> Floats:
-        return self._end_of_run_mw("startup_limit_mw", self.day.fleet.ramp_mw_per_min)
+        return self._within_range(self.end_limits_mw[0])
+
+    @cached_property
+    def is_out(self) -> Flags:
+        """By an outage, or by an offer of nothing."""
+        return (self.day.outage_mw <= 0) | (self.offers.offered & ~self.offers.available)
 
     @cached_property
     def _stop_mw(self) -> Floats:
-        """The most output in the hour before a stop. An outage needs no ramping down."""
-        forced = ~self.offers.available | (self.offers.self_committed & ~self.given_on)
-        limit_mw = self._end_of_run_mw("shutdown_limit_mw", self.day.fleet.ramp_down_mw_per_min)
-        return np.where(forced, before(self._range[1]), before(limit_mw))
+        """The most output in the hour before a stop. An outage needs no ramping down.
 
-    def _end_of_run_mw(self, column: str, mw_per_min: Floats) -> Floats:
+        Where its offers end before it could get down, it comes as low as it can.
+        """
+        offers, high = self.offers, self._range[1]
+        must_stop = ~offers.available | (offers.self_committed & ~self.given_on)
+        limit_mw = self._within_range(self.end_limits_mw[1])
+        limit_mw = np.where(after(must_stop), np.maximum(limit_mw, self._lowest_mw), limit_mw)
+        is_unforeseen = self.is_out | (must_stop & (np.arange(high.shape[1]) == 0))
+        return np.where(is_unforeseen, before(high), before(limit_mw))
+
+    @cached_property
+    def _lowest_mw(self) -> Floats:
+        """The least output in each hour, for a unit that ramps down from the day's start."""
         fleet, (low, high) = self.day.fleet, self._range
-        limit = fleet.numbers(column)
-        in_an_hour = fleet.moved(np.zeros(len(fleet)), _HOUR_MIN, mw_per_min * _HOUR_MIN)
-        reach = np.where(np.isnan(limit), in_an_hour, limit)
-        free = self.always_on | fleet.fixed_block
-        return np.where(free[:, None], high, np.clip(reach[:, None], low, high))
+        fall_mw = np.minimum(fleet.slowest_mw_per_min, fleet.ramp_down_mw_per_min) * _HOUR_MIN
+        lowest, last_mw = np.empty_like(low), self.initial_mw
+        for hour in range(low.shape[1]):
+            last_mw = np.minimum(np.fmax(last_mw - fall_mw, low[:, hour]), high[:, hour])
+            lowest[:, hour] = last_mw
+        return lowest
+
+    @cached_property
+    def _has_end_limits(self) -> Flags:
+        """By unit: reserves, too, must fit under its limits at the two ends of a run."""
+        fleet = self.day.fleet
+        stated = fleet.table[["startup_limit_mw", "shutdown_limit_mw"]].notna().any(axis=1)
+        return stated.to_numpy() | self.day.inputs.tariff["reserves.within_ramp"]
+
+    @cached_property
+    def end_limits_mw(self) -> tuple[Floats, Floats]:
+        """By unit, the most in a run's first hour and in its last: as stated, else by its ramp."""
+        fleet = self.day.fleet
+
+        def limit_mw(column: str, mw_per_min: Floats) -> Floats:
+            in_an_hour = fleet.moved(np.zeros(len(fleet)), _HOUR_MIN, mw_per_min * _HOUR_MIN)
+            return np.where(np.isnan(stated := fleet.numbers(column)), in_an_hour, stated)
+
+        return (
+            limit_mw("startup_limit_mw", fleet.ramp_mw_per_min),
+            limit_mw("shutdown_limit_mw", fleet.ramp_down_mw_per_min),
+        )
+
+    def _within_range(self, limit_mw: Floats) -> Floats:
+        """A start reaches the unit's minimum, whatever its limit; a block unit's is its block."""
+        (low, high), is_block = self._range, self.day.fleet.fixed_block[:, None]
+        return np.where(is_block, high, np.clip(limit_mw[:, None], low, high))
 
     @cached_property
     def _offered(self) -> Supply:
@@ -94,6 +146,8 @@ class Units:
         stays_on, stays_off = held_by_opening(day.inputs, fleet, opening)
         paid = ~offers.self_committed
         ordered = offers.available & paid & (False if ordered is None else ordered)
+        ordered &= self._after_rest(ordered | self.given_on | stays_on)
+        may_stand_by = ~stays_off
         stays_off &= ~np.logical_or.accumulate(ordered, axis=1)
         may_run = offers.available & paid & ~stays_off
         stays_on &= np.logical_and.accumulate(may_run | self.given_on, axis=1)
@@ -112,6 +166,8 @@ class Units:
             min_down_points=np.ceil(fleet.min_down_h[units]).astype(int),
             initial_on=np.where(opening.known, opening.online, np.nan)[units],
             initial_mw=self.initial_mw[units],
+            may_stand_by=may_stand_by[units],
+            has_end_limits=self._has_end_limits[units],
             fixed_cost=self._unchosen_cost(),
             max_stops=fleet.numbers("max_stops_per_day", np.inf)[units],
             curved=curved,
@@ -176,20 +232,39 @@ class Units:
         """The supply with this commitment."""
         offered, (low, high) = self._offered, self._range
         supply = on_line(offered, on)
-        ceiling = np.where(on & ~self.day.opening.was_on(on), self._first_hour_mw, np.inf)
+        starts = on & ~self.day.opening.was_on(on)
+        ceiling = np.where(starts, self._first_hour_mw, np.inf)
         ceiling = np.where(on & ~after(on), np.minimum(ceiling, after(self._stop_mw)), ceiling)
-        floor = supply.low_mw.copy()
+        # A store that comes on line charges no faster than it ramps.
+        first_charge_mw = np.minimum(-offered.ramp_down_mw, high)
+        floor = np.where(starts, np.maximum(supply.low_mw, first_charge_mw), supply.low_mw)
         initial = np.where(on[:, 0], self.initial_mw, np.nan)
         ceiling[:, 0] = np.fmin(ceiling[:, 0], initial + offered.ramp_up_mw[:, 0])
         # A self-schedule may still give way to security, so only a ramp above it is a floor.
         reach = initial - offered.ramp_down_mw[:, 0]
         floor[:, 0] = np.where(reach > low[:, 0], np.minimum(reach, ceiling[:, 0]), floor[:, 0])
-        supply = replace(supply, low_mw=floor, high_mw=np.minimum(supply.high_mw, ceiling))
-        if self.day.inputs.tariff["reserves.within_ramp"]:
-            supply = replace(supply, top_mw=np.minimum(supply.top_mw, ceiling))
+        reserve_mw = supply.reserve_mw.copy()
+        reserve_mw[:, STANDBY] *= self._may_start(on)
+        supply = replace(
+            supply,
+            low_mw=floor,
+            high_mw=np.minimum(supply.high_mw, ceiling),
+            top_mw=np.minimum(
+                supply.top_mw, np.where(self._has_end_limits[:, None], ceiling, np.inf)
+            ),
+            reserve_mw=reserve_mw,
+        )
         if blocks_at_maximum:
             supply = held_at(supply, on & self.day.fleet.fixed_block[:, None], high)
         return supply
+
+    def _may_start(self, on: Flags) -> Flags:
+        """DA-3: it is not within its notice, or its minimum down time."""
+        day, hour = self.day, np.arange(on.shape[1])
+        stopped_at = np.where(day.opening.was_on(on) & ~on, hour, -np.inf)
+        down_h = hour - np.maximum.accumulate(stopped_at, axis=1)
+        stays_off = held_by_opening(day.inputs, day.fleet, day.opening)[1]
+        return (down_h >= day.fleet.min_down_h[:, None]) & ~stays_off
 
     def with_choice(self, chosen_on: Flags) -> Flags:
         on = self.given_on.copy()

@@ -106,15 +106,15 @@ def committed_ramping(model: Model) -> Update | None:
 
 
 def ends_of_runs(model: Model) -> None:
-    """energy + reserves <= top x on, less at a run's two ends, where reserves share the ramp"""
-    if (
-        len(model.chosen)
-        and model.tariff["reserves.within_ramp"]
-        and model.constant(lambda p: p.hours[0] >= 1)
-    ):
-        top = model.constant(lambda p: p.supply.high_mw[model.chosen])
-        used = pick(model.chosen, model.units) @ model.energy.var + model.held_on_line(model.chosen)
-        within_run(model, np.arange(len(top)), used, top, top)
+    """energy + reserves <= top x on, less at a run's two ends, for units with limits there"""
+    if not len(model.chosen):
+        return
+    here = np.flatnonzero(model.constant(lambda p: committing(p).has_end_limits))
+    if len(here):
+        units = model.chosen[here]
+        top = model.constant(lambda p: p.supply.high_mw[units])
+        used = pick(units, model.units) @ model.energy.var + model.held_on_line(units)
+        within_run(model, here, used, top, top)
 
 
 def within_run(model: Model, position: Ints, mw: Any, width: Floats, end_mw: Floats | None) -> None:

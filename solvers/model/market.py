@@ -8,7 +8,7 @@ import numpy as np
 from bidtobill.market.arrays import Flags
 from bidtobill.market.config import Settings
 from bidtobill.market.tariff import Tariff
-from bidtobill.solvers.model import commitment, energy, reserves, resources, start_costs
+from bidtobill.solvers.model import commitment, energy, reserves, resources, start_costs, storage
 from bidtobill.solvers.model.ecos_lp import solve_with_ecos
 from bidtobill.solvers.model.losses import Losses
 from bidtobill.solvers.model.model import Family, Model
@@ -40,12 +40,15 @@ FAMILIES: tuple[Family, ...] = (
     commitment.committed_ramping,
     commitment.ends_of_runs,
     resources.ramps_by_range,
-    resources.storage_limits,
+    storage.storage_limits,
+    storage.storage_reserves,
+    storage.storage_plan,
     energy.transfer_limits,
     resources.transfer_blocks,
     resources.interchange_ramp,
     resources.flat_transactions,
     energy.energy_balance,
+    reserves.awards_stay,
     reserves.headroom,
     reserves.reserves_within_ramp,
     reserves.footroom,
@@ -88,15 +91,14 @@ class Market:
         points = binding_points or len(problem.hours)
         self._load(problem)
         self._converge(points, factor_rounds if self.losses.is_linearized else _FACTOR_ROUNDS)
-        if self.model.switches:
-            self._search().run()
-            self._converge(points, 0)
-        relax(self.model, self.lines, lambda: self._converge(points, 0))
+        self._make_whole(points)
+        resolve = partial(self._resolve, points)
+        relax(self.model, self.lines, resolve)
         outcome = self.outcome(priced, recorded)
         if not shared:
             return outcome
         solution = self.model.program.solution
-        share_ties(self.model, outcome.prices.lbmp, points, lambda: self._converge(points, 0))
+        share_ties(self.model, outcome.prices.lbmp, points, resolve)
         if self.model.program.solution is solution:
             return outcome
         binding = at_present_flows(self.model, outcome.binding)
@@ -132,6 +134,16 @@ class Market:
             program.solution = solution
             binding = at_present_flows(model, binding)
         return Outcome(dispatch, prices, binding, solution.objective, given, record)
+
+    def _resolve(self, points: int) -> None:
+        self._converge(points, 0)
+        self._make_whole(points)
+
+    def _make_whole(self, points: int) -> None:
+        """Any change of costs or bounds can split a switch that the last solution left whole."""
+        if not self.model.is_whole():
+            self._search().run()
+            self._converge(points, 0)
 
     def _search(self, work: float = np.inf) -> Search:
         resolve = partial(self._converge, 0, 0, offset_rounds=0)

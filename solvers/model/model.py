@@ -44,6 +44,8 @@ class Model:
     steps: Columns
     step_unit: Ints
     stored: Columns
+    charge: Columns
+    discharge: Columns
     transfers: Columns
     on: Columns
     start: Columns
@@ -54,6 +56,7 @@ class Model:
     excess: Columns
     losses: Columns
     balance: Rows
+    level: Rows
     requirement: Rows
     interchange: Rows
 
@@ -102,6 +105,10 @@ class Model:
         self.problem = problem
         for update in self._updates:
             update(problem)
+
+    def is_whole(self) -> bool:
+        """Whether the last solution needs no switch to be split."""
+        return all(np.allclose(v := s.read(), v.round(), rtol=0, atol=1e-5) for s in self.switches)
 
     def columns(self, count: int) -> Columns:
         return self.program.columns(count, self.points)

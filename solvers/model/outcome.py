@@ -37,6 +37,7 @@ class Prices(OverTime):
     congestion: Floats
     requirement: Floats  # [requirement, point]
     short_mw: Floats
+    stored: Floats  # [store, point]
 
     @property
     def lbmp(self) -> Floats:
@@ -104,6 +105,7 @@ def read_prices(
         congestion=_ramp_prices(model) - lines.factors.T @ by_watch,
         requirement=model.requirement.dual / hours if len(needed.mw) else needed.mw,
         short_mw=_short_mw(model),
+        stored=-model.level.dual if model.problem.storage else model.stored.value,
     )
     beyond = lines.relaxed_mw + lines.steps.value.sum(axis=1) + lines.overload.value
     rows = np.flatnonzero((shadow > _BINDING_PRICE) | (beyond > NEGLIGIBLE_MW))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from bidtobill.market.arrays import Flags, Floats, Ints, Names, OverTime
 from bidtobill.market.reserves import Requirements
+from bidtobill.market.storage import Stores
 from bidtobill.solvers.network.facilities import Limits
 
 # The ways that a unit holds reserve. Standby is off line; the others are on line.
@@ -63,6 +64,8 @@ class Commitment:
     min_down_points: Ints
     initial_on: Floats  # 1, 0, or NaN for free
     initial_mw: Floats  # NaN leaves the first ramp free
+    may_stand_by: Flags  # false until a minimum down time or notice from before has passed
+    has_end_limits: Flags  # by position: `start_mw` and `stop_mw` bound its reserves too
     fixed_cost: float = 0.0  # $ that no choice can change, which still count in the gap
     max_stops: Floats | None = None
     # BP-3: the positions of units with a start-up curve, and `[curve, since, point]`, what a start
@@ -76,15 +79,17 @@ class Commitment:
 
 @dataclass(frozen=True)
 class Storage:
-    """DA-20, by position in `units`."""
+    """DA-20, by position in `stores`. The MW are the most at any time of the day."""
 
-    units: Ints
-    names: Names
-    min_mwh: Floats
-    max_mwh: Floats
-    initial_mwh: Floats
-    charge_efficiency: Floats
-    discharge_efficiency: Floats
+    stores: Stores
+    charge_mw: Floats
+    discharge_mw: Floats
+    opening_mwh: Floats
+    closing_mwh: Floats  # the least at the last point
+    closing_price: Floats | float = 0.0  # $/MWh for what is left then
+    # Kept to where that costs nothing: output by `[position, point]`, and the last point's level.
+    planned_mw: Floats | None = None
+    planned_mwh: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -165,5 +170,7 @@ class Problem:
     ranges: RampRanges | None = None
     blocks: Blocks | None = None
     interchange: InterchangeRamps | None = None
+    # DA-20: `[unit, way]`, the day-ahead awards at the first point; NaN for none all day.
+    awarded_mw: Floats | None = None
     # RT-2: by point, whether transactions must equal those of the point before.
     flat: Flags | None = None

@@ -3,15 +3,19 @@
 from functools import partial
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 from bidtobill.market.arrays import Flags, Floats, Ints, Names
 from bidtobill.market.reserves import within
+from bidtobill.solvers.model.commitment import windows
 from bidtobill.solvers.model.energy import times_on, unless_chosen
-from bidtobill.solvers.model.model import Model, Update, pick
+from bidtobill.solvers.model.model import Model, Update, committing, pick
 from bidtobill.solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY, Problem, Supply
 
 # So that nothing is bought beyond a requirement, even at a bid of $0. Prices round it away.
 _RELUCTANCE = 1e-5
+# So that, of equal offers, real time keeps the one that was awarded day-ahead.
+_LOYALTY = 0.7e-5
 
 
 def products(supply: Supply, way: int) -> Names:
@@ -23,7 +27,7 @@ def products(supply: Supply, way: int) -> Names:
 
 
 def reserve_limits(model: Model) -> Update:
-    """reserve <= limit x on;  standby <= limit x (1 - on)"""
+    """reserve <= limit x on;  standby <= limit x (1 - on - stops in its min_down points)"""
     sellers = model.constant(lambda p: p.supply.has_reserve)
     model.reserve, gates = {}, {}
     for way in (REGULATION, SPIN, THIRTY, STANDBY):
@@ -39,17 +43,43 @@ def reserve_limits(model: Model) -> Update:
         if len(here):
             limit = times_on(model, units[here], _limit_of(units[here], way))
             mine = pick(here, len(units)) @ columns.var
-            gates[way] = units[here], model.rows(mine + limit if way == STANDBY else mine - limit)
+            gated = mine + limit + _resting(model, units[here]) if way == STANDBY else mine - limit
+            gates[way] = units[here], model.rows(gated)
 
     def update(problem: Problem) -> None:
         supply = problem.supply
+        most = supply.reserve_mw
+        if given := problem.commitment:
+            most = most.copy()
+            most[given.units, STANDBY] *= given.may_stand_by
         for way, (units, columns) in model.reserve.items():
-            columns.bound(0, supply.reserve_mw[units, way])
+            columns.bound(0, most[units, way])
             columns.charge((supply.reserve_price[units, way] + _RELUCTANCE) * problem.hours)
         for way, (units, rows) in gates.items():
             rows.bound(upper=supply.reserve_mw[units, way] if way == STANDBY else 0)
 
     return update
+
+
+def awards_stay(model: Model) -> Update | None:
+    """reserve + given up >= award, at the first point, at a cost that only breaks ties"""
+    has_award = model.constant(
+        lambda p: None if p.awarded_mw is None else np.isfinite(p.awarded_mw)
+    )
+    parts = []
+    for way, (units, columns) in model.reserve.items() if has_award is not None else ():
+        if len(here := np.flatnonzero(np.asarray(has_award)[units, way])):
+            given_up = model.program.columns(len(here))
+            rows = model.rows(pick(here, len(units)) @ columns.var[:, 0] + given_up.var)
+            parts.append((units[here], way, given_up, rows))
+
+    def update(problem: Problem) -> None:
+        for units, way, given_up, rows in parts:
+            rows.bound(lower=np.asarray(problem.awarded_mw)[units, way])
+            given_up.bound()
+            given_up.charge(_LOYALTY * problem.hours[0])
+
+    return update if parts else None
 
 
 def headroom(model: Model) -> Update | None:
@@ -107,6 +137,16 @@ def requirements(model: Model) -> Update | None:
         shortage.charge(needed.step_price[requirement, step, None] * problem.hours)
 
     return update
+
+
+def _resting(model: Model, units: Ints) -> Any:
+    """The standby that these units cannot hold, since they stopped too lately to start again."""
+    points = model.constant(lambda p: committing(p).min_down_points)
+    stops = windows(points, model.points) @ cp.vec(model.stop.var, order="F")
+    recent = cp.reshape(stops, model.stop.index.shape, order="F")
+    here = np.searchsorted(model.chosen, units)
+    limit = model.constant(_limit_of(units, STANDBY)) * (points[here, None] > 0)
+    return cp.multiply(limit, pick(here, len(points)) @ recent)
 
 
 def _is_narrow(units: Ints, way: int, problem: Problem) -> Flags:

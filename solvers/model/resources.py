@@ -1,4 +1,4 @@
-"""Constraint families for storage, ramps by MW range, blocks and the interchange ramp.
+"""Constraint families for ramps by MW range, blocks and the interchange ramp.
 
 Each adds nothing to a problem that has no such resource.
 """
@@ -13,53 +13,6 @@ from bidtobill.solvers.model.commitment import windows
 from bidtobill.solvers.model.model import Model, Slack, Switch, Update, pick
 from bidtobill.solvers.model.problem import Problem
 from bidtobill.solvers.model.transfers import EXTERNAL
-
-
-def storage_limits(model: Model) -> Update | None:
-    """stored[t] = stored[t-1] + hours x (efficiency x charge - discharge / efficiency)
-
-    with energy = discharge - charge, and never both at once.
-    """
-    if (given := _part(model, lambda p: p.storage)) is None:
-        return None
-    units, hours = given.units, model.constant(lambda p: p.hours)
-    most_in = model.constant(lambda p: -np.minimum(p.supply.low_mw[units], 0))
-    most_out = model.constant(lambda p: np.maximum(p.supply.high_mw[units], 0))
-    charge, discharge, stored, is_charging, spilled, lacking = (
-        model.columns(len(units)) for _ in range(6)
-    )
-    model.stored = stored
-    model.rows(pick(units, model.units) @ model.energy.var - discharge.var + charge.var).equal(0)
-    model.rows(charge.var - cp.multiply(most_in, is_charging.var)).bound(upper=0)
-    model.rows(discharge.var + cp.multiply(most_out, is_charging.var)).bound(upper=most_out)
-    level = model.rows(
-        stored.var
-        - model.earlier(stored.var)
-        - cp.multiply(np.outer(given.charge_efficiency, hours), charge.var)
-        + cp.multiply(np.outer(1 / given.discharge_efficiency, hours), discharge.var)
-        + spilled.var
-        - lacking.var
-    )
-    level.equal(given.initial_mwh[:, None] * (np.arange(model.points) == 0))
-
-    def direction() -> Floats:
-        takes, gives = charge.value > NEGLIGIBLE_MW, discharge.value > NEGLIGIBLE_MW
-        return np.where(takes & gives, 0.5, takes)
-
-    model.switches.append(Switch(is_charging, direction))
-    model.slacks += [Slack("storage", given.names, columns) for columns in (spilled, lacking)]
-
-    def update(problem: Problem) -> None:
-        least = np.repeat(given.min_mwh[:, None], model.points, axis=1)
-        least[:, -1] = given.initial_mwh
-        stored.bound(least, given.max_mwh[:, None])
-        is_charging.bound(0, 1)
-        for columns in (charge, discharge, spilled, lacking):
-            columns.bound()
-        for columns in (spilled, lacking):
-            columns.charge(model.tariff["penalties.storage"])
-
-    return update
 
 
 def ramps_by_range(model: Model) -> Update | None:

@@ -6,6 +6,7 @@ import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, before
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.offers import SELF_FIXED, SELF_FLEXIBLE, Offers
+from bidtobill.market.storage import Stores
 from bidtobill.market.tariff import Tariff
 from bidtobill.solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY, Supply
 from bidtobill.solvers.network.locations import Locations
@@ -24,6 +25,13 @@ def output_range(offers: Offers, fleet: Fleet) -> tuple[Floats, Floats]:
     return np.where(gives, low, 0), np.where(gives, high, 0)
 
 
+def power_range(offers: Offers, stores: Stores) -> tuple[Floats, Floats]:
+    """The most that each store may take, and give, at any time."""
+    own = offers.of_units(stores.units)
+    taken_mw = -np.fmin(own.min_gen_mw, own.self_mw).min(axis=1)
+    return taken_mw.clip(0), own.emergency_uol_mw.max(axis=1).clip(0)
+
+
 def offered_supply(
     offers: Offers, fleet: Fleet, locations: Locations, tariff: Tariff, minutes: float
 ) -> Supply:
@@ -35,6 +43,9 @@ def offered_supply(
     no_curve = ~np.isfinite(offers.step_end_mw[:, 0]) | fleet.demand_side[:, None]
     room = np.where(no_curve, np.maximum(offers.uol_mw, low + reserve_mw[:, REGULATION]), high)
     rise, fall = fleet.ramp_mw_per_min * minutes, fleet.ramp_down_mw_per_min * minutes
+    # Ramps by MW range begin at zero, so a unit that goes below it keeps to its slowest rate.
+    slowest = np.where((low < 0).any(axis=1), fleet.slowest_mw_per_min * minutes, np.inf)
+    rise, fall = np.minimum(rise, slowest), np.minimum(fall, slowest)
     up, down = ramp_limits(rise[:, None], low, high)[0], ramp_limits(fall[:, None], low, high)[1]
     return Supply(
         location=locations.find("bus", fleet.table["bus"]),

@@ -20,6 +20,9 @@ def share_ties(model: Model, lbmp: Floats, points: int, resolve: Callable[[], No
     lbmp = np.vstack([lbmp, np.zeros(model.points)])[:, :points]
     # Sharing between block units would leave each of them running at its maximum.
     flexible = ~supply.is_block[model.step_unit]
+    if problem.storage:
+        # A store's step is tied to what it does in other hours.
+        flexible &= ~np.isin(model.step_unit, problem.storage.stores.units)
     priced = ~bids.of_kind("dc_tie", "par")
     index = np.vstack([model.steps.index[flexible], model.transfers.index[priced]])[:, :points]
     earns = np.vstack(

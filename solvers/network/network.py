@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Flags, Floats, Ints
-from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.timed import in_force
 from bidtobill.solvers.network.contingencies import Screen, contingency_sets
@@ -62,11 +61,6 @@ class Network:
         """The number of the topology with these branches in service, factorized once."""
         key = in_service.tobytes()
         if key not in self._known:
-            if len(stranded := self.branches.stranded(in_service, self.reference)):
-                out = ", ".join(self.branches.names[~in_service])
-                bus = self.locations.names[stranded[0]]
-                cause = f"with {out} out, bus {bus!r} has no path to the reference bus"
-                raise BadInput(Fault(cause, "branch_outages or events"))
             topology = Topology(self.branches, in_service, self.locations, self.reference)
             self._known[key] = len(self.topologies)
             self.topologies.append(topology)

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Flags, Floats, Ints
-from bidtobill.market.errors import BadInput, Fault
 from bidtobill.solvers.network.locations import Locations
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 BASE_MVA = 100.0
@@ -35,12 +33,6 @@ class Branches:
             table["r_pu"].to_numpy(),
         )
 
-    def stranded(self, in_service: Flags, reference: int) -> Ints:
-        """The buses with no path to the reference bus."""
-        kept = self.incidence[np.flatnonzero(in_service)]
-        _, island = connected_components(abs(kept).T @ abs(kept), directed=False)
-        return np.flatnonzero(island != island[reference])
-
 
 class Topology:
     """Flows and shift factors. The reference bus takes up whatever does not balance."""
@@ -62,11 +54,7 @@ class Topology:
         self._par = locations.of_type("par")
         self._par_branch = branches.names.get_indexer(locations.names[self._par])
         matrix = sparse.csc_array(self._incidence.T @ self._flow_of_angle)
-        try:
-            self._solve = splu(matrix).solve if len(others) else np.asarray
-        except RuntimeError:
-            cause = "the reactances cancel, so the network has no power flow"
-            raise BadInput(Fault(cause, "branches", column="x_pu")) from None
+        self._solve = splu(matrix).solve if len(others) else np.asarray
 
     def flows(self, injection_mw: Floats) -> Floats:
         """`[branch, time]` from `[location, time]`."""

@@ -5,19 +5,21 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
 from bidtobill.market.bidding.close import close_bids, real_time_notice
 from bidtobill.market.bidding.reoffer import dearer, reoffer_failures
-from bidtobill.market.clock import INTERVAL_S
+from bidtobill.market.clock import INTERVAL_S, INTERVALS_PER_HOUR
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.mitigation import Conduct, References, area_threshold, conduct_test, mitigated
 from bidtobill.market.offers import ISO_FIXED, Offers, steps_in
-from bidtobill.market.reserves import Requirements
+from bidtobill.market.reserves import PRODUCTS, Requirements
 from bidtobill.market.schema import Tables, stacked
-from bidtobill.market.timed import InForce, in_force
-from bidtobill.solvers.model.problem import Supply
-from bidtobill.solvers.model.supply import offered_supply, output_range
+from bidtobill.market.state import UnitState
+from bidtobill.market.storage import Stores
+from bidtobill.market.timed import InForce, Measured, in_force
+from bidtobill.solvers.model.problem import Storage, Supply
+from bidtobill.solvers.model.supply import offered_supply, output_range, power_range
 from bidtobill.solvers.network.locations import Locations
 from bidtobill.solvers.network.network import Network
 from bidtobill.solvers.network.pars import with_par_schedules
@@ -26,7 +28,17 @@ from bidtobill.solvers.real_time.load import Load, hourly_shape
 from bidtobill.solvers.results import Times
 
 INTERVAL_MIN = INTERVAL_S / 60
-_UNCHANGED_BY_EVENTS = ("times", "fleet", "bids", "awards", "_as_bid", "references", "requirements")
+_UNCHANGED_BY_EVENTS = (
+    "times",
+    "fleet",
+    "bids",
+    "awards",
+    "_as_bid",
+    "references",
+    "requirements",
+    "stores",
+    "metered",
+)
 
 
 @dataclass(frozen=True)
@@ -89,6 +101,18 @@ class RealTime:
         return in_force(generators, "resource", self.times.starts, self.fleet.names)
 
     @cached_property
+    def _awarded_mw(self) -> Floats:
+        return self.awards.numbers("energy_mw", 0)
+
+    @cached_property
+    def awarded_reserve_mw(self) -> Floats:
+        """`[unit, way, interval]`; NaN where the unit holds none that way all day."""
+        on = self.awards.flags("committed")
+        regulation, spin, nonsync, thirty = (self.awards.numbers(f"{p}_mw", 0) for p in PRODUCTS)
+        by_way = np.stack([regulation, spin, thirty * on, nonsync + thirty * ~on], axis=1)
+        return np.where(by_way.any(axis=2, keepdims=True), by_way, np.nan)
+
+    @cached_property
     def outage_mw(self) -> Floats:
         names = self.fleet.names
         planned = in_force(self.inputs["generator_outages"], "generator", self.times.starts, names)
@@ -106,15 +130,11 @@ class RealTime:
         steps = steps_in(valid, earlier)
         held = in_force(valid, "generator", starts, fleet.names, real_time_notice(self.inputs))
         own, sold = Offers.held(held, steps), Offers.of(earlier, fleet, starts, steps)
-        cut = self.day_ahead["da_mitigations"]
-        refused = held.texts("market") == "rt"
-        refused |= np.append(valid["submitted_at"].notna(), False)[held.rows]
-        if refused.any():
-            refused &= ~in_force(cut, "generator", starts, fleet.names).present
-            refused &= dearer(own, sold, self.awards.numbers("energy_mw", 0))
+        refused = dearer(own, sold, self.awards)
         reserves = self.awards.numbers("nonsync_mw", 0) + self.awards.numbers("thirty_mw", 0)
-        is_slow = fleet.startup_min > self.inputs.tariff["rtc.max_startup_min"]
-        stands = self.awards.flags("committed") | (reserves > NEGLIGIBLE_MW) | is_slow[:, None]
+        stands = (
+            self.awards.flags("committed") | (reserves > NEGLIGIBLE_MW) | ~self.is_quick[:, None]
+        )
         offers = own.where((own.offered & ~refused) | ~stands, sold)
         statuses = reoffer_failures(self.bids["bid_validation"], held, refused, fleet, starts)
         return offers, stacked(statuses), sold.uol_mw
@@ -136,6 +156,7 @@ class RealTime:
             thirty_price=free,
             regulation_mw=regulation_mw,
         ).derated(self.outage_mw)
+        offers = offers.ramping_back(self.outage_mw, self.fleet, self.times.seconds / 60)
         in_emergency = self.events.spans("max_gen_pickup").sum(axis=0, keepdims=True) > 0
         return offers.at_emergency_limits(in_emergency) if in_emergency.any() else offers
 
@@ -167,15 +188,17 @@ class RealTime:
 
     @cached_property
     def output_range(self) -> tuple[Floats, Floats]:
-        """The least and most while on line. ISO-fixed units and storage follow their schedules."""
+        """The least and most while on line. ISO-fixed units follow their schedules."""
         offers = self.offers
         low, high = output_range(offers, self.fleet)
-        stores = self.fleet.names.isin(self.inputs["storage"]["generator"])[:, None]
-        awarded = self.awards.numbers("energy_mw", 0)
-        schedule = np.clip(np.where(np.isnan(offers.self_mw), awarded, offers.self_mw), low, high)
+        schedule = np.clip(
+            np.where(np.isnan(offers.self_mw), self._awarded_mw, offers.self_mw), low, high
+        )
         # A block unit gives its whole block, even where the day-ahead market scheduled part of it.
         schedule = np.where(self.fleet.fixed_block[:, None], high, schedule)
-        fixed = (offers.mode == ISO_FIXED) | stores
+        fixed = offers.mode == ISO_FIXED
+        # With no price for its energy, a store cannot be weighed against other units.
+        fixed[self.stores.units] |= np.isnan(self._stores_as_planned[1])
         return np.where(fixed, schedule, low), np.where(fixed, schedule, high)
 
     @cached_property
@@ -194,6 +217,16 @@ class RealTime:
     def is_the_isos(self) -> Flags:
         """Where it is for the ISO to start or stop the unit."""
         return self.offers.available & self.offers.flexible & ~self.offers.self_committed
+
+    @cached_property
+    def is_quick(self) -> Flags:
+        return self.fleet.startup_min <= self.inputs.tariff["rtc.max_startup_min"]
+
+    @cached_property
+    def min_run_h(self) -> Floats:
+        """RT-1: that of a unit which RTC can start counts for an hour at most."""
+        longest_h = np.where(self.is_quick, self.inputs.tariff["rtc.max_min_run_h"], np.inf)
+        return np.minimum(self.fleet.min_run_h, longest_h)
 
     @cached_property
     def is_fixed(self) -> Flags:
@@ -232,9 +265,44 @@ class RealTime:
         return np.fmin(forecast, self.outage_mw[units[:, None], intervals])
 
     @cached_property
-    def metered(self) -> InForce:
-        table = self.inputs["actual_output"]
-        return in_force(table, "generator", self.times.starts, self.fleet.names)
+    def metered(self) -> Measured:
+        table, end = self.inputs["actual_output"], self.inputs.day.end
+        return Measured.of(table, "generator", self.times.starts, end, self.fleet.names)
+
+    @cached_property
+    def stores(self) -> Stores:
+        return Stores.of(self.inputs, self.fleet)
+
+    @cached_property
+    def _stores_as_planned(self) -> tuple[Floats, Floats]:
+        """`[store, interval]`: the day-ahead level at each interval's end, and its price."""
+        stores, planned = self.stores, self.day_ahead["da_storage"]
+        held = in_force(planned, "generator", self.times.starts, stores.names)
+        opening = UnitState.of(self.fleet, self.day_ahead["da_opening_state"]).stored_mwh
+        ends = held.numbers("stored_mwh", 0)[:, ::INTERVALS_PER_HOUR]
+        begins = before(ends, stores.opening_mwh(opening)[stores.units])
+        hour, step = np.divmod(np.arange(self.count), INTERVALS_PER_HOUR)
+        level = begins[:, hour] + (ends - begins)[:, hour] * (step + 1) / INTERVALS_PER_HOUR
+        return level, held.numbers("stored_price")
+
+    def storage(self, stored_mwh: Floats, intervals: Ints) -> Storage | None:
+        """DA-20: energy left in a store is worth what the day-ahead market found it to be."""
+        if not len(stores := self.stores):
+            return None
+        level, price = self._stores_as_planned
+        return Storage(
+            stores,
+            *self._power_range,
+            opening_mwh=stored_mwh[stores.units],
+            closing_mwh=stores.min_mwh,
+            closing_price=np.nan_to_num(price[:, intervals[-1]]),
+            planned_mw=self._awarded_mw[stores.units[:, None], intervals],
+            planned_mwh=level[:, intervals[-1]],
+        )
+
+    @cached_property
+    def _power_range(self) -> tuple[Floats, Floats]:
+        return power_range(self._as_bid[0], self.stores)
 
     @cached_property
     def requirements(self) -> Requirements:

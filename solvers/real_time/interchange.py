@@ -9,7 +9,7 @@ from bidtobill.market.bidding.close import real_time_notice
 from bidtobill.market.clock import INTERVALS_PER_HOUR
 from bidtobill.market.schema import stacked
 from bidtobill.market.tables import CASE_TABLES
-from bidtobill.market.timed import InForce, in_force
+from bidtobill.market.timed import InForce, hourly_bids, in_force
 from bidtobill.solvers.model.outcome import Outcome
 from bidtobill.solvers.model.problem import Problem, Transfers
 from bidtobill.solvers.model.transfers import (
@@ -152,11 +152,13 @@ def _bids(day: RealTime) -> tuple[pd.DataFrame, InForce, Floats]:
     own = day.bids["valid_transactions"]
     carried = CASE_TABLES["transactions"].conform(sold[sold["firm"]].assign(prescheduled=True))
     names = sorted({*own["transaction"], *carried["transaction"]})
-    new = in_force(own, "transaction", hours, names, real_time_notice(day.inputs))
+    new = hourly_bids(own, "transaction", day.inputs.day, names, real_time_notice(day.inputs))
     old = in_force(carried, "transaction", hours, names)
     stands = old.present & (~new.present | (new.numbers("min_run_h", 0) > 1))
     held = InForce(
-        stacked([own, carried]), new.keys, np.where(stands, old.rows + len(own), new.rows)
+        stacked([new.frame, carried]),
+        new.keys,
+        np.where(stands, old.rows + len(new.frame), new.rows),
     )
     terms, held = transaction_terms(held, day.locations)
     return terms, held, old.numbers("mw", 0)[new.keys.get_indexer(terms["transaction"])]

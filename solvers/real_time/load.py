@@ -8,7 +8,7 @@ from bidtobill.market.arrays import Floats, Ints
 from bidtobill.market.clock import INTERVALS_PER_HOUR
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import Tables
-from bidtobill.market.timed import hourly_mean, in_force
+from bidtobill.market.timed import Measured, hourly_mean
 from bidtobill.solvers.model.problem import Transfers
 from bidtobill.solvers.model.transfers import transfers
 from bidtobill.solvers.network.locations import NOWHERE, Locations
@@ -29,9 +29,9 @@ class Load:
         table = (
             inputs["actual_load"] if inputs.has("actual_load") else _as_scheduled(inputs, day_ahead)
         )
-        held = in_force(table, ["participant", "zone"], day.intervals)
+        held = Measured.of(table, ["participant", "zone"], day.intervals, day.end)
         participant, zone = (held.keys.get_level_values(level) for level in (0, 1))
-        at, mw = locations.find("zone", zone), held.numbers("mw", 0)
+        at, mw = locations.find("zone", zone), held.mean("mw", 0)
         actual, shape, called = np.zeros((3, len(locations), len(day.intervals)))
         np.add.at(actual, at, mw)
         calls = events.of_kind("demand_response")

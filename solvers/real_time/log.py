@@ -43,6 +43,7 @@ class Entry:
     response: Response
     scarcity: Scarcity | None
     transaction_mw: Floats
+    left_mwh: Floats  # by store, before it is held to its limits
     objective: float
     seconds: float
 
@@ -79,6 +80,7 @@ class Log:
         response: Response,
         raised: Scarcity | None,
         interchange: Interchange,
+        left_mwh: Floats,
         seconds: float,
     ) -> None:
         def binding(outcome: Outcome) -> list[Binding]:
@@ -102,6 +104,7 @@ class Log:
                 response,
                 raised,
                 interchange.flowing_mw(np.array([span.interval]))[:, 0],
+                left_mwh,
                 run.physical.objective,
                 seconds,
             )

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
+from bidtobill.market.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from bidtobill.market.offers import SELF_FIXED, Offers
 from bidtobill.market.state import UnitState
 from bidtobill.solvers.model.problem import STANDBY, Supply
@@ -22,8 +23,12 @@ class Plan:
     def __init__(self, day: RealTime, opening: UnitState) -> None:
         shape = (len(day.fleet), day.count)
         self.on, self.mitigated, self._added, self._removed = np.zeros((4, *shape), dtype=bool)
+        self._waived = np.zeros(shape, dtype=bool)
         # Why a unit starts or stops in an interval, where it is neither the schedule nor RTC.
         self.reason = np.full(shape, "", dtype=object)
+        self._opening = opening
+        # By unit: the first interval for which its last hour's output allows a stop.
+        self.may_stop_from = np.zeros(len(day.fleet), dtype=int)
         if day.inputs.settings.carry_min_times:
             is_down = opening.known & ~opening.online & ~day.always_on
             owed_min = np.where(is_down, day.fleet.min_down_h - opening.hours, 0) * 60
@@ -40,6 +45,13 @@ class Plan:
         offered_mw = np.where(offers.offered, np.maximum(offers.uol_mw, 0), np.inf)
         self.capability_mw = np.fmin(offered_mw, day.outage_mw)
         self._low_mw, self._high_mw = np.zeros((2, *self.on.shape))
+        self._end_limit_mw = np.full(self.on.shape, np.inf)
+        self._is_rested = np.ones(self.on.shape, dtype=bool)
+        least_mw = np.where(day.fleet.fixed_block[:, None], day.supply.high_mw, day.supply.base_mw)
+        self._first_hour_mw, self._last_hour_mw = (
+            np.maximum(day.fleet.numbers(column, np.inf)[:, None], least_mw)
+            for column in ("startup_limit_mw", "shutdown_limit_mw")
+        )
         self._settle(first)
 
     def order(self, unit: int, first: int, count: int, on: bool, reason: str) -> None:
@@ -48,6 +60,22 @@ class Plan:
         self._added[unit, span], self._removed[unit, span] = on, not on
         self.reason[unit, first] = reason
         self._settle(first)
+
+    def carried_out(self, now_s: int, was_on: Flags, base_point_mw: Floats) -> None:
+        """Take up what the interval from `now_s` did. A stop holds for the minimum down time.
+
+        Only a self-commitment may end that sooner, and not after an outage.
+        """
+        day, now = self.day, now_s // INTERVAL_S
+        is_high = base_point_mw > self._last_hour_mw[:, now] + NEGLIGIBLE_MW
+        self.may_stop_from[is_high] = now + 1 + INTERVALS_PER_HOUR
+        stopped = was_on & ~self.on[:, now] & ~day.always_on
+        if stopped.any():
+            begins_s = np.arange(day.count) * INTERVAL_S
+            rests = stopped[:, None] & (begins_s < now_s + day.fleet.min_down_h[:, None] * HOUR_S)
+            rests &= (day.outage_mw[:, [now]] <= 0) | ~day.offers.self_committed
+            self._removed[:, now:] |= rests[:, now:]
+            self._settle(now)
 
     def offered(self, intervals: Ints, also: Flags | None = None) -> Supply:
         """Every unit as if on line, mitigated where RT-AMP has said so, and `also` there."""
@@ -63,9 +91,23 @@ class Plan:
     def _settle(self, first: int) -> None:
         day = self.day
         self.allowed = (day.offers.available | day.given_on) & ~self._removed
-        self.given = (day.given_on | self._added) & self.allowed
-        self.on[:, first:] = ((self.on & self.allowed) | self.given)[:, first:]
+        newly_waived = self._short_returns(first) & ~self._waived
+        self._waived |= newly_waived
+        self.given = ((day.given_on & ~self._waived) | self._added) & self.allowed
+        self.on[:, first:] = ((self.on & self.allowed & ~newly_waived) | self.given)[:, first:]
         self._aim(np.arange(len(self.on)))
+
+    def _short_returns(self, first: int) -> Flags:
+        """A unit does not come back for what is left of its schedule, if that is under its run."""
+        day, given = self.day, self.day.given_on & self.allowed
+        is_due = day.awards.flags("committed") & ~day.always_on[:, None]
+        returns = given & ~before(given) & before(is_due) & is_due & ~day.offers.self_committed
+        short = np.zeros_like(given)
+        for unit, begin in np.argwhere(returns[:, first:]) + np.array([0, first]):
+            count = int(np.append(is_due[unit, begin:], False).argmin())
+            if begin + count < day.count and count < day.min_run_h[unit] * INTERVALS_PER_HOUR:
+                short[unit, begin : begin + count] = True
+        return short
 
     def revise(self, units: Ints, first: int, on: Flags) -> None:
         """Replace these units' commitment from interval `first` on."""
@@ -80,6 +122,7 @@ class Plan:
         intervals: Ints,
         minutes: Floats,
         start_mw: tuple[Floats, Floats],
+        stored_mwh: Floats,
         hurried: Flags | None = None,
     ) -> Supply:
         """The supply at points `minutes` apart, for units that start between two levels (RT-5).
@@ -99,6 +142,8 @@ class Plan:
         floor = np.empty_like(reach)
         least = np.where(np.isnan(start_mw[0]), -np.inf, start_mw[0])
         most = np.where(np.isnan(start_mw[1]), np.inf, start_mw[1])
+        stores = self.day.stores
+        fullest = emptiest = stored_mwh[stores.units]
         for point, length in enumerate(minutes):
             down, up = least - reach[:, point], most + reach[:, point]
             if len(fleet.ranged):
@@ -112,27 +157,44 @@ class Plan:
             floor[:, point] = least
             low[:, point] = np.minimum(np.maximum(low[:, point], least), most)
             high[:, point] = np.minimum(np.maximum(high[:, point], least), most)
+            if len(stores):
+                # A store that runs empty or full stops, whatever its ramp or schedule.
+                at, hours = (stores.units, point), length / 60
+                to_empty = stores.output_range(fullest, hours)[1]
+                to_fill = stores.output_range(emptiest, hours)[0]
+                is_spent, is_full = low[at] > to_empty, high[at] < to_fill
+                for mw in (low, high, floor):
+                    mw[at] = np.select([is_spent, is_full], [to_empty, to_fill], mw[at])
+                fullest = stores.within_limits(fullest - stores.drawn_mwh(low[at], hours))
+                emptiest = stores.within_limits(emptiest - stores.drawn_mwh(high[at], hours))
             least, most = low[:, point], high[:, point]
         in_range = (
             on
             & (high >= offered.base_mw - NEGLIGIBLE_MW)
             & (low >= offered.base_mw - NEGLIGIBLE_MW)
         )
+        # A fixed schedule has no steps on which to get anywhere else.
+        in_range &= low <= offered.base_mw + offered.step_mw.sum(axis=1) + NEGLIGIBLE_MW
         base = np.where(in_range, np.minimum(offered.base_mw, high), low)
         is_standby = np.arange(offered.reserve_mw.shape[1])[:, None] == STANDBY
-        stands_by = ~on & (high <= NEGLIGIBLE_MW)
+        stands_by = ~on & (high <= NEGLIGIBLE_MW) & self._is_rested[:, intervals]
+        stands_by &= self.allowed[:, intervals]
+        top_mw = np.minimum(offered.top_mw, np.maximum(self._end_limit_mw[:, intervals], high))
         return replace(
             offered,
             base_mw=base,
             step_mw=offered.step_mw * in_range[:, None],
             yield_mw=np.clip(base, 0, offered.yield_mw),
             bottom_mw=np.where(in_range, np.minimum(offered.bottom_mw, base), base),
-            top_mw=np.where(in_range, offered.top_mw, base),
+            top_mw=np.where(in_range, top_mw, base),
             # Below its base a unit goes only by relaxation, and then no faster than it can ramp.
             low_mw=np.where(low > base, low, np.clip(floor, np.minimum(base, 0), base)),
             high_mw=np.where(in_range, high, base),
             ramp_up_mw=np.maximum(reach, low - before(np.where(in_range, high, base))),
-            ramp_down_mw=np.maximum(reach, before(low) - np.where(in_range, high, base)),
+            # A unit falls with its limit, and need not ramp down ahead of that.
+            ramp_down_mw=np.maximum.reduce(
+                [reach, before(low) - np.where(in_range, high, base), before(high) - capability]
+            ),
             reserve_mw=offered.reserve_mw
             * np.where(is_standby, stands_by[:, None], in_range[:, None]),
         )
@@ -167,8 +229,7 @@ class Plan:
 
     def _aim(self, units: Ints) -> None:
         """The range that each unit should be in, before asking whether it can get there."""
-        slowest = np.minimum(self.day.fleet.ramp_ranges[1].min(axis=1), self.rate)
-        rate = np.where(self.day.fleet.fixed_block, self.rate, slowest)[units, None]
+        rate = self.day.fleet.slowest_mw_per_min[units, None]
         on = self.on[units]
         step = np.where(self._is_free[units], _UNLIMITED_MW_PER_MIN, rate) * INTERVAL_MIN
         low, high = (mw[units] for mw in self.day.output_range)
@@ -179,8 +240,30 @@ class Plan:
         is_planned = np.take_along_axis(self.capability_mw[units], stop, 1) > 0
         ceiling = np.where(is_planned, minimum + step * np.maximum(to_stop - 1, 0), np.inf)
         ceiling = np.where(step >= high, np.inf, ceiling)
+        since_change = self._since_change(units)
+        first_hour = np.where(since_change < INTERVALS_PER_HOUR, self._first_hour_mw[units], np.inf)
+        last_hour = np.where(
+            is_planned & (to_stop < on.shape[1]), self._last_hour_mw[units], np.inf
+        )
+        before_last_hour = np.maximum(to_stop - INTERVALS_PER_HOUR, 0)
+        ceiling = np.minimum(ceiling, np.minimum(first_hour, last_hour + step * before_last_hour))
+        self._end_limit_mw[units] = np.minimum(
+            first_hour, np.where(before_last_hour, np.inf, last_hour)
+        )
+        down_h = self.day.fleet.min_down_h[units, None]
+        self._is_rested[units] = since_change >= down_h * INTERVALS_PER_HOUR - NEGLIGIBLE_MW
         self._low_mw[units] = np.where(on, np.minimum(low, ceiling), lead_in)
         self._high_mw[units] = np.where(on, np.minimum(high, ceiling), lead_in)
+
+    def _since_change(self, units: Ints) -> Floats:
+        """`[unit, interval]`: the intervals since its last start or stop, as each one begins."""
+        on, opening = self.on[units], self._opening
+        was_on = before(on, np.where(opening.known[units], opening.online[units], on[:, 0]))
+        interval: Floats = np.arange(on.shape[1], dtype=float)
+        changed_at = np.where(
+            on != was_on, interval, -opening.hours[units, None] * INTERVALS_PER_HOUR
+        )
+        return interval - np.maximum.accumulate(changed_at, axis=1)
 
 
 def _next(flags: Flags) -> tuple[Floats, Ints]:

@@ -37,7 +37,7 @@ def start_quick_units(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
         np.flatnonzero(is_ready), price, reach_mw, dispatch.shed_mw[0] + spin_short_mw
     )
     for unit in units:
-        run_min = 60 * min(fleet.min_run_h[unit], tariff["rtc.max_min_run_h"])
+        run_min = 60 * day.min_run_h[unit]
         count = _intervals(max(run_min, span.seconds / 60) + span.start_s / 60 % INTERVAL_MIN)
         plan.order(unit, now, count, True, "rtd_cam")
     return bool(len(units))
@@ -108,6 +108,7 @@ def decommit(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
     size_mw = np.where(fleet.fixed_block, offers.uol_mw[:, 0], offers.min_gen_mw[:, 0])
     may_stop = plan.on[:, now] & ~offers.self_committed[:, 0] & (size_mw > 0)
     may_stop &= state.unit.online & (state.unit.hours >= fleet.min_run_h - NEGLIGIBLE_MW)
+    may_stop &= now >= plan.may_stop_from
     # A unit that the load could not do without stays on, below its minimum.
     spare_mw = run.problem.supply.top_mw[:, 0] - run.physical.dispatch.energy_mw[:, 0]
     may_stop &= spare_mw.sum() >= run.problem.supply.top_mw[:, 0]

@@ -30,9 +30,9 @@ class Rtc:
         inputs, fleet = self.day.inputs, self.day.fleet
         self.market = Market(self.day.network, inputs.tariff, inputs.settings)
         self.points, self._work = inputs.tariff["rtc.points"], inputs.settings.rtc_work_limit
-        is_quick = (fleet.startup_min <= inputs.tariff["rtc.max_startup_min"]) & ~self.day.always_on
+        is_quick = self.day.is_quick & ~self.day.always_on
         units = self.units = np.flatnonzero(is_quick & self.day.is_the_isos.any(axis=1))
-        min_run_h = np.minimum(fleet.min_run_h[units], inputs.tariff["rtc.max_min_run_h"])
+        min_run_h = self.day.min_run_h[units]
         self._min_run = np.maximum(_points(min_run_h * 60), 1)
         self._notice = _points(fleet.startup_min[units])
         # Starts that have been ordered, held through their minimum run.
@@ -91,7 +91,7 @@ class Rtc:
         day, plan, is_block = self.day, self.plan, self.day.fleet.fixed_block[:, None]
         minutes = np.full(self.points, float(POINT_MIN))
         start_mw, offered = state.starting_mw(plan.rate), plan.offered(ends, also)
-        given = plan.supply(offered, ends, minutes, (start_mw, start_mw))
+        given = plan.supply(offered, ends, minutes, (start_mw, start_mw), state.unit.stored_mwh)
         given = plan.on_forecast(given, ends, now - 1, 0)
         if is_block.any():
             # RTC commits a block unit at its full block.
@@ -113,6 +113,7 @@ class Rtc:
             day.requirements.at(ends),
             day.network.limits.at(ends),
             replace(commitment, fixed_cost=float(given_cost.sum()) * POINT_MIN / 60),
+            storage=day.storage(state.unit.stored_mwh, ends),
         )
         return self.interchange.opened(problem, ends, now)
 
@@ -130,9 +131,11 @@ class Rtc:
         to_start = np.where(given[:, now:].any(axis=1), given[:, now:].argmax(axis=1), np.inf)
         bridges = online & (to_start < min_down * INTERVALS_PER_POINT)
         held = self._ordered[:, ends] | (bridges[:, None] & (ends < now + to_start[:, None]))
+        held |= online[:, None] & (ends - INTERVALS_PER_POINT + 1 < plan.may_stop_from[units, None])
         must_run = given[:, ends] | (held & may_run)
         down_min = np.where(online, np.inf, unit.hours[units] * 60)
-        wait = np.maximum(self._notice, _points((fleet.min_down_h[units] * 60 - down_min).clip(0)))
+        rest = _points((fleet.min_down_h[units] * 60 - down_min).clip(0))
+        wait = np.maximum(self._notice, rest)
         edge_mw = np.clip(fleet.ramp_mw_per_min[units, None] * POINT_MIN, low, high)
         off_h = np.where(online, 0, unit.hours[units])[:, None] + point * POINT_MIN / 60
         block_cost = offers.energy_cost(offers.min_gen_mw, low) * fleet.fixed_block[units, None]
@@ -148,6 +151,8 @@ class Rtc:
             min_down_points=min_down,
             initial_on=online.astype(float),
             initial_mw=np.clip(state.starting_mw(plan.rate)[units], low[:, 0], high[:, 0]),
+            may_stand_by=may_run & (point >= rest[:, None]),
+            has_end_limits=np.zeros(len(units), dtype=bool),
         )
 
     def _order_starts(self, interval: int, on: Flags, state: Running) -> None:

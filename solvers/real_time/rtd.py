@@ -74,7 +74,10 @@ class Rtd:
         start_mw, offered = state.starting_mw(plan.rate), plan.offered(ends)
 
         def within_reach(low_from: Floats, high_from: Floats) -> Supply:
-            supply = plan.supply(offered, ends, minutes, (low_from, high_from), span.hurried)
+            between = low_from, high_from
+            supply = plan.supply(
+                offered, ends, minutes, between, state.unit.stored_mwh, span.hurried
+            )
             return plan.on_forecast(supply, ends, span.interval, 1)
 
         flexible = within_reach(start_mw, start_mw)
@@ -90,6 +93,8 @@ class Rtd:
             load_mw,
             needed,
             day.network.limits.at(ends),
+            storage=day.storage(state.unit.stored_mwh, ends),
+            awarded_mw=day.awarded_reserve_mw[:, :, span.interval],
         )
         has_drifted = (np.abs(state.pricing_mw - start_mw) > NEGLIGIBLE_MW) & flexible.has_ramp
         # With no block unit and the same limits, pass 1's solution is also that of passes 2 and 3.

@@ -58,7 +58,7 @@ class ControlRoom:
         self.log = Log(self.plan, self.state)
         self.now_s, self.end_s, self._next_rtc_s = 0, day.count * INTERVAL_S, 0
         self._called: Span | None = None
-        self._metered_mw = day.metered.numbers("mw")
+        self._metered = day.metered.mean("mw", 0), day.metered.covered
         self._holds_reserve = np.zeros(len(day.fleet), dtype=bool)
 
     @property
@@ -125,7 +125,8 @@ class ControlRoom:
     def _carry_out(self, span: Span, run: Run, seconds: float) -> None:
         day, now, dispatch = self.day, span.interval, run.physical.dispatch
         base_mw, reserve_mw = dispatch.energy_mw[:, 0], dispatch.reserve_mw[:, :, 0]
-        metered_mw = span.mean(self._metered_mw)
+        read_mw, covered = (span.mean(values) for values in self._metered)
+        metered_mw = np.where(covered > 0, read_mw + (1 - covered) * base_mw, np.nan)
         if self.agc:
             limits = reserve_mw[:, REGULATION], self.plan.capability_mw[:, now], metered_mw
             response = self.agc.respond(span, self.state.base_point_mw, base_mw, *limits)
@@ -133,10 +134,20 @@ class ControlRoom:
             response = exact_response(base_mw, metered_mw)
         is_called = len(day.events.rows) and day.events.spans("demand_response")[:, now].any()
         raised = scarcity(day, now, run, self.plan.offers(np.array([now]))) if is_called else None
-        self.log.add(span, run, response, raised, self.interchange, seconds)
+        stores, stored_mwh = day.stores, self.state.unit.stored_mwh.copy()
+        drawn_mwh = stores.drawn_mwh(response.actual_mw[stores.units], span.seconds / HOUR_S)
+        left_mwh = stored_mwh[stores.units] - drawn_mwh
+        stored_mwh[stores.units] = stores.within_limits(left_mwh)
+        self.log.add(span, run, response, raised, self.interchange, left_mwh, seconds)
+        self.plan.carried_out(span.start_s, self.state.unit.online, base_mw)
         self._holds_reserve = reserve_mw[:, [SPIN, THIRTY, STANDBY]].sum(axis=1) > NEGLIGIBLE_MW
         pricing_mw = run.pricing.dispatch.energy_mw[:, 0]
         self.state = self.state.advanced(
-            self.plan.on[:, now].copy(), base_mw, pricing_mw, response.final_mw, span.seconds
+            self.plan.on[:, now].copy(),
+            base_mw,
+            pricing_mw,
+            response.final_mw,
+            stored_mwh,
+            span.seconds,
         )
         self.now_s = span.end_s

@@ -1,14 +1,16 @@
 """The tables of real-time commitment and dispatch."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, before
 from bidtobill.market.bidding.status import final_status
 from bidtobill.market.clock import INTERVALS_PER_HOUR
 from bidtobill.market.inputs import notices
 from bidtobill.market.mitigation import mitigation_table
+from bidtobill.market.offers import SELF_FIXED
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.solvers import results
 from bidtobill.solvers.model.problem import Supply
@@ -16,6 +18,8 @@ from bidtobill.solvers.real_time.interchange import Interchange
 from bidtobill.solvers.real_time.log import Log
 
 _NO_ACTUAL_LOAD = "The case has no actual_load, so load is taken to follow its day-ahead schedule."
+_PAST_ITS_STORE = "its output passed what its store could give or take"
+_OWN_SCHEDULE = "its own schedule moves faster than it ramps"
 
 
 def commitment_tables(log: Log) -> Tables:
@@ -83,7 +87,16 @@ def dispatch_tables(log: Log, interchange: Interchange) -> Tables:
                 "rtd", part, over, log.needed, known.network, day.fleet, within
             )
         )
+    left_mwh = log.stacked(lambda entry: entry.left_mwh)
+    stored_mwh = day.stores.within_limits(left_mwh.T).T
+    relaxations += [
+        _relaxed(log, "storage", day.stores.names, np.abs(left_mwh - stored_mwh), _PAST_ITS_STORE),
+        _relaxed(log, "ramp", day.fleet.names, _beyond_ramp_mw(log), _OWN_SCHEDULE),
+    ]
     return {
+        "rt_storage": times.table(
+            {"generator": day.stores.names}, stored_mwh=results.megawatts(stored_mwh)
+        ),
         "rt_schedules": schedules,
         "rt_output": _output(log),
         "rt_transactions": transactions,
@@ -95,6 +108,21 @@ def dispatch_tables(log: Log, interchange: Interchange) -> Tables:
         "bid_status": final_status(day.bid_validation, schedules, transactions, times.starts),
         "solves": pd.DataFrame(solves),
     }
+
+
+def _relaxed(log: Log, kind: str, names: Any, amount: Floats, reason: str) -> pd.DataFrame:
+    row, point = np.nonzero(amount > results.REPORTED_MW)
+    found = {"interval_start": log.times.starts[point], "name": names[row]}
+    mw = results.megawatts(amount[row, point])
+    return pd.DataFrame(found).assign(stage="rtd", kind=kind, mw=mw, reason=reason)
+
+
+def _beyond_ramp_mw(log: Log) -> Floats:
+    """BP-2: a self-fixed schedule is followed even where it outruns the unit's ramp."""
+    mw, fleet = log.dispatch.energy_mw, log.plan.day.fleet
+    earlier = np.minimum(before(mw, log.opening.base_point_mw), np.maximum(log.offers.uol_mw, mw))
+    reach_mw = fleet.slowest_mw_per_min[:, None] * log.times.seconds / 60
+    return (np.abs(mw - earlier) - reach_mw) * (log.offers.mode == SELF_FIXED)
 
 
 def _transactions(log: Log, interchange: Interchange) -> pd.DataFrame:
@@ -112,7 +140,7 @@ def _output(log: Log) -> pd.DataFrame:
     def response(name: str) -> Floats:
         values = log.stacked(lambda entry: getattr(entry.response, name))
         if name in ("agc_mw", "performance_index"):
-            recorded = day.metered.numbers(name)[:, log.intervals]
+            recorded = day.metered.mean(name)[:, log.intervals]
             values = np.where(np.isnan(recorded), values, recorded)
         return results.megawatts(values)
 
@@ -130,10 +158,17 @@ def _output(log: Log) -> pd.DataFrame:
 def _states(log: Log, supply: Supply) -> np.ndarray:
     """A unit that gives something, but less than its minimum, is on its way up or down."""
     energy_mw, on = log.dispatch.energy_mw, log.on
-    earlier = np.column_stack([np.nan_to_num(log.opening.base_point_mw), energy_mw[:, :-1]])
+    earlier = before(energy_mw, np.nan_to_num(log.opening.base_point_mw))
     rising = energy_mw > earlier + NEGLIGIBLE_MW
     below = energy_mw < supply.base_mw - NEGLIGIBLE_MW
     moving = ~on & (np.abs(energy_mw) > NEGLIGIBLE_MW)
+    # A run-up that the load holds back is still a start, until the unit has been on line.
+    point = np.arange(on.shape[1])
+    rose_at, ended_at = (
+        np.maximum.accumulate(np.where(flags, point, -1), axis=1) for flags in (rising, ~moving)
+    )
     return np.select(
-        [(moving | (on & below)) & rising, moving, on], ["starting", "stopping", "on"], "off"
+        [(moving & (rose_at > ended_at)) | (on & below & rising), moving, on],
+        ["starting", "stopping", "on"],
+        "off",
     )

@@ -42,8 +42,18 @@ def month(name="2026-07", earlier=(), events=(), **given):
     usage = usage.merge(pd.DataFrame({"market_day": days_of(name)}), how="cross")
     daily = LAKE_TABLES["invoice_lines"].conform()
     past = pd.DataFrame(earlier, columns=["month", "charge", "resource", "amount"])
+    billed = [day for earlier_month in past["month"] for day in days_of(earlier_month)]
     lines = settle_month(
-        Month(name, "America/New_York", Tariff.named("nyiso-2017", {}), tables, daily, usage, past)
+        Month(
+            name,
+            "America/New_York",
+            Tariff.named("nyiso-2017", {}),
+            tables,
+            daily,
+            usage,
+            past,
+            billed,
+        )
     )
     assert lines["amount"].sum() == 0
     own = lines[~lines["participant"].str.startswith("ISO:")]
@@ -143,3 +153,31 @@ def test_a_day_made_from_mixed_inputs_is_never_billed(case):
     case.write().run().edit(offers="generator,uol_mw,mw_1,price_1\nA,100,100,21").clear()
     with pytest.raises(RunFailed, match=f"{DAY} is stale"):
         case.bill()
+
+
+def test_st_15_a_forfeit_is_what_was_really_paid(case):
+    """ST-15"""
+    # June's invoice covers only the 30th, for $36,000 / 12 / 30.
+    case.write(
+        {"first_day": pd.Timestamp("2026-06-30").date()},
+        black_start="generator,annual_cost\nA,36000",
+        service_events="generator,interval_start,kind\nA,2026-06-30 00:00,black_start_test_passed\n"
+        "A,2026-07-01 00:00,black_start_test_failed",
+    )
+    case.run("2026-06-30").run("2026-07-01").bill("2026-06")
+    case.bill("2026-07")
+    forfeit = (
+        "select amount from invoice_lines where charge = 'black_start_forfeit' and resource = 'A'"
+    )
+    assert case.column(forfeit) == [-100]
+
+
+def test_st_14_failures_on_one_day_forfeit_one_payment(case):
+    """ST-14"""
+    case.write(
+        voltage_support="generator,mvar\nA,12",
+        service_events="generator,interval_start,kind,replacement_cost\n"
+        f"A,{DAY} 09:00,steady_state_failure,10\nA,{DAY} 15:00,steady_state_failure,20",
+    ).run().bill()
+    forfeit = "select amount from invoice_lines where charge = 'voltage_forfeit' and resource = 'A'"
+    assert case.column(forfeit) == [-3919 - 30]

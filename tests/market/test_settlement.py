@@ -1,6 +1,7 @@
 """Each daily charge, against figures worked out by hand. A's energy is $20, and B's $50."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from bidtobill.market.settlement.catalog import described
 from bidtobill.market.settlement.ledger import CHARGES
@@ -11,7 +12,7 @@ from pytest import approx
 from tests.solvers.test_day_ahead import ALL_OFF, peaker, peaks, units
 from tests.solvers.test_network import DEALS, two_buses
 from tests.solvers.test_real_time import actual, events, market
-from tests.support import DAY, hourly
+from tests.support import DAY, fixed_load, hourly
 
 ONE_LINE = "branch,from_bus,to_bus,x_pu,limit_mw\nL1,B1,B2,0.1,100"
 TWO_LSES = "bid,participant,zone,kind,mw\nL1,P,Z1,fixed,60\nL2,Q,Z1,fixed,20"
@@ -274,12 +275,14 @@ def test_st_10_the_margin_on_what_the_iso_cut_is_assured(case):
         **tables, offers=offers, requirements="region,product,mw,market\nNYCA,spin,30,rt"
     ).run()
     assert case.paid("damap") == {}
-    # A's regulation is bid at $6 and sold day-ahead; in real time the price is $9 without it.
-    regulated(case).edit(
-        offers="generator,uol_mw,mw_1,price_1,regulation_mw,regulation_price,market\n"
-        "A,200,200,20,20,6,da\nA,200,200,20,20,12,rt\nB,200,200,20,20,9,"
+    # A ramps 1 MW/min from 40 MW to the 100 that it sold for noon, 27.5 MWh short, at $50 - $20.
+    case.write(
+        generators="generator,participant,bus,ramp_mw_per_min\nA,OA,B1,1\nB,OB,B1,",
+        offers="generator,uol_mw,mw_1,price_1\nA,100,100,20\nB,100,100,50",
+        load_bids=fixed_load([40] * 12 + [130] * 12),
+        requirements=None,
     ).run()
-    assert case.paid("damap") == {"OA": 24 * 10 * (9 - 6)}
+    assert case.paid("damap") == {"OA": approx(27.5 * 30, abs=0.01)}
 
 
 def test_st_13_local_uplift_stays_in_its_zone(case):
@@ -311,3 +314,27 @@ def test_st_16_inadvertent_interchange_on_and_off_peak(case):
         proxies="proxy,bus\nP,B1", transactions=f"{DEALS}\nIN,T,P,,30,5", tie_meter="proxy,mw\nP,32"
     ).run()
     assert case.rows("select on_peak_mwh, off_peak_mwh from inadvertent_interchange") == [(32, 16)]
+
+
+def test_st_5_long_island_is_posted_at_the_price_that_it_is_paid(case):
+    """ST-5, BP-11"""
+    case.write(
+        zones="zone,reserve_region\nZ1,LI",
+        generators="generator,participant,bus,reserve_qualified\nA,OA,B1,yes",
+        offers=f"{SPINNING}\nA,100,100,20,7,7",
+        requirements="region,product,mw\nLI,spin,10",
+    ).clear()
+    posted = pd.read_csv(next(case.path.glob("postings/public/damasp/*.csv")))
+    assert set(posted["10 Min Spinning Reserve ($/MWHr)"]) == {0}
+
+
+def test_st_13_a_zone_bears_the_loss_of_the_hours_that_it_asked_for(case):
+    """ST-13"""
+    # B breaks even at 11:00, when it is needed, and loses $300 at noon, when it is asked for.
+    case.write(
+        generators="generator,participant,bus\nA,OA,B1\nB,OB,B1",
+        offers="generator,uol_mw,min_gen_mw,min_gen_cost,mw_1,price_1\nA,100,0,0,100,20\nB,100,10,500,100,50",
+        load_bids=fixed_load([80] * 11 + [130] + [80] * 12),
+        reliability_requests=hourly("generator,zone", "B,{}", {12: "Z1"}),
+    ).run()
+    assert (case.paid("local_uplift_charge"), case.paid("uplift_charge")) == ({"LSE": -300}, {})

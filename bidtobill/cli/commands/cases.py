@@ -1,5 +1,6 @@
 """`init`, `import rts-gmlc`, `check` and `submit`."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 import bidtobill
 from bidtobill.cli.app import CaseFolder, app, importers
 from bidtobill.cli.output import notice, show_frame
+from bidtobill.market.errors import OddValue
 
 
 @app.command()
@@ -35,13 +37,21 @@ def check(
     day: Annotated[
         str | None, typer.Option(metavar="YYYY-MM-DD", help="The day whose bids to validate.")
     ] = None,
+    through: Annotated[
+        str,
+        typer.Option(help="Check what a run needs as far as day-ahead, real-time or settlement."),
+    ] = "settlement",
 ) -> None:
     """Validate the inputs, and solve nothing."""
     from bidtobill.formats.case.sheets import unread
     from bidtobill.market.tables import CASE_TABLES
 
-    failed = bidtobill.check(case, day)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", OddValue)
+        failed = bidtobill.check(case, day, through=through)
     print("The case is valid.")
+    for warning in caught:
+        notice(f"Warning: {warning.message}")
     if others := unread(case, CASE_TABLES):
         notice(f"Not read, since no table has their name: {', '.join(others)}")
     if len(failed):

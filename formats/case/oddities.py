@@ -1,0 +1,91 @@
+"""Values that make no sense in their row. The case still runs, so `check` only names them."""
+
+from collections.abc import Iterator
+from operator import itemgetter
+
+import pandas as pd
+from bidtobill.formats.case.relations import faults_at
+from bidtobill.market.errors import Fault
+from bidtobill.market.schema import Tables
+from bidtobill.market.tables import CASE_TABLES
+from bidtobill.market.tables.real_time import EVENT_SUBJECTS
+
+_Finding = tuple[str, str, pd.Series, str]  # table, column, its odd rows, why
+_SIZED_EVENTS = ["derate", "curtail", "demand_response"]
+
+
+def oddities(tables: Tables) -> Iterator[Fault]:
+    """`tables` have each row's place. One that is left out counts as empty."""
+    every = {name: tables.get(name, table.conform()) for name, table in CASE_TABLES.items()}
+    for name, column, is_odd, why in (*_unused(every), *_contradictory(every)):
+        key = next(c.name for c in CASE_TABLES[name].columns if c.kind == "text")
+        if is_odd.any():
+            rows = every[name][is_odd]
+            yield from faults_at(
+                rows.assign(said=rows[key] + f": {why}"), column, itemgetter("said")
+            )
+
+
+def _unused(tables: Tables) -> Iterator[_Finding]:
+    rows = tables["events"]
+    is_action = rows["kind"].map(EVENT_SUBJECTS).isna()
+    yield "events", "name", is_action & rows["name"].notna(), "it names nothing; this is not used"
+    is_odd = ~rows["kind"].isin(_SIZED_EVENTS) & (rows["mw"] > 0)
+    yield "events", "mw", is_odd, "it has no size; this is not used"
+    is_odd = (rows["kind"] != "demand_response") & rows["price"].notna()
+    yield "events", "price", is_odd, "it has no price; this is not used"
+    rows = tables["offers"]
+    is_odd = (rows["mode"] == "iso_flexible") & (rows["self_mw"].fillna(0) != 0)
+    yield "offers", "self_mw", is_odd, "an iso_flexible offer has no schedule; this is not used"
+    rows = tables["transactions"]
+    is_inside = ~rows[["source", "sink"]].isin(set(tables["proxies"]["proxy"])).any(axis=1)
+    is_odd = is_inside & rows["firm"] & rows["price"].notna()
+    yield (
+        "transactions",
+        "price",
+        is_odd,
+        "an internal firm contract has no price; this is not used",
+    )
+    is_odd = rows["firm"] & (rows["priority"] != 1)
+    yield "transactions", "priority", is_odd, "a firm one has no priority; this is not used"
+    rows = tables["pars"]
+    is_odd = rows["optimized"] & rows["schedule_mw"].notna()
+    yield "pars", "schedule_mw", is_odd, "an optimized PAR has no schedule; this is not used"
+    rows = tables["service_events"]
+    is_odd = (rows["kind"] != "steady_state_failure") & (rows["replacement_cost"] != 0)
+    yield "service_events", "replacement_cost", is_odd, "only a steady-state failure has one"
+    rows = tables["local_rule_units"]
+    is_odd = ~rows["rule"].isin(tables["local_rules"]["rule"])
+    yield "local_rule_units", "rule", is_odd, "local_rules has no such rule"
+
+
+def _contradictory(tables: Tables) -> Iterator[_Finding]:
+    rows = tables["storage"]
+    yield (
+        "storage",
+        "min_mwh",
+        rows["min_mwh"] > rows["max_mwh"],
+        "it is above max_mwh, which holds",
+    )
+    is_odd = ~rows["initial_mwh"].between(rows["min_mwh"], rows["max_mwh"])
+    yield "storage", "initial_mwh", is_odd, "it is outside the store's limits, which hold"
+    rows = tables["unit_status"]
+    is_odd = ~rows["online"] & (rows["mw"].fillna(0) != 0)
+    yield "unit_status", "mw", is_odd, "it is off line, so its output counts as 0"
+    rows = tables["revenue_meter"]
+    owner = rows["resource"].map(tables["generators"].set_index("generator")["participant"])
+    is_odd = owner.notna() & rows["participant"].notna() & (rows["participant"] != owner)
+    yield "revenue_meter", "participant", is_odd, "that is not its owner, who is paid"
+    rows = tables["branches"]
+    is_odd = rows["emergency_limit_mw"] < rows["limit_mw"]
+    yield "branches", "emergency_limit_mw", is_odd, "it is below the normal limit"
+    yield (
+        "branches",
+        "crm_mw",
+        rows["crm_mw"] > rows["limit_mw"],
+        "it leaves the branch no limit to use",
+    )
+    for name, one, other in (("tccs", "source", "sink"), ("dc_ties", "from_bus", "to_bus")):
+        yield name, other, tables[name][one] == tables[name][other], "it ends where it begins"
+    rows = tables["weather"]
+    yield "weather", "low_f", rows["low_f"] > rows["high_f"], "it is above the day's high"

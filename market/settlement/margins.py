@@ -1,0 +1,107 @@
+"""ST-9, ST-10: what a supplier gains and loses where real time departs from its day-ahead schedule.
+
+A margin is revenue less cost as bid. Arrays are $ by `[unit, interval]`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from bidtobill.market.arrays import Flags, Floats
+from bidtobill.market.offers import Offers
+from bidtobill.market.reserves import PRODUCTS
+from bidtobill.market.settlement.ancillary import supplier_price
+from bidtobill.market.settlement.book import Book
+from bidtobill.market.settlement.energy import paid_output_mw
+from bidtobill.market.settlement.own_doing import SAME_MW, OwnDoing, raised_its_minimum
+
+
+@dataclass(frozen=True)
+class Margins:
+    beyond: Floats  # on what it gave beyond the schedule; negative is a loss
+    gained: Floats  # the same, counting only the products on which it gained
+    lost: Floats  # on buying back what the ISO cut; negative is a gain
+
+    @classmethod
+    def of(cls, book: Book) -> "Margins":
+        beyond = [_energy_beyond(book), *(_capacity_beyond(book, p) for p in PRODUCTS)]
+        lost = _energy_lost(book) + sum(_capacity_lost(book, p) for p in PRODUCTS)
+        hours = book.hours("rt")
+        return cls(
+            np.sum(beyond, axis=0) * hours,
+            np.clip(beyond, 0, None).sum(axis=0) * hours,
+            np.where(_cut_by_the_iso(book), lost, lost.clip(max=0)) * hours,
+        )
+
+
+def instructed_output_mw(book: Book) -> Floats:
+    return np.minimum(book.actual_mw, book.output("agc_mw"))
+
+
+def _gives_nothing(book: Book) -> Flags:
+    """It has a base point, and its meter shows no output."""
+    return (book.actual_mw <= SAME_MW) & (book.output("agc_mw") > SAME_MW)
+
+
+def is_running(book: Book) -> Flags:
+    """On line, or on its way up or down."""
+    is_on = book.generators("rt", "committed") > 0
+    return (is_on | (book.output("base_point_mw") > SAME_MW)) & ~_gives_nothing(book)
+
+
+def stores_energy(book: Book) -> Flags:
+    """What a store's output costs turns on what it holds, which no bid curve shows."""
+    offers = (book.offers(market) for market in ("da", "rt"))
+    return np.any([(offer.min_gen_mw < 0).any(axis=1) for offer in offers], axis=0)[:, None]
+
+
+def _sold(book: Book) -> Offers:
+    return book.offers("da").at(book.hour_of_interval)
+
+
+def _energy_beyond(book: Book) -> Floats:
+    """$/h. Output past the base point counts only where it earned something."""
+    offers, mw = book.offers("rt"), instructed_output_mw(book)
+    sold_mw, was_on = book.awarded("energy_mw"), book.awarded("committed") > 0
+    cost = offers.running_cost(mw) - was_on * offers.running_cost(sold_mw)
+    uninstructed = ((paid_output_mw(book) - mw) * book.lbmp).clip(0)
+    is_beyond = is_running(book) & (~was_on | (mw > sold_mw + SAME_MW))
+    return is_beyond * ((mw - sold_mw) * book.lbmp + uninstructed - cost)
+
+
+def _capacity_beyond(book: Book, product: str) -> Floats:
+    extra_mw = (book.generators("rt", f"{product}_mw") - book.awarded(f"{product}_mw")).clip(0)
+    bid = np.nan_to_num(getattr(book.offers("rt"), f"{product}_price"))
+    return extra_mw * (supplier_price(book, "rt", product) - bid)
+
+
+def _energy_lost(book: Book) -> Floats:
+    """$/h: the buy-back at the real-time price, less the day-ahead cost that it saves."""
+    sold, sold_mw = _sold(book), book.awarded("energy_mw")
+    kept_mw = np.minimum(np.maximum(book.actual_mw, book.output("ramped_mw")), sold_mw)
+    saved = sold.running_cost(sold_mw) - is_running(book) * sold.running_cost(kept_mw)
+    return (kept_mw < sold_mw) * ((sold_mw - kept_mw) * book.lbmp - saved)
+
+
+def _capacity_lost(book: Book, product: str) -> Floats:
+    """$/h. A service that it withdrew, shrank or bid dearer was not cut by the ISO."""
+    offers, awarded_mw = book.offers("rt"), book.awarded(f"{product}_mw")
+    cut_mw = (awarded_mw - book.generators("rt", f"{product}_mw")).clip(0)
+    bid = np.nan_to_num(getattr(_sold(book), f"{product}_price"))
+    lost = cut_mw * (supplier_price(book, "rt", product) - bid)
+    still_offered = getattr(offers, f"{product}_price") <= bid
+    if product == "regulation":
+        still_offered &= offers.regulation_mw >= awarded_mw - SAME_MW
+    return np.where(still_offered, lost, lost.clip(max=0))
+
+
+def _cut_by_the_iso(book: Book) -> Flags:
+    """It bid flexible in both markets, and stood ready to give all that it had sold."""
+    offers, own, sold_mw = book.offers("rt"), book.once(OwnDoing.of), book.awarded("energy_mw")
+    held_mw = sum(book.awarded(f"{product}_mw") for product in PRODUCTS)
+    flexible = offers.flexible & _sold(book).flexible
+    flexible &= ~book.fleet.intermittent[:, None] & ~stores_energy(book)
+    ready = offers.uol_mw >= sold_mw + held_mw - SAME_MW
+    ready &= own.able_mw >= np.where(sold_mw > 0, sold_mw - SAME_MW, SAME_MW)
+    ready &= ~raised_its_minimum(book)
+    # What it gave up for voltage support is paid as lost opportunity.
+    return flexible & ready & ~book.backed_down_for_voltage

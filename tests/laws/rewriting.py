@@ -1,0 +1,186 @@
+"""The changes that the laws make to a market."""
+
+import pandas as pd
+
+HOUR = pd.Timedelta(hours=1)
+# Tables in which a unit fails, or its money goes elsewhere.
+OWN_DOING = {
+    "events",
+    "generator_outages",
+    "actual_output",
+    "revenue_meter",
+    "voltage_dispatch",
+    "transactions",
+}
+# A revenue meter's rows are left alone: shorter ones say more of the shape than one does.
+QUANTITIES = {
+    "load_bids": ["bid"],
+    "load_forecast": ["zone"],
+    "actual_load": ["participant", "zone"],
+    "actual_output": ["generator"],
+    "demand_reductions": ["bid"],
+    "verified_reductions": ["bid"],
+    "transactions": ["transaction"],
+    "tie_meter": ["proxy"],
+    "tccs": ["tcc"],
+    "voltage_dispatch": ["generator"],
+}
+HAPPENINGS = (
+    "events", "generator_outages", "branch_outages", "unit_status", "actual_load", "actual_output", "revenue_meter",
+    "voltage_dispatch", "reliability_requests", "load_forecast", "demand_reductions", "storage",
+)  # fmt: skip
+
+
+def hours_of(market):
+    return pd.date_range(pd.Timestamp(market.days[0], tz="US/Eastern"), periods=25, freq="h")
+
+
+def _starts(rows):
+    return pd.to_datetime(rows.get("interval_start", pd.Series(pd.NaT, rows.index)), utc=True)
+
+
+def finer(market):
+    """Each timed quantity again, at a later minute of its hour at which it still holds."""
+    for name, key in QUANTITIES.items():
+        if len(rows := market[name]):
+            start = _starts(rows)
+            is_last = start == start.groupby(
+                [*(rows[k] for k in key), start.dt.floor("h")]
+            ).transform("max")
+            kept = is_last & (start.dt.minute < 43)
+            market = market.adding(
+                name,
+                rows[kept].assign(
+                    interval_start=start[kept].dt.floor("h") + pd.Timedelta(minutes=43)
+                ),
+            )
+    return market
+
+
+def respelt(market, trial):
+    """Standing offers as timed ones for each market, and dearer re-offers that must change nothing."""
+    offers, random = market["offers"], trial.random("spelling")
+    plain = offers[~offers["generator"].duplicated(keep=False) & _starts(offers).isna()]
+    timed = [
+        plain.assign(interval_start=hour, market=m)
+        for hour in hours_of(market)
+        for m in ("da", "rt")
+    ]
+    timed = pd.concat([offers.drop(plain.index), *timed], ignore_index=True)
+    sold = trial.rows(trial.base, "da_schedules", "kind = 'generator' and energy_mw > 1")
+    as_bid = trial.rows(trial.base, "da_offers").set_index(["generator", "interval_start"])[
+        "uol_mw"
+    ]
+    for offer in plain[
+        plain["generator"].str.startswith("G") & (plain["mode"] != "self_fixed")
+    ].to_dict("records"):
+        name, least = offer["generator"], offer["min_gen_mw"]
+        for hour in sold.loc[sold["resource"] == name, "interval_start"]:
+            # The offer that stands is the day-ahead one, with that market's own limits.
+            if as_bid[name, hour] != offer["uol_mw"] or "generator_outages" in market.naming(name):
+                continue
+            spellings = [
+                {"min_gen_mw": 0, "min_gen_cost": 0, "price_1": 990, "price_2": 990},
+                {"min_gen_mw": least + 1, "min_gen_cost": (least + 1) * 990},
+                {"min_gen_mw": offer["uol_mw"], "min_gen_cost": offer["uol_mw"] * 990},
+            ]
+            if random.random() < 0.3:
+                change = spellings[random.integers(3)] | {"market": random.choice(["rt", None])}
+                row = (
+                    (timed["generator"] == name)
+                    & (_starts(timed) == hour)
+                    & (timed["market"] == "rt")
+                )
+                timed.loc[row, list(change)] = list(change.values())
+    return market.changed(offers=timed)
+
+
+def renamed(market, random):
+    """LSE becomes two halves, the other participants sort backwards, and rows are shuffled."""
+    tables = {}
+    for name, rows in market.tables.items():
+        if name in ("load_bids", "actual_load", "revenue_meter") and "participant" in rows:
+            is_split = rows["participant"] == "LSE"
+            half = rows[is_split].assign(mw=rows["mw"] / 2)
+            other = half.assign(participant="LSE+", **({"bid": "A"} if name == "load_bids" else {}))
+            rows = pd.concat([rows[~is_split], half, other], ignore_index=True)
+        for column in {"participant", "lse"} & set(rows):
+            rows = rows.assign(**{column: rows[column].map(_new_name, na_action="ignore")})
+        tables[name] = rows.iloc[random.permutation(len(rows))]
+    return market.changed(**tables)
+
+
+def _new_name(name):
+    return f"{200 - ord(name[0])}{200 - ord(name[-1])}~{name}"
+
+
+def original_name(label):
+    return label.split("~")[-1].replace("LSE+", "LSE")
+
+
+def failing(market, name, start, random):
+    """For the hour from `start`, the unit trips, derates, lags, withdraws a service or bids dearer."""
+    kind = random.choice(["trip", "derate", "lag", "no_reserve", "no_regulation", "dearer"])
+    if kind == "lag":
+        rows = market["actual_output"]
+        others = rows[(rows["generator"] != name) | (_starts(rows) != start)] if len(rows) else rows
+        return market.changed(actual_output=others).adding(
+            "actual_output", [{"generator": name, "interval_start": start, "mw": 0}]
+        )
+    if kind == "dearer":
+        offers = market["offers"]
+        offer = offers[offers["generator"] == name].iloc[0].to_dict()
+        rise = {column: offer[column] + 70 for column in ("price_1", "price_2", "regulation_price")}
+        return market.adding(
+            "offers",
+            [
+                offer
+                | rise
+                | {"interval_start": start, "market": "rt", "submitted_at": start - 2 * HOUR}
+            ],
+        )
+    event = {
+        "interval_start": start,
+        "kind": kind,
+        "name": name,
+        "until": start + HOUR,
+        "mw": 5 if kind == "derate" else None,
+    }
+    rows = market["events"]
+    others = rows[(rows["name"] != name) | (_starts(rows) != start)] if len(rows) else rows
+    return market.changed(events=others).adding("events", [event])
+
+
+def quiet(market):
+    """Flat load, and nothing that real time knows which the day-ahead market did not.
+
+    Left out is what the tariff treats otherwise in real time: virtual bids reverse (ST-2),
+    reserves are bid at $0 (BP-5), and non-firm transactions flow only then (DA-18). Loss factors
+    are found anew in each run.
+    """
+    tables = {
+        "offers": market["offers"]
+        .drop_duplicates("generator")
+        .assign(interval_start=None, market=None)
+    }
+    tables["offers"] = (
+        tables["offers"]
+        .query("generator != 'S'")
+        .assign(submitted_at=None, spin_price=0, nonsync_price=0, thirty_price=0)
+    )
+    tables["load_bids"] = market["load_bids"].head(1).assign(interval_start=None)
+    if len(deals := market["transactions"]):
+        tables["transactions"] = (
+            deals[_starts(deals).isna() & deals["firm"].ne(False)] if "firm" in deals else deals
+        )
+    return market.changed(**tables).without(*HAPPENINGS).setting(agc=False, losses=False, mip_gap=0)
+
+
+def spoilt(market, random):
+    """One cell of one table gets a value that may or may not make sense there."""
+    name = random.choice(sorted(market.tables))
+    rows = market[name].astype(object).copy()
+    row, column = random.integers(len(rows)), random.integers(rows.shape[1])
+    values = [None, 0, -1, 2, 1000, "x", "L12", "B2", "G1", "LI", "rt", True, hours_of(market)[9]]
+    rows.iloc[row, column] = values[random.integers(len(values))]
+    return market.changed(**{name: rows})

@@ -1,0 +1,97 @@
+"""Random markets by the hundred, against every law: `make soak FIRST=0 COUNT=300`.
+
+Each failure is cut down to a small case, and saved with what went wrong.
+"""
+
+import argparse
+import re
+import tempfile
+import traceback
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from bidtobill.market.tables import CASE_TABLES
+
+import tests.conftest  # noqa: F401
+from tests.laws import laws
+from tests.laws.markets import random_market
+
+APART = (laws.any_grain, laws.any_spelling, laws.any_name)
+SOAKED = (*(law for law in laws.LAWS if law not in APART), laws.any_grain_spelling_and_name)
+
+
+def broken(law, trial):
+    """What went wrong, if anything did."""
+    try:
+        law(trial)
+    except Exception:
+        return traceback.format_exc()
+    return None
+
+
+def shrunk(law, market, seed, folder, said):
+    """The market without each optional table that the failure does not need."""
+    for name in [name for name in market.tables if not CASE_TABLES[name].required]:
+        again = broken(law, laws.Trial(market.without(name), folder, seed))
+        if again and kind_of(again) == kind_of(said):
+            market, said = market.without(name), again
+    return market, said
+
+
+def message(said):
+    return re.split(r"\n(?=\S)", said.split("Traceback (most recent call last):")[-1], maxsplit=1)[
+        1
+    ].strip()
+
+
+def kind_of(said):
+    """The first words of the message, without their figures."""
+    return re.sub(r"[-\d.,]+", "", message(said))[:60]
+
+
+def soak(seed, chosen, saved, shrinks):
+    warnings.simplefilter("ignore")
+    market, found = random_market(seed), []
+    with tempfile.TemporaryDirectory() as scratch:
+        trial = laws.Trial(market, Path(scratch), seed)
+        for law in chosen:
+            if said := broken(law, trial):
+                small = market
+                if shrinks:
+                    small, said = shrunk(law, market, seed, Path(scratch, "small"), said)
+                folder = small.write(saved / f"{seed}-{law.__name__}").path
+                (folder / "FAILURE.txt").write_text(f"Days: {market.days}\n{said}")
+                found.append(f"{folder}: {message(said)[:400]}")
+                if "base" not in vars(trial):
+                    break
+    return found
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--seeds", type=int, nargs="*", help="these, in place of a range")
+    parser.add_argument("--laws", nargs="*", choices=[law.__name__ for law in {*SOAKED, *APART}])
+    parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--saved", type=Path, default=Path("build/soak"))
+    parser.add_argument(
+        "--whole", action="store_true", help="save a failure without cutting it down"
+    )
+    given = parser.parse_args()
+    seeds = given.seeds or range(given.first, given.first + given.count)
+    chosen = [getattr(laws, name) for name in given.laws] if given.laws else SOAKED
+    failures = 0
+    with ProcessPoolExecutor(given.jobs) as pool:
+        one = partial(soak, chosen=chosen, saved=given.saved, shrinks=not given.whole)
+        for seed, found in zip(seeds, pool.map(one, seeds), strict=True):
+            print(seed, "\n".join(found).strip() or "holds", flush=True)
+            failures += bool(found)
+    print(f"{len(seeds) - failures} of {len(seeds)} markets keep every law")
+    return bool(failures)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,110 @@
+"""No supplier earns anything by its own failure. A's energy is $20, and B's $50."""
+
+import pytest
+from pytest import approx
+
+from tests.solvers.test_real_time import events
+from tests.support import DAY, fixed_load, hourly
+
+UNITS = "generator,participant,bus,ramp_mw_per_min,min_down_h\nA,OA,B1,{},1\nB,OB,B1,,1"
+OFFERS = "generator,uol_mw,min_gen_mw,min_gen_cost,startup_cost,mw_1,price_1"
+PLAIN = f"{OFFERS}\nA,100,0,0,0,100,20\nB,200,0,0,0,200,50"
+
+
+def requested(case, **tables):
+    """B is asked for all day: 10 MW at $50 against a $20 price, $300 an hour, and a $70 start."""
+    return case.write(
+        generators=UNITS.format(""),
+        offers=f"{OFFERS}\nA,100,0,0,0,100,20\nB,100,10,500,70,100,50",
+        reliability_requests="generator\nB",
+        unit_status="generator,online\nB,false",
+        **tables,
+    ).run()
+
+
+@pytest.mark.parametrize(
+    ("failure", "guarantee"),
+    [
+        ({}, 24 * 300 + 70),
+        ({"generator_outages": "generator,market\nB,rt"}, 0),
+        ({"revenue_meter": "resource,mw\nB,0"}, 0),
+        ({"events": events("18:00,trip,B,,,")}, 18 * 300 + 70),
+        ({"generator_outages": "generator,market,limit_mw\nB,rt,5"}, 24 * 150 + 70),
+    ],
+)
+def test_st_9_the_guarantee_covers_only_what_the_unit_could_give(case, failure, guarantee):
+    """ST-9"""
+    assert requested(case, **failure).paid("da_bpcg").get("OB", 0) == approx(guarantee, abs=0.01)
+    assert case.paid("rt_bpcg") == case.paid("damap") == {}
+
+
+@pytest.mark.parametrize(
+    "failure",
+    [
+        {"events": events(f"12:00,trip,A,{DAY} 13:00,,")},
+        {"events": events(f"12:00,derate,A,{DAY} 13:00,30,")},
+        {"generator_outages": hourly("generator,limit_mw", "A,{}", {8: 0})},
+        {"actual_output": hourly("generator,mw", "A,{}", {12: 0})},
+    ],
+)
+def test_st_10_ramping_back_from_a_failure_earns_no_margin_assurance(case, failure):
+    """ST-10"""
+    case.write(
+        generators=UNITS.format(0.2), offers=PLAIN, load_bids=fixed_load(150), **failure
+    ).run()
+    assert case.paid("rt_energy")["OA"] < -500
+    assert case.paid("damap") == {}
+
+
+def test_st_10_raising_a_regulation_bid_earns_no_margin_assurance(case):
+    """ST-10"""
+    case.write(
+        generators=UNITS.format(""),
+        offers="generator,uol_mw,mw_1,price_1,regulation_mw,regulation_price,market\n"
+        "A,200,200,20,20,6,da\nA,200,200,20,20,12,rt\nB,200,200,20,20,9,",
+        requirements="region,product,mw\nNYCA,regulation,10",
+    ).run()
+    assert case.paid("rt_regulation") == {"OA": -24 * 90, "OB": 24 * 90}
+    assert case.paid("damap") == {}
+
+
+def test_st_9_output_that_drags_its_base_point_up_is_not_guaranteed(case):
+    """ST-9"""
+    case.write(
+        generators="generator,participant,bus,ramp_mw_per_min\nA,OA,B1,\nB,OB,B1,1",
+        offers=PLAIN,
+        actual_output=hourly("generator,mw", "B,{}", {12: 60}),
+    ).run()
+    assert max(case.series("B", "rt")) == 50
+    assert case.paid("rt_bpcg") == {}
+
+
+def test_st_9_raising_a_minimum_is_not_guaranteed(case):
+    """ST-9"""
+    raised = f"{OFFERS},market,interval_start\nB,100,60,3000,70,100,50,rt,{DAY} 12:00"
+    (case.path / "offers").mkdir(parents=True)
+    requested(case, **{"offers/later": raised})
+    assert case.mw("rt")["B"] == 60
+    assert case.paid("rt_bpcg") == {}
+
+
+def test_st_14_a_tripped_unit_has_no_lost_opportunity(case):
+    """ST-14"""
+    case.write(
+        generators=UNITS.format(""),
+        offers=PLAIN,
+        events=events(f"12:00,trip,A,{DAY} 13:00,,"),
+        voltage_dispatch=hourly("generator,original_mw", "A,{}", {12: 80}),
+    ).run()
+    assert case.paid("voltage_loc") == {}
+
+
+def test_st_2_uninstructed_output_pays_a_negative_price(case):
+    """ST-2"""
+    case.write(
+        generators=UNITS.format(""),
+        offers=f"{OFFERS}\nA,100,0,0,0,100,-30\nB,200,0,0,0,200,50",
+        revenue_meter=hourly("resource,mw", "B,{}", {12: 40}),
+    ).run()
+    assert case.paid("rt_energy") == {"OB": 40 * -30}
+    assert case.paid("rt_bpcg") == {}

@@ -1,0 +1,119 @@
+"""No kind of unit is exempt from its ramps, limits and minimum times."""
+
+import pytest
+from pytest import approx
+
+from tests.solvers.test_real_time import events
+from tests.support import DAY, fixed_load, hourly
+
+OFFERS = "generator,mode,uol_mw,min_gen_mw,min_gen_cost,self_mw,mw_1,price_1"
+BACKUP = "B,,400,0,0,,400,90"
+
+
+def pair(case, limits, offer, load=350, **tables):
+    """A, with these limits and this offer, beside a dear unit that can do anything."""
+    names, values = ",".join(limits), ",".join(map(str, limits.values()))
+    units = f"generator,participant,bus,{names}\nA,OA,B1,{values}\nB,OB,B1{',' * len(limits)}"
+    return case.write(
+        generators=units,
+        offers=f"{OFFERS}\n{offer}\n{BACKUP}",
+        load_bids=fixed_load(load),
+        **tables,
+    )
+
+
+def test_da_2_a_unit_that_opens_off_line_ramps_in_both_markets(case):
+    """DA-2, RT-5"""
+    off = "generator,online\nA,false"
+    pair(case, {"ramp_mw_per_min": 1}, "A,,300,0,0,,300,20", unit_status=off).run()
+    assert case.series("A")[:3] == [60, 120, 180]
+    assert case.series("A", "rt")[:3] == [5, 10, 15]
+
+
+@pytest.mark.parametrize(
+    ("offer", "after"),
+    [
+        ("A,,300,30,600,,300,20", [0, 0, 0, 60, 120]),
+        ("A,self_flexible,300,30,600,200,300,20", [0, 0, 0, 180, 240]),
+        ("A,self_fixed,300,0,0,200,,", [0, 60, 120, 180, 200]),
+    ],
+)
+def test_da_2_an_outage_holds_a_unit_down_and_it_ramps_back(case, offer, after):
+    """DA-2"""
+    out = f"generator,interval_start\nA,{DAY} 08:30"
+    pair(case, {"ramp_mw_per_min": 1, "min_down_h": 3}, offer, generator_outages=out).clear()
+    assert case.series("A")[8:13] == after
+
+
+def test_da_2_a_unit_ramps_down_before_its_offers_end(case):
+    """DA-2"""
+    pair(case, {"ramp_mw_per_min": 1}, "A,,300,0,0,,300,20")
+    morning = hourly(OFFERS, "A,,{},0,0,,300,20", [300] * 12)
+    case.edit(offers=f"{morning}\n{BACKUP},").clear()
+    assert case.series("A")[8:13] == [240, 180, 120, 60, 0]
+
+
+def test_rt_1_a_trip_holds_a_unit_down_for_its_minimum_time(case):
+    """RT-1"""
+    trip = events(f"12:00,trip,A,{DAY} 12:20,,")
+    pair(case, {"min_down_h": 3}, "A,,300,30,600,,300,20", events=trip).run()
+    changes = "select hour(interval_start), minute(interval_start), online from rt_commitments"
+    assert case.rows(changes) == [(12, 0, False), (15, 0, True)]
+
+
+@pytest.mark.parametrize(
+    ("limits", "needed", "runs"),
+    [
+        ({"min_run_h": 3}, [12], [12, 13, 14]),
+        ({"min_down_h": 3}, [10, 13], [10, 11, 12, 13]),
+        ({"min_down_h": 2}, [10, 13], [10, 13]),
+        ({"max_stops_per_day": 1}, [6, 9], [6, 7, 8, 9]),
+    ],
+)
+def test_da_10_a_block_unit_runs_the_fewest_hours_that_its_limits_allow(case, limits, needed, runs):
+    """DA-10"""
+    load = [420 if hour in needed else 300 for hour in range(24)]
+    off = "generator,online\nA,false"
+    pair(
+        case, {"fixed_block": True, **limits}, "A,,40,40,4000,,40,100", load, unit_status=off
+    ).clear()
+    assert case.series("A") == [40 * (hour in runs) for hour in range(24)]
+
+
+def test_da_17_a_self_schedule_that_outruns_its_unit_is_reported(case):
+    """DA-17, BP-2"""
+    pair(case, {"ramp_mw_per_min": 1}, "A,,300,0,0,,300,20")
+    steps = hourly(OFFERS, "A,self_fixed,300,0,0,{},,", [100] * 12 + [200] * 12)
+    case.edit(offers=f"{steps}\n{BACKUP},").run()
+    said = "select stage, mw from relaxations where kind = 'ramp' and stage in ('pass_6', 'rtd')"
+    assert case.by_key(said) == {"pass_6": 40, "rtd": 95}
+
+
+def store(case, stored_mwh, **tables):
+    """S beside A at $20 and B at $50. It offers spin at $1, and A at $10."""
+    return case.write(
+        generators="generator,participant,bus,reserve_qualified\nA,OA,B1,yes\nB,OB,B1,\nS,OS,B1,yes",
+        offers="generator,uol_mw,min_gen_mw,mw_1,price_1,spin_price,thirty_price\n"
+        "A,100,0,100,20,10,10\nB,100,0,100,50,,\nS,20,-20,20,1,1,1",
+        storage=f"generator,max_mwh,initial_mwh,charge_efficiency\nS,{stored_mwh},{stored_mwh},0.8",
+        **tables,
+    )
+
+
+def test_da_3_a_store_holds_the_reserve_that_it_could_give_for_half_an_hour(case):
+    """DA-3, DA-20"""
+    store(case, 4, requirements="region,product,mw\nNYCA,spin,20").run()
+    assert case.mw(column="spin_mw")["S"] == approx(8)
+    assert max(case.series("S", "rt", "spin_mw")) <= 8 + 1e-6
+
+
+def test_da_20_a_store_is_dispatched_in_real_time_and_carries_its_level(case):
+    """DA-20"""
+    # The price is $50 from 23:00, so it gives its 10 MWh, and opens the next day empty.
+    load = f"participant,zone,interval_start,mw\nLSE,Z1,,80\nLSE,Z1,{DAY} 23:00,150"
+    store(case, 10, actual_load=load).run().run("2026-07-16")
+    given = "select sum(energy_mw * seconds / 3600) from rt_schedules where resource = 'S'"
+    assert case.one(f"{given} and market_day = '{DAY}' and hour(interval_start) < 23") == 0
+    assert case.one(f"{given} and market_day = '{DAY}'") == approx(10, abs=1e-4)
+    opening = "select stored_mwh from rt_opening_state where generator = 'S' order by market_day"
+    assert case.column(opening) == approx([10, 0], abs=1e-4)
