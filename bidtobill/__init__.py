@@ -15,6 +15,7 @@ from bidtobill.verbs.benchmark_cases import import_pglib_uc, import_rts_tiled
 from bidtobill.verbs.billing import bill
 from bidtobill.verbs.cases import check, import_rts_gmlc, init, submit
 from bidtobill.verbs.demo import demo
+from bidtobill.verbs.networks import import_matpower
 from bidtobill.verbs.query import sql
 from bidtobill.verbs.replaying import backtest, import_nyiso, score, shadow
 from bidtobill.verbs.running import definitions, run, status, ui
@@ -31,6 +32,7 @@ __all__ = [
     "explain_bill",
     "explain_price",
     "explain_unit",
+    "import_matpower",
     "import_nyiso",
     "import_pglib_uc",
     "import_rts_gmlc",

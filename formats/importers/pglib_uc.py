@@ -1,24 +1,19 @@
 """A pglib-uc instance as a case whose pass 1A is the benchmark's own problem."""
 
-from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from bidtobill.formats.case.write import require_new, write_config, write_csv
+from bidtobill.formats.importers.hard_limits import FIRST_DAY, HARD_LIMITS, HARD_PRICE
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.tables.bids import CURVE_POINTS, STEPS
 from pydantic import BaseModel, Field, ValidationError
 
-FIRST_DAY = date(2020, 1, 1)
 _PLACE = "SYSTEM"
-# Dearer than any schedule, so that load and reserve are hard constraints.
-_HARD = 1e5
-OVERRIDES = {
-    "bids": {"cap": _HARD, "floor": -_HARD, "min_ramp_mw_per_min": 0.0},
+OVERRIDES = HARD_LIMITS | {
     "reserves": {"within_ramp": True},
-    "demand_curves": {"NYCA": {"spin": {"price": [_HARD]}}},
-    "penalties": {"demand": 4 * _HARD, "excess": 4 * _HARD, "low_limit": 3 * _HARD},
+    "demand_curves": {"NYCA": {"spin": {"price": [HARD_PRICE]}}},
 }
 
 

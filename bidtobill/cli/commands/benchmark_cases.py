@@ -16,7 +16,7 @@ def import_pglib_uc(
     case: CaseFolder,
 ) -> None:
     """Import a unit commitment benchmark."""
-    _show(case, bidtobill.import_pglib_uc(file, case)["note"])
+    show_notes(case, bidtobill.import_pglib_uc(file, case)["note"])
 
 
 @importers.command("rts-tiled")
@@ -29,10 +29,10 @@ def import_rts_tiled(
     seed: Annotated[int, typer.Option(min=0, help="Seeds the changes to each unit's costs.")] = 0,
 ) -> None:
     """Make a large system from copies of RTS-GMLC."""
-    _show(case, bidtobill.import_rts_tiled(source, case, tiles, day, to, seed=seed)["note"])
+    show_notes(case, bidtobill.import_rts_tiled(source, case, tiles, day, to, seed=seed)["note"])
 
 
-def _show(case: Path, notes: Iterable[str]) -> None:
+def show_notes(case: Path, notes: Iterable[str]) -> None:
     print(f"Wrote {case}.")
     for note in notes:
         print(f"- {note}")
