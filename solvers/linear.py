@@ -1,13 +1,16 @@
 """A linear program as plain arrays, and the second solver. ECOS shares no code with HiGHS."""
 
+import signal
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from bidtobill.market.arrays import Flags, Floats, Ints
 from bidtobill.market.errors import RunFailed
+from bidtobill.solvers.waiting import interruptibly
 from scipy import sparse
 
-_OPTIMAL, _NEARLY_OPTIMAL = 0, 10
+_OPTIMAL, _NEARLY_OPTIMAL, _TOOK_CTRL_C = 0, 10, -4
 _FIXED = 1e-9
 
 
@@ -53,7 +56,8 @@ def ecos_optimum(whole: LinearProgram) -> tuple[Floats, Floats]:
     sides = sparse.vstack([matrix[under], -matrix[over], identity[capped], -identity[floored]])
     limits = [upper[under], -lower[over], program.upper[capped], -program.lower[floored]]
     equalities = (sparse.csc_matrix(matrix[equal]), upper[equal]) if equal.any() else ()
-    found = ecos.solve(
+    solve = partial(
+        ecos.solve,
         program.cost,
         sparse.csc_matrix(sides),
         np.concatenate(limits),
@@ -64,6 +68,9 @@ def ecos_optimum(whole: LinearProgram) -> tuple[Floats, Floats]:
         abstol=1e-8,
         reltol=1e-10,
     )
+    found = interruptibly(solve)
+    if found["info"]["exitFlag"] == _TOOK_CTRL_C:
+        signal.raise_signal(signal.SIGINT)
     if found["info"]["exitFlag"] not in (_OPTIMAL, _NEARLY_OPTIMAL):
         raise RunFailed(f"ECOS ended with: {found['info']['infostring']}")
     values[whole.free] = found["x"]

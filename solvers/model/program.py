@@ -14,10 +14,13 @@ import highspy
 import numpy as np
 from bidtobill.market.arrays import Floats, Ints
 from bidtobill.market.errors import RunFailed
+from bidtobill.solvers.waiting import interruptibly
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 _Status = highspy.HighsModelStatus
+# An LP of this size takes well under a second.
+_BRIEF_COLUMNS = 20_000
 
 
 class Infeasible(RunFailed):
@@ -78,6 +81,14 @@ def new_highs() -> Any:
     # The thread count is process-wide, and one thread makes results repeatable.
     highs.setOptionValue("threads", 1)
     return highs
+
+
+def run(highs: Any, is_brief: bool = False) -> None:
+    """A brief solve is not worth a thread. HiGHS reads its time limit as it goes."""
+    if is_brief:
+        highs.run()
+    else:
+        interruptibly(highs.run, lambda: highs.setOptionValue("time_limit", 0.0))
 
 
 def checked(status: Any, action: str) -> None:
@@ -156,11 +167,12 @@ class Program:
         if self._solved is not None:
             self.solution = self._solved
             return self.solution
-        self.highs.run()
+        is_brief = len(self.cost) < _BRIEF_COLUMNS
+        run(self.highs, is_brief)
         if self.highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit):
             # A stale basis can stall the simplex; only a cold start settles the status.
             self.highs.clearSolver()
-            self.highs.run()
+            run(self.highs, is_brief)
         status = self.highs.getModelStatus()
         if status == _Status.kTimeLimit:
             self.highs.clearSolver()

@@ -15,7 +15,7 @@ from bidtobill.market.errors import RunFailed
 from bidtobill.solvers.model.commitment import count_of_starts, dear_starts, least_commitment
 from bidtobill.solvers.model.merit import merit_order
 from bidtobill.solvers.model.model import Model, committing
-from bidtobill.solvers.model.program import Columns, Infeasible, checked, new_highs
+from bidtobill.solvers.model.program import Columns, Infeasible, checked, new_highs, run
 
 _INTEGRAL = 1e-5
 _ABSOLUTE_GAP = 1e-3
@@ -196,7 +196,7 @@ class Search:
             highs.setSolution(len(start), np.arange(len(start)), start)
         if np.isfinite(self.work):
             highs.cbMipInterrupt += _interrupt_after(self.work / max((upper > lower).sum(), 1))
-        highs.run()
+        run(highs)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == _Status.kInfeasible:
             return True
