@@ -1,14 +1,24 @@
 """Writing files so that a reader sees the old one or the new one, never a part."""
 
+from __future__ import annotations
+
 import hashlib
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import pandas as pd
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PLAIN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}")
+# Windows keeps these names, with any extension.
+_DEVICE = re.compile(r"CON|PRN|AUX|NUL|COM\d|LPT\d", re.IGNORECASE)
 
 
 @contextmanager
@@ -23,12 +33,22 @@ def replacing(path: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def file_name(name: str) -> str:
-    """Any name as one harmless part of a path. Different names give different parts."""
-    if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}", name):
-        return name
-    plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60]
-    return f"{plain}~{hashlib.sha256(name.encode()).hexdigest()[:12]}"
+def file_names(names: Iterable[str], folder: Path) -> dict[str, str]:
+    """Each name as one harmless part of a path, legal and distinct on Windows and macOS too.
+
+    A plain name stands for itself, unless another, given or in the folder, differs only in case.
+    """
+    names, there = set(names), {path.stem for path in folder.glob("*")}
+    spellings = Counter(name.lower() for name in names | there)
+    rivals = Counter(name.lower() for name in there)
+    parts = {}
+    for name in names:
+        stem = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60]
+        marked = f"{stem}~{hashlib.sha256(name.encode()).hexdigest()[:12]}"
+        is_alone = (rivals if name in there else spellings)[name.lower()] == 1
+        is_plain = _PLAIN.fullmatch(name) and not _DEVICE.fullmatch(name)
+        parts[name] = name if is_plain and is_alone and marked not in there else marked
+    return parts
 
 
 def inert(rows: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from datetime import date, datetime, time
 from pathlib import Path
 
 import pandas as pd
-from bidtobill.formats.files import file_name, replacing
+from bidtobill.formats.files import file_names, replacing
 from bidtobill.formats.pages import template
 from bidtobill.market.config import CaseConfig
 from bidtobill.market.settlement.catalog import described
@@ -33,7 +33,8 @@ class Issue:
 def write_documents(case: Path, issue: Issue) -> None:
     folder = case / "invoices" / issue.month / f"v{issue.version}"
     everyone = {*issue.lines["participant"].unique(), *issue.last["participant"].unique()}
-    for participant in sorted(name for name in everyone if not name.startswith(ISO)):
+    stems = file_names((name for name in everyone if not name.startswith(ISO)), folder)
+    for participant, stem in sorted(stems.items()):
         lines, last = (
             rows[rows["participant"] == participant] for rows in (issue.lines, issue.last)
         )
@@ -45,9 +46,9 @@ def write_documents(case: Path, issue: Issue) -> None:
             total=charges[["amount", "before", "true_up"]].sum(),
             days=lines.groupby("market_day")["amount"].sum(),
         )
-        with replacing(folder / f"{file_name(participant)}.html") as temporary:
+        with replacing(folder / f"{stem}.html") as temporary:
             temporary.write_text(page, encoding="utf-8")
-        with replacing(folder / f"{file_name(participant)}.xlsx") as temporary:
+        with replacing(folder / f"{stem}.xlsx") as temporary:
             _write_workbook(temporary, issue, charges, lines)
 
 

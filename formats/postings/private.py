@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from bidtobill.formats.files import file_name, inert, replacing
+from bidtobill.formats.files import file_names, inert, replacing
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import Tables
 from pyarrow import csv
@@ -22,8 +22,10 @@ def post_private(case: Path, inputs: Inputs, tables: Tables) -> None:
         readable = inert(_local(rows, inputs).dropna(axis=1, how="all"))
         arrow = pa.Table.from_pandas(readable, preserve_index=False)
         posted = set()
-        for participant, positions in rows.groupby("participant").indices.items():
-            path = root / file_name(str(participant)) / file
+        own_rows = rows.groupby("participant").indices
+        folders = file_names(own_rows, root)
+        for participant, positions in own_rows.items():
+            path = root / folders[participant] / file
             with replacing(path) as temporary:
                 csv.write_csv(arrow.take(positions), temporary)
             posted.add(path)
