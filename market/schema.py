@@ -63,6 +63,10 @@ class Table:
         """Exactly the declared columns, in order and in type, with defaults for the blanks."""
         if frame is None or not len(frame):
             return self._empty.copy(deep=False)
+        return pd.DataFrame(self.arrays(frame), copy=False)
+
+    def arrays(self, frame: pd.DataFrame) -> dict[str, Any]:
+        """The columns of `conform`, bare."""
         given = dict(frame.items())
         typed: dict[str, Any] = {}
         for column in self.columns:
@@ -70,11 +74,11 @@ class Table:
             if column.default_from:
                 values = np.where(np.isnan(values), typed[column.default_from], values)
             typed[column.name] = values
-        return pd.DataFrame(typed, copy=False)
+        return typed
 
     @cached_property
     def _empty(self) -> pd.DataFrame:
-        return pd.DataFrame({c.name: pd.Series(dtype=DTYPES[c.kind]) for c in self.columns})
+        return pd.DataFrame({c.name: _none(c.kind) for c in self.columns}, copy=False)
 
 
 def _typed(column: Column, values: pd.Series | None, length: int) -> Any:
@@ -91,6 +95,13 @@ def _typed(column: Column, values: pd.Series | None, length: int) -> Any:
             dtype
         )
     return values.to_numpy(copy=True) if isinstance(dtype, np.dtype) else values.array.copy()
+
+
+@cache
+def _none(kind: Kind) -> Any:
+    """Empty, so every table can share it."""
+    dtype = _PANDAS_TYPES[kind]
+    return np.empty(0, dtype) if isinstance(dtype, np.dtype) else pd.array([], dtype=dtype)
 
 
 @cache

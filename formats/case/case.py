@@ -12,7 +12,7 @@ from bidtobill.formats.case.config import read_config
 from bidtobill.formats.case.relations import network_faults, table_faults
 from bidtobill.formats.case.sheets import Window, files_in, listing, misnamed, plain, read_sheet
 from bidtobill.formats.example.generator import generated_rows
-from bidtobill.formats.lake.store import Block, Lake
+from bidtobill.formats.lake.store import Block, Lake, Stored
 from bidtobill.market.clock import MarketDay
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.inputs import Inputs
@@ -38,6 +38,7 @@ class Case:
         self.tariff = Tariff.named(self.config.tariff, self.config.overrides)
         # Snapshots that a run has just validated, for its steps to take without reading again.
         self.held: dict[tuple[str, date], Inputs] = {}
+        self.last_read: dict[str, Stored] = {}
         self._parsed: dict[Path, tuple[object, _Parsed]] = {}
 
     @property

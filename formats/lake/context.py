@@ -152,7 +152,11 @@ class Context:
                 raise RunFailed(
                     f"{asset} has not been made for {self.date}; run the steps before it first"
                 )
-            self._stored[asset] = found
+            # The steps of a run read many of the same tables.
+            last = self._case.last_read.get(asset)
+            if last is None or (last.key, last.lineage) != (found.key, found.lineage):
+                last = self._case.last_read[asset] = found
+            self._stored[asset] = last
         return self._stored[asset]
 
     def _note(self, asset: str) -> None:

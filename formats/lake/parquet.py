@@ -31,14 +31,10 @@ def arrow_schema(table: Table) -> pa.Schema:
 
 def to_arrow(table: Table, frame: pd.DataFrame) -> pa.Table:
     """Typed, and in an order that does not depend on the order of the rows given."""
-    frame = table.conform(frame)
     arrays = []
-    for column in table.columns:
-        values = frame[column.name]
+    for column, values in zip(table.columns, table.arrays(frame).values(), strict=True):
         if column.kind == "money":
-            whole = (
-                pa.array(values.to_numpy()).cast(pa.decimal128(19, 0)).cast(pa.decimal128(18, 0))
-            )
+            whole = pa.array(values).cast(pa.decimal128(19, 0)).cast(pa.decimal128(18, 0))
             arrays.append(whole.view(MONEY))
         else:
             arrays.append(pa.array(values, from_pandas=True).cast(ARROW_TYPES[column.kind]))
