@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from urllib.request import Request, urlopen
 
+from bidtobill.formats.lake.store import Stored
+
 # An environment variable, so that a case from someone else can never call an address.
 WEBHOOK_VARIABLE = "BIDTOBILL_WEBHOOK"
 _TIMEOUT_S = 10
@@ -24,6 +26,12 @@ def alert(case_name: str, period: str, step: str, message: str) -> None:
         urlopen(request, timeout=_TIMEOUT_S).close()
     except (OSError, ValueError) as error:
         print(f"The webhook could not be called: {error}", file=sys.stderr)
+
+
+def alert_if_late(case_name: str, stored: Stored) -> None:
+    checks = stored["checks"]
+    for detail in checks["detail"][~checks["passed"] & (checks["name"] == "on_time")]:
+        alert(case_name, stored.key, stored.asset, detail)
 
 
 @contextmanager

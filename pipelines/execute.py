@@ -5,14 +5,18 @@ from contextlib import contextmanager, nullcontext
 from datetime import date, timedelta
 
 import pandas as pd
+from bidtobill.assets.billing import bill_month
 from bidtobill.assets.timeline import TIMELINE
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.lake.context import Context
 from bidtobill.formats.lake.day import require_passed
+from bidtobill.formats.lake.invoices import store_version
 from bidtobill.formats.lake.software import software
 from bidtobill.formats.lake.step import Step
 from bidtobill.formats.lake.store import Artifact, Source, Stored
+from bidtobill.formats.lake.views import write_catalog
 from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.pipelines.alerts import alerting
 from bidtobill.pipelines.status import DayStatus
 
 _SHOWN_FAULTS = 20
@@ -59,6 +63,15 @@ def attempt(case: Case, day: date, step: Step) -> Iterator[None]:
             lake.note_failure(key, step.name, str(error))
             raise
         lake.note_failure(key, step.name, None)
+
+
+def issue_invoices(case: Case, month: str) -> int:
+    """Returns how many; none if nothing has changed."""
+    with case.lake.lock(month), alerting(case.config.name, month, "invoices"):
+        tables = bill_month(case, month)
+        store_version(case.lake, month, tables)
+        write_catalog(case.lake.root)
+    return len(tables.get("invoices", ()))
 
 
 def run_plainly(case: Case, day: date, steps: Sequence[Step]) -> None:

@@ -1,43 +1,22 @@
 """The Dagster instance that the CLI, the UI and the daemon share."""
 
 import hashlib
-import os
 import shutil
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import dagster as dg
 from bidtobill.formats.case.case import Case
-from bidtobill.formats.files import replacing
 from bidtobill.pipelines.alerts import alert
+from bidtobill.pipelines.history import dagster_home
 from filelock import FileLock, Timeout
 from sqlalchemy.exc import SQLAlchemyError
 
 OWN_RUN = "bidtobill/command_line"
-_ABANDONED = "Its process ended before it finished."
+OWN = "own"
+ABANDONED = "Its process ended before it finished."
 _DATABASES = ("history", "schedules")
-# One run at a time, so that schedules and backfills never write the same day together.
-_SETTINGS = """\
-telemetry:
-  enabled: false
-nux:
-  enabled: false
-concurrency:
-  runs:
-    max_concurrent_runs: 1
-"""
-
-
-def dagster_home(case_folder: Path) -> Path:
-    """`DAGSTER_HOME` where it is set; otherwise the case keeps its own."""
-    if named := os.environ.get("DAGSTER_HOME"):
-        Path(named).mkdir(parents=True, exist_ok=True)
-        return Path(named).resolve()
-    home = case_folder / ".dagster"
-    if not (home / "dagster.yaml").exists():
-        with replacing(home / "dagster.yaml") as temporary:
-            temporary.write_text(_SETTINGS)
-    return home
 
 
 def open_instance(case_folder: Path) -> dg.DagsterInstance:
@@ -61,7 +40,7 @@ def open_instance(case_folder: Path) -> dg.DagsterInstance:
 def case_tag(instance: dg.DagsterInstance, case_folder: Path) -> str:
     """Tells cases apart where they share an instance."""
     if Path(instance.root_directory).resolve() == (case_folder / ".dagster").resolve():
-        return "own"
+        return OWN
     return hashlib.sha256(bytes(case_folder)).hexdigest()[:16]
 
 
@@ -75,10 +54,22 @@ def fail_abandoned(instance: dg.DagsterInstance, case: Case, every_run: bool = F
     started = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
     for run in instance.get_runs(dg.RunsFilter(statuses=started, tags=tags)):
         key = run.tags.get("dagster/partition", "")
-        with suppress(Timeout, SQLAlchemyError), ExitStack() as held:
-            for name in {key, key[: len("YYYY-MM")]} - {""}:
-                held.enter_context(case.lake.lock(name).acquire(blocking=False))
+        with suppress(SQLAlchemyError), idle(case, key) as is_idle:
             # It may have ended while the lock was being taken.
-            if instance.get_runs_count(dg.RunsFilter(run_ids=[run.run_id], statuses=started)):
-                instance.report_run_failed(run, _ABANDONED)
-                alert(case.config.name, key, "run", _ABANDONED)
+            if is_idle and instance.get_runs_count(dg.RunsFilter([run.run_id], statuses=started)):
+                instance.report_run_failed(run, ABANDONED)
+                alert(case.config.name, key, "run", ABANDONED)
+
+
+@contextmanager
+def idle(case: Case, partition: str) -> Iterator[bool]:
+    """Whether no process is at work on the day or its month. If so, none starts meanwhile."""
+    with ExitStack() as held:
+        try:
+            for name in {partition, partition[: len("YYYY-MM")]} - {""}:
+                held.enter_context(case.lake.lock(name).acquire(blocking=False))
+        except Timeout:
+            held.close()
+            yield False
+        else:
+            yield True

@@ -1,33 +1,28 @@
-"""Materializing days and months in this process, as runs that the UI shows."""
+"""Running days and months in this process."""
 
 import ctypes
 import gc
 import platform
-import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date
+from functools import partial
 
-import dagster as dg
 import pyarrow as pa
 from bidtobill.assets.snapshots import SNAPSHOTS
-from bidtobill.assets.timeline import THROUGH, steps_in
+from bidtobill.assets.timeline import THROUGH, TIMELINE, steps_in
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.snapshot import take_snapshot
 from bidtobill.formats.lake.step import Step
 from bidtobill.formats.lake.views import write_catalog
-from bidtobill.market.errors import RunFailed
-from bidtobill.pipelines.alerts import alert
-from bidtobill.pipelines.definitions import definitions
-from bidtobill.pipelines.execute import warm_up
-from bidtobill.pipelines.graph.site import Site
-from bidtobill.pipelines.instance import OWN_RUN, case_tag, fail_abandoned, open_instance
+from bidtobill.market.clock import month_of
+from bidtobill.pipelines.alerts import alert, alert_if_late, alerting
+from bidtobill.pipelines.execute import attempt, issue_invoices, run_step, warm_up
+from bidtobill.pipelines.history import INTERRUPTED, is_watched, noted
 from bidtobill.pipelines.interrupts import interruptible
 from bidtobill.pipelines.status import DayStatus
-from sqlalchemy.exc import SQLAlchemyError
 
 Progress = Callable[[date, Step, float], None]
-_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 def run_days(
@@ -89,28 +84,35 @@ def bill(case: Case, month: str) -> None:
 @contextmanager
 def _materializer(
     case: Case, last_day: date, progress: Callable[[Step, float], None]
-) -> Iterator[Callable[[Sequence[str], str], None]]:
-    with interruptible(), warnings.catch_warnings(), open_instance(case.path) as instance:
-        warnings.simplefilter("ignore", dg.BetaWarning)
-        warnings.simplefilter("ignore", dg.PreviewWarning)
-        fail_abandoned(instance, case)
-        job = definitions(
-            Site(lambda: case, through=last_day), progress
-        ).resolve_implicit_global_asset_job_def()
+) -> Iterator[Callable[[list[str], str], None]]:
+    with interruptible(), ExitStack() as stack:
+        if is_watched(case.path):
+            from bidtobill.pipelines.watched import through_dagster
 
-        def run(names: Sequence[str], key: str) -> None:
+            materialize = stack.enter_context(through_dagster(case, last_day, progress))
+        else:
+            materialize = partial(_unwatched, case, progress)
+
+        def run(assets: list[str], key: str) -> None:
             try:
-                job.execute_in_process(
-                    _QUIET,
-                    instance=instance,
-                    partition_key=key,
-                    asset_selection=[dg.AssetKey(name) for name in names],
-                    tags={OWN_RUN: case_tag(instance, case.path)},
-                )
-            except (dg.DagsterExecutionInterruptedError, KeyboardInterrupt):
-                alert(case.config.name, key, "run", "It was interrupted.")
-                raise KeyboardInterrupt from None
-            except (dg.DagsterError, SQLAlchemyError) as error:
-                raise RunFailed(str(error.__cause__ or error)) from error
+                materialize(assets, key)
+            except KeyboardInterrupt:
+                alert(case.config.name, key, "run", INTERRUPTED)
+                raise
 
         yield run
+
+
+def _unwatched(
+    case: Case, progress: Callable[[Step, float], None], assets: list[str], key: str
+) -> None:
+    day = date.fromisoformat(key)
+    with noted(case.path, key, assets) as note:
+        if "invoices" in assets:
+            issue_invoices(case, month_of(day))
+        for step in (step for step in TIMELINE if step.names[0] in assets):
+            with alerting(case.config.name, day, step.name), attempt(case, day, step):
+                for stored in run_step(case, day, step, partial(progress, step)):
+                    note.made[stored.asset] = stored.version
+                    alert_if_late(case.config.name, stored)
+            progress(step, 1)

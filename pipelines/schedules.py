@@ -11,6 +11,7 @@ from bidtobill.formats.case.snapshot import NoInputs, take_snapshot
 from bidtobill.market.clock import days_between, month_of
 from bidtobill.market.errors import BadInput
 from bidtobill.market.schema import Snapshot
+from bidtobill.pipelines.graph.recording import record_notes
 from bidtobill.pipelines.graph.site import Site
 from bidtobill.pipelines.instance import OWN_RUN, case_tag, fail_abandoned
 from bidtobill.pipelines.jobs import Jobs
@@ -94,6 +95,7 @@ def catch_up(site: Site, jobs: Jobs) -> dg.SensorDefinition:
     def sensor(context: dg.SensorEvaluationContext) -> Tick:
         case, instance, now = site.open_case(), context.instance, datetime.now(UTC)
         fail_abandoned(instance, case)
+        record_notes(instance, site)
         # Ticks from before the daemon first ran do not count.
         since = _handled(case, context.cursor) or now
         context.update_cursor(since.isoformat())

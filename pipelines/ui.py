@@ -6,9 +6,18 @@ import sys
 from contextlib import suppress
 
 from bidtobill.formats.case.case import Case
-from bidtobill.pipelines.instance import dagster_home, fail_abandoned, open_instance
+from bidtobill.market.errors import BadInput
+from bidtobill.pipelines.graph.recording import record_notes
+from bidtobill.pipelines.graph.site import Site
+from bidtobill.pipelines.history import dagster_home, ui_lock
+from bidtobill.pipelines.instance import fail_abandoned, open_instance
+from bidtobill.pipelines.interrupts import interruptible
+from filelock import Timeout
 
 HOST = "127.0.0.1"
+# A run takes the lock for a moment, to see whether anyone has it.
+_LOCK_WAIT_S = 2
+_STOP_S = 5
 _WORKSPACE = """\
 load_from:
   - python_module:
@@ -19,9 +28,18 @@ load_from:
 
 def serve(case: Case, port: int) -> int:
     """Run until interrupted, and return the exit code."""
+    try:
+        with ui_lock(case.path).acquire(_LOCK_WAIT_S):
+            return _serve(case, port)
+    except Timeout:
+        raise BadInput("`bidtobill ui` is already running on this case") from None
+
+
+def _serve(case: Case, port: int) -> int:
     home = dagster_home(case.path)
     with open_instance(case.path) as instance:
         fail_abandoned(instance, case, every_run="DAGSTER_HOME" not in os.environ)
+        record_notes(instance, Site(lambda: case))
     workspace = home / "bidtobill-workspace.yaml"
     workspace.write_text(_WORKSPACE)
     environment = os.environ | {"DAGSTER_HOME": str(home), "BIDTOBILL_CASE": str(case.path)}
@@ -37,9 +55,13 @@ def serve(case: Case, port: int) -> int:
         "-p",
         str(port),
     ]
-    with subprocess.Popen(command, env=environment, cwd=home) as server:
-        # Ctrl-C reaches the server too, which then needs a moment to stop its children.
+    with interruptible(), subprocess.Popen(command, env=environment, cwd=home) as server:
         with suppress(KeyboardInterrupt):
             return server.wait()
-        server.wait()
+        # Ctrl-C reaches the server too, which then needs a moment to stop its children. A signal
+        # to this process alone has to be passed on.
+        try:
+            server.wait(_STOP_S)
+        except subprocess.TimeoutExpired:
+            server.terminate()
     return 0

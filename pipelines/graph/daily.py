@@ -13,10 +13,10 @@ from bidtobill.formats.lake.context import Context
 from bidtobill.formats.lake.step import Asset, Step
 from bidtobill.formats.lake.store import Stored
 from bidtobill.formats.lake.views import write_catalog
-from bidtobill.pipelines.alerts import alert, alerting
+from bidtobill.pipelines.alerts import alert_if_late, alerting
 from bidtobill.pipelines.execute import attempt, checked, run_step
 from bidtobill.pipelines.graph.backfill import Backfill
-from bidtobill.pipelines.graph.metadata import asset_metadata, day_metadata
+from bidtobill.pipelines.graph.metadata import asset_metadata, check_results, day_metadata
 from bidtobill.pipelines.graph.site import Site
 from bidtobill.pipelines.status import DayStatus
 
@@ -95,13 +95,12 @@ def _report(
     if key in context.selected_asset_keys:
         output = context.assets_def.get_output_name_for_asset_key(key)
         yield dg.Output(None, output, metadata, dg.DataVersion(stored.version))
-        yield from _check_results(context, site, asset, checks)
+        yield from _check_results(context, key, checks)
     elif stored.version != before:
         # It was not asked for, but had to be made on the way.
         tags = {"dagster/data_version": stored.version}
         yield dg.AssetMaterialization(key, metadata=metadata, partition=stored.key, tags=tags)
-    for late in checks[~checks["passed"] & (checks["name"] == "on_time")].itertuples():
-        alert(case.config.name, stored.key, asset.name, late.detail)
+    alert_if_late(case.config.name, stored)
 
 
 def _check_again(
@@ -113,20 +112,12 @@ def _check_again(
         raise dg.Failure(f"{asset.name} has not been made for any day")
     reader = Context(TIMELINE, step, case, date.fromisoformat(days[-1]))
     reader.asset = asset
-    yield from _check_results(context, site, asset, checked(reader))
+    yield from _check_results(context, site.key(asset.name), checked(reader))
 
 
 def _check_results(
-    context: dg.AssetExecutionContext, site: Site, asset: Asset, outcomes: pd.DataFrame
+    context: dg.AssetExecutionContext, key: dg.AssetKey, outcomes: pd.DataFrame
 ) -> Iterator[dg.AssetCheckResult]:
-    severity, key = dg.AssetCheckSeverity, site.key(asset.name)
-    for check in asset.checks:
-        if dg.AssetCheckKey(key, check.name) in context.selected_asset_check_keys:
-            faults = outcomes.loc[(outcomes["name"] == check.name) & ~outcomes["passed"], "detail"]
-            yield dg.AssetCheckResult(
-                asset_key=key,
-                check_name=check.name,
-                passed=faults.empty,
-                severity=severity.ERROR if check.blocking else severity.WARN,
-                metadata={"faults": "\n".join(faults)} if len(faults) else {},
-            )
+    for result in check_results(key, outcomes):
+        if dg.AssetCheckKey(key, str(result.check_name)) in context.selected_asset_check_keys:
+            yield result

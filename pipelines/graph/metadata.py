@@ -1,6 +1,6 @@
 """What the Dagster UI shows about an asset and about each of its materializations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import dagster as dg
@@ -156,3 +156,14 @@ def day_metadata(site: Site, asset: Asset, stored: Stored, timezone: str) -> dic
     if "notices" in rows:
         metadata["notices"] = "\n".join(stored["notices"]["message"])
     return metadata
+
+
+def check_results(key: dg.AssetKey, outcomes: pd.DataFrame) -> Iterator[dg.AssetCheckResult]:
+    for row in outcomes.itertuples():
+        yield dg.AssetCheckResult(
+            asset_key=key,
+            check_name=row.name,
+            passed=bool(row.passed),
+            severity=dg.AssetCheckSeverity.ERROR if row.blocking else dg.AssetCheckSeverity.WARN,
+            metadata={} if row.passed else {"faults": row.detail},
+        )

@@ -6,7 +6,10 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pandas as pd
 import pytest
+from bidtobill.formats.case.case import Case
 from bidtobill.pipelines import schedules
+from bidtobill.pipelines.graph.recording import record_notes
+from bidtobill.pipelines.graph.site import Site
 from bidtobill.pipelines.instance import OWN_RUN, open_instance
 from dagster._core.remote_origin import (
     RegisteredCodeLocationOrigin,
@@ -154,6 +157,7 @@ def test_a_run_whose_process_has_gone_is_failed_with_an_alert_and_blocks_nothing
 
 def steps_run(case):
     with open_instance(case.path) as instance:
+        record_notes(instance, Site(lambda: Case(case.path)))
         return [
             (run.tags["dagster/partition"][-2:], len(run.asset_selection))
             for run in instance.get_runs(ascending=True)
