@@ -8,7 +8,7 @@ import pytest
 from bidtobill.formats.lake.views import write_catalog
 
 import bidtobill
-from tests.support import DAY, SmallCase, lake_hashes
+from tests.support import DAY, SmallCase, fixed_load, lake_hashes
 
 
 @pytest.mark.parametrize(
@@ -43,6 +43,22 @@ def test_an_open_catalog_blocks_no_run_and_a_moved_case_works(case, tmp_path):
     assert list(bidtobill.status(moved)["status"]) == ["partial", "done"]
     with duckdb.connect(str(moved / "lake" / "catalog.duckdb"), read_only=True) as notebook:
         assert notebook.sql("select sum(amount) from ledger").fetchall() == [(0,)]
+
+
+def test_a_copied_catalog_refuses_until_it_is_written_for_the_copy(case, tmp_path):
+    def load_mw(folder):
+        with duckdb.connect(str(folder / "lake" / "catalog.duckdb"), read_only=True) as notebook:
+            return notebook.sql("select max(energy_mw) from da_schedules").fetchall()
+
+    write_catalog(case.write().clear().path / "lake")
+    copy = SmallCase(shutil.copytree(case.path, tmp_path / "copy"))
+    copy.edit(load_bids=fixed_load(50)).clear()
+    with pytest.raises(duckdb.Error, match="copied or moved"):
+        load_mw(copy.path)
+    bidtobill.status(copy.path)
+    assert (load_mw(case.path), load_mw(copy.path)) == ([(80,)], [(50,)])
+    # The header's storage version, of which DuckDB 1.4 reads 64 to 67.
+    assert (copy.path / "lake" / "catalog.duckdb").read_bytes()[12:16] == bytes([64, 0, 0, 0])
 
 
 @pytest.mark.slow

@@ -1,0 +1,10 @@
+"""Print pip constraints that hold each dependency at the floor that pyproject.toml gives it."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
+for requirement in project["dependencies"] + project["optional-dependencies"]["cluster"]:
+    if floor := re.match(r"([\w-]+)>=([\w.]+)", requirement):
+        print(f"{floor[1]}=={floor[2]}")
