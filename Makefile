@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := pipelines assets audit solvers formats market
 TREE := build/lint
+FLOORS := build/floors
 
-.PHONY: demo test test-slow soak lint docs bench
+.PHONY: demo test test-slow test-floors soak lint docs bench
 
 demo: .venv/installed
 	$(BIN)/bidtobill demo
@@ -12,7 +13,16 @@ test: .venv/installed
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-slow: .venv/installed
-	$(BIN)/pytest -m slow -n 2 --dist worksteal
+	$(BIN)/pytest -m "slow and not floors" -n 2 --dist worksteal
+
+# The wheel, with the oldest release of each dependency that pyproject.toml allows.
+test-floors: .venv/installed
+	rm -rf $(FLOORS) && $(PYTHON) -m venv $(FLOORS)
+	$(BIN)/python .ci/floors.py > $(FLOORS)/constraints.txt
+	$(FLOORS)/bin/python -m pip install --quiet --no-compile --constraint $(FLOORS)/constraints.txt \
+		".[cluster]" pytest pytest-xdist
+	env -u PYTHONDONTWRITEBYTECODE $(FLOORS)/bin/pytest -m "" -n 2 --dist worksteal \
+		tests/test_installed.py tests/pipelines/test_graph.py tests/formats/test_reading.py
 
 FIRST ?= 0
 COUNT ?= 300
@@ -39,6 +49,7 @@ bench: .venv/installed .peers/installed
 
 docs: .venv/installed
 	$(BIN)/python docs/reference.py
+	$(BIN)/python docs/lineage.py
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

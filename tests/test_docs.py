@@ -9,6 +9,7 @@ import pytest
 from bidtobill.pipelines.status import ASSETS
 from bidtobill.solvers.model.market import FAMILIES
 
+from docs import lineage
 from docs.reference import refreshed
 from tests.support import cli
 
@@ -48,6 +49,10 @@ def test_every_asset_and_constraint_family_is_described():
 
 def test_the_generated_reference_is_current():
     assert [path.name for path, text in PAGES.items() if refreshed(text) != text] == []
+
+
+def test_the_picture_of_the_lineage_is_current():
+    assert lineage.PICTURE.read_text(encoding="utf-8") == lineage.picture()
 
 
 def test_every_link_leads_somewhere():

@@ -52,6 +52,7 @@ print(*sorted(job.name for job in defs.jobs), "execute_plan" in app.tasks)"""
     assert python(code, case.path).strip() == said
 
 
+@pytest.mark.floors
 @pytest.mark.slow
 def test_the_example_runs_from_bids_to_invoice_through_the_commands(tmp_path):
     for command in (
