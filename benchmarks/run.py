@@ -161,7 +161,16 @@ def parts(scratch: Path) -> None:
         row(name, *(f"{s:.2f}" for s in (*plain[name], simulated[name][0])))
 
 
-SECTIONS = {section.__name__: section for section in (day, parts, pglib, scale, backfill)}
+def small(scratch: Path) -> None:
+    """One unit and one load for a day, in a new case: the least of five runs."""
+    from tests.support import DAY, SmallCase
+
+    header("Case", "CPU s")
+    cases = (SmallCase(scratch / f"small-{n}").write({}, {"certify_every": 25}) for n in range(5))
+    row("one unit", f"{min(bidtobill('run', c.path, '--day', DAY).cpu_s for c in cases):.1f}")
+
+
+SECTIONS = {section.__name__: section for section in (small, day, parts, pglib, scale, backfill)}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:

@@ -51,7 +51,7 @@ def run_blocks(
     case: Case, days: Sequence[date], through: str, force: bool, jobs: int, run: RunBlock = run_here
 ) -> None:
     validate(case, days, steps_in(*THROUGH[through]))
-    blocks = split(days, jobs)
+    blocks, others = split(days, jobs), set(multiprocessing.active_children())
     with ProcessPoolExecutor(
         len(blocks), multiprocessing.get_context("spawn"), end_with_parent
     ) as pool:
@@ -61,6 +61,11 @@ def run_blocks(
         try:
             for result in running:
                 result.result()
+        except KeyboardInterrupt:
+            # It may have reached this process alone, and the pool would wait for every block.
+            for child in set(multiprocessing.active_children()) - others:
+                child.terminate()
+            raise
         except BrokenProcessPool:
             raise RunFailed("a block's process was killed; the same command resumes it") from None
     write_catalog(case.lake.root)

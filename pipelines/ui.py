@@ -3,10 +3,9 @@
 import os
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from bidtobill.formats.case.case import Case
-from bidtobill.market.errors import BadInput
 from bidtobill.pipelines.graph.recording import record_notes
 from bidtobill.pipelines.graph.site import Site
 from bidtobill.pipelines.history import dagster_home, ui_lock
@@ -28,18 +27,19 @@ load_from:
 
 def serve(case: Case, port: int) -> int:
     """Run until interrupted, and return the exit code."""
-    try:
-        with ui_lock(case.path).acquire(_LOCK_WAIT_S):
-            return _serve(case, port)
-    except Timeout:
-        raise BadInput("`bidtobill ui` is already running on this case") from None
+    with ExitStack() as held:
+        is_alone = False
+        with suppress(Timeout):
+            held.enter_context(ui_lock(case.path).acquire(_LOCK_WAIT_S))
+            is_alone = "DAGSTER_HOME" not in os.environ
+        with open_instance(case.path) as instance:
+            fail_abandoned(instance, case, every_run=is_alone)
+            record_notes(instance, Site(lambda: case))
+        return _serve(case, port)
 
 
 def _serve(case: Case, port: int) -> int:
     home = dagster_home(case.path)
-    with open_instance(case.path) as instance:
-        fail_abandoned(instance, case, every_run="DAGSTER_HOME" not in os.environ)
-        record_notes(instance, Site(lambda: case))
     workspace = home / "bidtobill-workspace.yaml"
     workspace.write_text(_WORKSPACE)
     environment = os.environ | {"DAGSTER_HOME": str(home), "BIDTOBILL_CASE": str(case.path)}

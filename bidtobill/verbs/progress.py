@@ -1,7 +1,7 @@
 """The progress bar, on standard error."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 
 from rich.console import Console
@@ -34,6 +34,8 @@ def progress_bar(
             )
             bar.update(task, completed=done, description=f"{day} {step.name:<14}")
             if step is steps[-1] and share == 1:
-                console.print(f"{day} done", highlight=False)
+                # No one may be reading any more. Rich exits if it finds the pipe closed.
+                with suppress(OSError, SystemExit):
+                    console.print(f"{day} done", highlight=False)
 
         yield advance
