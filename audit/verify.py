@@ -6,8 +6,9 @@ from datetime import date
 import pandas as pd
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.lake.context import Context
-from bidtobill.formats.lake.day import LakeDay
+from bidtobill.formats.lake.day import LakeDay, failed_checks
 from bidtobill.formats.lake.invoices import latest_version, version_part
+from bidtobill.formats.lake.software import is_other_software
 from bidtobill.formats.lake.step import Asset, Timeline
 from bidtobill.formats.lake.store import Lake
 from bidtobill.market.clock import month_of
@@ -28,23 +29,29 @@ def verify_day(case: Case, day: date, timeline: Timeline) -> pd.DataFrame:
         if path.stem not in status.stored
     ]
     mixed = status.mixed()
-    for name, artifact in status.stored.items():
-        found.append((name, "hashes", [f"{table} was altered" for table in artifact.altered()]))
+    altered = {name: artifact.altered() for name, artifact in status.stored.items()}
+    noted: set[tuple[str, str]] = set()
+    for name in status.stored:
+        found.append((name, "hashes", [f"{table} was altered" for table in altered[name]]))
         found.append((name, "lineage", ["it was made from other inputs"] * (name in mixed)))
     for step in timeline:
         context = Context(timeline, step, case, day)
         for asset in step.assets:
             if all(name in status.stored for name in (asset.name, *asset.inputs)):
-                found += _checks(context, asset)
+                outcomes, own = list(_checks(context, asset)), status.stored[asset.name]
+                found += outcomes
+                is_intact = not any(altered[name] for name in (asset.name, *asset.inputs))
+                if is_intact and asset.name not in mixed and is_other_software(own):
+                    failed_then = failed_checks(own["checks"])
+                    noted |= {(asset.name, t) for _, t, _ in outcomes if t not in failed_then}
     found += _invoices(status.lake, month_of(day))
     order = {name: n for n, name in enumerate(assets)}
-    return pd.DataFrame(
-        [
-            (artifact, test, not faults, "; ".join(faults[:3]) or None)
-            for artifact, test, faults in sorted(found, key=lambda f: order.get(f[0], len(order)))
-        ],
-        columns=["artifact", "test", "passed", "detail"],
-    )
+    rows = []
+    for artifact, test, faults in sorted(found, key=lambda f: order.get(f[0], len(order))):
+        said = "; ".join(faults[:3]) or None
+        outcome = (True, None, said) if (artifact, test) in noted else (not faults, said, None)
+        rows.append((artifact, test, *outcome))
+    return pd.DataFrame(rows, columns=["artifact", "test", "passed", "detail", "note"])
 
 
 def _checks(context: Context, asset: Asset) -> Iterator[Finding]:

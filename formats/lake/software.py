@@ -5,7 +5,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from bidtobill.formats.lake.store import Source
+from bidtobill.formats.lake.store import Source, Stored
 
 
 @cache
@@ -18,3 +18,7 @@ def software() -> tuple[Source, ...]:
                 digest.update(path.read_bytes())
     names = ("bidtobill", "cvxpy", "highspy", "ecos", "scikit-learn")
     return (("version", "code", digest.hexdigest()), *(("version", n, version(n)) for n in names))
+
+
+def is_other_software(artifact: Stored) -> bool:
+    return artifact.hashes("version") != {name: release for _, name, release in software()}

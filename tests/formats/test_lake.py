@@ -5,6 +5,7 @@ from pathlib import Path
 
 import duckdb
 import pytest
+from bidtobill.assets import settlement
 from bidtobill.formats.lake.views import write_catalog
 
 import bidtobill
@@ -91,3 +92,21 @@ def test_a_format_1_case_and_lake_open_whole(tmp_path):
     assert case.by_key("select participant, amount from invoices")["LSE"] == -24 * 120 * 50
     assert bidtobill.verify(case.path, DAY)["passed"].all()
     assert case.run("2026-07-16").bill()["LSE"] == -2 * 24 * 120 * 50
+
+
+def test_verify_tells_an_altered_day_from_one_that_older_software_made(tmp_path, monkeypatch):
+    def dearer(book):
+        lines = settle(book)
+        return lines.assign(amount=lines["amount"] * 2)
+
+    old = Path(shutil.copytree(Path(__file__).parent / "format_1", tmp_path / "old"))
+    new, settle = SmallCase(tmp_path / "new").write().run().path, settlement.settle
+    monkeypatch.setattr(settlement, "settle", dearer)
+    monkeypatch.setattr(settlement.checks, "unbalanced", lambda ledger: ledger["a_new_column"])
+    found = bidtobill.verify(old, DAY).set_index("test")
+    assert found["passed"].all()
+    assert "LSE's da_energy is off by $144,000.00" in found["note"]["recomputed"]
+    assert "could not be checked" in found["note"]["sums_to_zero"]
+    assert not bidtobill.verify(new, DAY).set_index("test")["passed"]["recomputed"]
+    (old / "lake" / "daily_usage" / f"market_day={DAY}" / "ledger.parquet").write_bytes(b"")
+    assert not bidtobill.verify(old, DAY).set_index("test")["passed"]["recomputed"]

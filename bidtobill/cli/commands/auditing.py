@@ -20,11 +20,14 @@ AnswerFormat = Annotated[
 def verify(case: CaseFolder, day: DayOption, form: FormatOption = Format.TABLE) -> None:
     """Check a stored day's hashes, schedules, prices and ledger. Exit 1 if any is wrong."""
     tests = bidtobill.verify(case, day)
-    failed = tests[~tests["passed"]]
+    failed, noted = tests[~tests["passed"]], tests[tests["note"].notna()]
     if form is not Format.TABLE:
         show_frame(tests, form)
     elif len(failed):
-        show_frame(failed.drop(columns="passed"))
+        show_frame(failed.drop(columns=["passed", "note"]))
+    elif len(noted):
+        print(f"{day} is unaltered. Other software made it, and today's rules differ:")
+        show_frame(noted[["artifact", "test", "note"]])
     else:
         print(
             f"{day} is sound: {len(tests)} tests of {tests['artifact'].nunique()} artifacts pass."
