@@ -1,6 +1,7 @@
 """The day's ledger."""
 
 from bidtobill.audit import ledger as checks
+from bidtobill.audit import second_settlement
 from bidtobill.formats.lake.context import Context
 from bidtobill.formats.lake.step import Asset, Check, Step
 from bidtobill.formats.lake.store import Artifact
@@ -56,6 +57,14 @@ def _ledger_differs(context: Context) -> list[str]:
     return differences or ["its lines are not those that settlement gives"]
 
 
+def _second_settlement(context: Context) -> dict[str, list[str]]:
+    return second_settlement.faults(context.inputs("meter_inputs"), context.table)
+
+
+def _in_sql(name: str, description: str) -> Check:
+    return Check(name, description, lambda context: context.shared(_second_settlement)[name])
+
+
 CHECKS = (
     Check(
         "sums_to_zero",
@@ -67,11 +76,10 @@ CHECKS = (
         "Each pass-through account ends the day empty.",
         lambda context: checks.left_in_accounts(context.table("ledger")),
     ),
-    Check(
-        "billed_once",
-        "Every metered MWh is billed exactly once.",
-        lambda context: checks.misbilled(book_of(context), context.table("ledger")),
-    ),
+    _in_sql("billed_once", "Every metered MWh is billed exactly once."),
+    _in_sql("settled_twice", "A second settlement, in SQL, gives the same amounts."),
+    _in_sql("right_payer", "Each cost is recovered from those whom the tariff names."),
+    _in_sql("capped", "No guarantee passes the cost of its offer."),
 )
 
 

@@ -117,7 +117,8 @@ def performance_charge(book: Book, ledger: Lines) -> Lines:
     if not book.inputs.tariff["settlement.performance_charges"]:
         return NONE
     off_mw = np.abs(book.actual_mw - book.output("agc_mw"))
-    return _at_regulation_price(book, off_mw * (book.regulating | (off_mw > _tolerance_mw(book))))
+    is_past = off_mw > _tolerance_mw(book) + NEGLIGIBLE_MW
+    return _at_regulation_price(book, off_mw * (book.regulating | is_past))
 
 
 def self_supply(book: Book, ledger: Lines) -> Lines:
@@ -141,7 +142,8 @@ def _at_regulation_price(book: Book, mw: Floats) -> Lines:
     the ISO has backed down for voltage."""
     offers, fleet = book.offers("rt"), book.fleet
     exempt = fleet.intermittent[:, None] | (fleet.table[["exempt"]].to_numpy() & ~offers.flexible)
-    exempt |= (book.actual_mw >= offers.uol_mw) & (book.actual_mw < book.output("agc_mw"))
+    at_limit = book.actual_mw >= offers.uol_mw - NEGLIGIBLE_MW
+    exempt |= at_limit & (book.actual_mw < book.output("agc_mw"))
     exempt |= book.backed_down_for_voltage
     price = supplier_price(book, "rt", "regulation")
     return lines(book, "rt", book.suppliers, -mw * ~exempt * book.hours("rt") * (price != 0), price)

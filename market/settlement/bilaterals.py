@@ -11,7 +11,7 @@ import pandas as pd
 from bidtobill.market.arrays import Floats
 from bidtobill.market.schema import stacked
 from bidtobill.market.settlement.book import Book
-from bidtobill.market.settlement.energy import contract_load, deviations
+from bidtobill.market.settlement.energy import contract_flows, contract_load, deviations
 from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
 from bidtobill.market.transactions import endpoints, serves_load
 
@@ -42,13 +42,11 @@ class Contracts:
             source["end"] == "generator", book.fleet.names.get_indexer(terms["source"]), -1
         )
         owner = np.where(unit >= 0, book.fleet.texts("participant")[unit], terms["participant"])
-        delivered, supplied = _totals(book, "da", source, sink, unit)
+        delivered, supplied = _day_ahead(book, source, sink, unit)
         if market == "rt":
-            in_real_time, hour = _totals(book, "rt", source, sink, unit), book.hour_of_interval
-            delivered, supplied = (
-                in_real_time[0] - delivered[:, hour],
-                in_real_time[1] - supplied[:, hour],
-            )
+            flows, hour = book.once(contract_flows), book.hour_of_interval
+            delivered = book.grid("rt", flows, _TERMS, terms, "delivered_mw") - delivered[:, hour]
+            supplied = book.grid("rt", flows, _TERMS, terms, "supplied_mw") - supplied[:, hour]
         return cls(source, sink, source.assign(participant=owner), delivered, supplied)
 
 
@@ -144,26 +142,18 @@ def import_guarantee(book: Book, ledger: Lines) -> Lines:
     return lines(book, "rt", who, mwh * (margin > 0), margin)
 
 
-def _totals(
-    book: Book, market: str, source: pd.DataFrame, sink: pd.DataFrame, unit: np.ndarray
+def _day_ahead(
+    book: Book, source: pd.DataFrame, sink: pd.DataFrame, unit: np.ndarray
 ) -> tuple[Floats, Floats]:
     """MW delivered, and the part of them that the seller supplies."""
-    rows = book.results[f"{market}_transactions"]
-    scheduled = book.grid(
-        market, rows if market == "rt" else rows[rows["firm"]], _TERMS, source, "mw"
-    )
-    if market == "rt":
-        to_load = book.grid("rt", contract_load(book), _TERMS, sink, "energy_mw")
-        # J III.4 goes by dispatch: a meter that falls short is the generator's own imbalance.
-        follows_output = book.fleet.table[["exempt"]].to_numpy()
-        output = np.where(follows_output, book.actual_mw, book.output("base_point_mw"))
-    else:
-        load = book.results["da_schedules"].query("kind == 'bilateral'")
-        to_load = -book.grid("da", load, ["resource", "participant", "location"], sink, "energy_mw")
-        output = book.generators("da", "energy_mw")
+    rows = book.results["da_transactions"]
+    scheduled = book.grid("da", rows[rows["firm"]], _TERMS, source, "mw")
+    load = book.results["da_schedules"].query("kind == 'bilateral'")
+    to_load = -book.grid("da", load, ["resource", "participant", "location"], sink, "energy_mw")
     delivered = np.where(sink[["product"]] == "load", to_load, scheduled)
     asked = (unit[:, None] == unit) @ delivered
-    share = np.minimum(output[unit].clip(0) / np.maximum(asked, 1e-9), 1)
+    sold_mw = book.generators("da", "energy_mw")[unit].clip(0)
+    share = np.minimum(sold_mw / np.maximum(asked, 1e-9), 1)
     supplied = np.where(unit[:, None] >= 0, delivered * share, delivered)
     return delivered, np.where(
         source[["end"]] == "proxy", np.minimum(scheduled, delivered), supplied

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Floats
+from bidtobill.market.reserves import PRODUCTS
 from bidtobill.market.schema import stacked
 from bidtobill.market.settlement.book import POSITION, Book
 from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
+from bidtobill.market.settlement.own_doing import SAME_MW
 from bidtobill.market.transactions import endpoints, serves_load
 
 _PICKUPS = ("reserve_pickup", "large_reserve_pickup", "max_gen_pickup")
@@ -61,19 +63,46 @@ def deviations(book: Book) -> tuple[pd.DataFrame, Floats]:
     return who, book.grid("rt", taken, POSITION, who, "energy_mw") - day_ahead_mw
 
 
-def contract_load(book: Book) -> pd.DataFrame:
-    """ST-3: real-time MW that contracts deliver to load. An exempt unit's follow its output."""
+def contract_flows(book: Book) -> pd.DataFrame:
+    """ST-3: `rt_transactions`, with the MW delivered and the part that the seller supplies.
+
+    A generator supplies as far as it is dispatched: a meter that falls short is its own imbalance.
+    An exempt one's contracts follow its output, unless it holds regulation or reserves (J III.5).
+    """
     rows = book.results["rt_transactions"]
-    rows = rows[serves_load(book.inputs, rows)] if len(rows) else rows
-    mw = rows["bid_mw"].where(rows["firm"], rows["mw"]).to_numpy()
+    rows = rows[(rows["kind"] != "wheel") & rows["source"].notna() & rows["sink"].notna()]
+    if not len(rows):
+        return rows.assign(to_load=False, delivered_mw=0.0, supplied_mw=0.0)
+    to_load, source = serves_load(book.inputs, rows), endpoints(book.inputs, rows["source"])["end"]
+    asked_mw = rows["bid_mw"].where(rows["firm"] & to_load, rows["mw"])
+    holds = sum(book.generators("rt", f"{product}_mw") for product in PRODUCTS) > SAME_MW
+    follows = book.fleet.table[["exempt"]].to_numpy() & ~holds
+    given_mw = np.where(follows, book.actual_mw, book.output("base_point_mw")).clip(0)
     unit = book.fleet.names.get_indexer(rows["source"])
-    follows = (unit >= 0) & book.fleet.table["exempt"].to_numpy()[unit]
-    if follows.any():
-        asked = pd.Series(mw, rows.index).groupby([rows["source"], rows["interval_start"]])
-        output = book.actual_mw[unit, book.starts("rt").get_indexer(rows["interval_start"])].clip(0)
-        share = np.minimum(output / np.maximum(asked.transform("sum").to_numpy(), 1e-9), 1)
-        mw = np.where(follows, mw * share, mw)
+    at = unit, book.starts("rt").get_indexer(rows["interval_start"])
+    all_asked_mw = asked_mw.groupby([rows["source"], rows["interval_start"]]).transform("sum")
+    supplied_mw = np.select(
+        [source == "generator", source == "proxy"],
+        [
+            asked_mw * np.minimum(given_mw[at] / np.maximum(all_asked_mw, 1e-9), 1),
+            np.minimum(asked_mw, rows["mw"]),
+        ],
+        asked_mw,
+    )
+    reset = to_load & (source == "generator") & follows[at]
+    return rows.assign(
+        to_load=to_load,
+        delivered_mw=np.where(reset, supplied_mw, asked_mw),
+        supplied_mw=supplied_mw,
+    )
+
+
+def contract_load(book: Book) -> pd.DataFrame:
+    """ST-3: real-time MW that contracts deliver to load."""
+    rows = book.once(contract_flows)
+    rows = rows[rows["to_load"]]
     sink = endpoints(book.inputs, rows["sink"])[["location_type", "location"]]
+    mw = rows["delivered_mw"]
     return rows.assign(resource=rows["transaction"], kind="load", energy_mw=mw, **sink)
 
 

@@ -67,16 +67,17 @@ def voltage_lost_opportunity(book: Book, ledger: Lines) -> Lines:
         book.results["input_generator_outages"], "generator", book.starts("rt"), names
     )
     offered_mw = np.fmax(np.fmax.reduce(offers.step_end_mw, axis=1), offers.uol_mw)
-    original_mw = np.minimum(asked.mean("original_mw", book.actual_mw), offered_mw)
+    original_mw = np.minimum(np.nan_to_num(asked.mean("original_mw")), offered_mw)
     original_mw = np.fmin(original_mw, outages.numbers("limit_mw"))
     # Where a derate carries the ISO's order, output below the base point is the unit's own lag.
-    by_derate = offers.uol_mw < original_mw
+    by_derate = offers.uol_mw < original_mw - NEGLIGIBLE_MW
     new_mw = np.maximum(book.actual_mw, np.where(by_derate, book.output("base_point_mw"), 0))
     in_service = (book.generators("rt", "committed") > 0) & (book.actual_mw > SAME_MW)
     given_up_mw = (in_service * (original_mw - new_mw).clip(0)).round(6)
     cost = offers.energy_cost(new_mw, new_mw + given_up_mw)
     rate = book.lbmp - cost / np.maximum(given_up_mw, NEGLIGIBLE_MW)
-    return lines(book, "rt", book.suppliers, given_up_mw * book.hours("rt") * (rate > 0), rate)
+    mwh = given_up_mw * asked.covered * book.hours("rt")
+    return lines(book, "rt", book.suppliers, mwh * (rate > 0), rate)
 
 
 def _loss_not_incurred(book: Book) -> Floats:
@@ -115,7 +116,7 @@ def _loss_by_own_choice(book: Book) -> Floats:
     forced_mw = np.minimum(book.once(OwnDoing.of).forced_mw, instructed_output_mw(book))
     cost = offers.running_cost(forced_mw) - (was_on | is_on) * offers.running_cost(needed_mw)
     loss = (cost - (forced_mw - needed_mw) * book.lbmp).clip(0)
-    return loss * (forced_mw > needed_mw + SAME_MW) * book.hours("rt")
+    return loss * is_running(book) * (forced_mw > needed_mw + SAME_MW) * book.hours("rt")
 
 
 def _extra_start_cost(book: Book) -> Floats:
@@ -124,9 +125,9 @@ def _extra_start_cost(book: Book) -> Floats:
     started = book.generators("rt", "started") > 0
     due = (book.awarded("started") > 0) & (np.diff(book.hour_of_interval, prepend=-1) > 0)
     spared = (due & is_on & ~started).sum(axis=1, keepdims=True)
-    own = started & ~was_on
+    own = started & ~was_on & _ever_in_run(is_on, is_running(book))
     paid = own & (own.cumsum(axis=1) <= own.sum(axis=1, keepdims=True) - spared)
-    return book.generators("rt", "startup_cost") * (paid & _ever_in_run(is_on, is_running(book)))
+    return book.generators("rt", "startup_cost") * paid
 
 
 def _ever_in_run(on: Flags, holds: Flags) -> Flags:

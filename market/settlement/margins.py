@@ -79,7 +79,7 @@ def _energy_lost(book: Book) -> Floats:
     sold, sold_mw = _sold(book), book.awarded("energy_mw")
     kept_mw = np.minimum(np.maximum(book.actual_mw, book.output("ramped_mw")), sold_mw)
     saved = sold.running_cost(sold_mw) - is_running(book) * sold.running_cost(kept_mw)
-    return (kept_mw < sold_mw) * ((sold_mw - kept_mw) * book.lbmp - saved)
+    return (kept_mw < sold_mw - SAME_MW) * ((sold_mw - kept_mw) * book.lbmp - saved)
 
 
 def _capacity_lost(book: Book, product: str) -> Floats:

@@ -1,0 +1,94 @@
+-- ST-9, ST-10; ASM 4.6.4, 6.7.4: the real-time formulas of docs/guarantees.md.
+-- Only if: from units where departs
+
+create table margins as
+with departures as (
+    select conduct.*, da as da_offer, rt as rt_offer,
+        conduct.generator in (select generator from offers where min_gen_mw < 0) as stores_energy,
+        greatest(output_mw, ramped_mw) as kept_mw, least(forced_mw, instructed_mw) as forced_to_mw,
+        if(committed, sold_mw, if(on_line, coalesce(rt.min_gen_mw, 0), 0)) as unforced_mw
+    from conduct
+    left join offers rt on rt.rowid = offer_id
+    left join offers da on da.rowid = sold_offer_id
+    where departs
+), on_services as (
+    select generator, at_s, sum(beyond) as beyond, sum(positive(beyond)) as gained,
+        sum(if(still_offered, lost, least(lost, 0))) as lost
+    from (
+        select generator, at_s, bid_for(rt_offer, product) as rt_bid,
+            coalesce(bid_for(da_offer, product), 0) as da_bid,
+            positive(held_mw - award_mw) * (price - coalesce(rt_bid, 0)) as beyond,
+            positive(award_mw - held_mw) * (price - da_bid) as lost,
+            rt_bid <= da_bid and (product <> 'regulation' or not exceeds(award_mw, rt_offer.regulation_mw))
+                as still_offered
+        from services
+        join departures using (generator, at_s)
+    )
+    group by all
+), on_energy as (
+    select *, running and (not committed or exceeds(instructed_mw, sold_mw)) as is_beyond,
+        if(is_beyond, (instructed_mw - sold_mw) * lbmp + positive((paid_mw - instructed_mw) * lbmp)
+            - (cost(rt_offer, instructed_mw) - if(committed, cost(rt_offer, sold_mw), 0)), 0) as energy_beyond,
+        if(exceeds(sold_mw, kept_mw), (sold_mw - kept_mw) * lbmp
+            - (cost(da_offer, sold_mw) - if(running, cost(da_offer, kept_mw), 0)), 0) as energy_lost,
+        if(running and exceeds(forced_to_mw, unforced_mw), positive(
+            cost(rt_offer, forced_to_mw) - if(committed or on_line, cost(rt_offer, unforced_mw), 0)
+            - (forced_to_mw - unforced_mw) * lbmp), 0) as forced_loss,
+        da_offer.flexible and flexible and not intermittent and not stores_energy
+            and not exceeds(sold_mw + awards_mw, uol_mw)
+            and if(sold_mw > 0, not exceeds(sold_mw, able_mw), exceeds(able_mw, 0))
+            and not raised_least and not is_backed_down as cut_by_the_iso
+    from departures
+)
+select generator, participant, at_s, hour, in_large_pickup,
+    coalesce(rt_offer.self_committed, false) or stores_energy as unguaranteed,
+    (energy_beyond + coalesce(beyond, 0)) * hours as beyond,
+    (positive(energy_beyond) + coalesce(gained, 0)) * hours as gained,
+    least(energy_lost + coalesce(lost, 0), if(cut_by_the_iso, null, 0)) * hours as lost,
+    forced_loss * hours as forced_loss
+from on_energy
+left join on_services using (generator, at_s);
+
+insert into lines
+select 'damap', participant, generator, 'rt', hour * 3600, 1, positive(sum(lost - gained)), null
+from margins
+group by all;
+
+insert into lines
+with runs as (
+    select generator, at_s, started, startup_cost, committed, running, on_line,
+        sum(started::int) over (partition by generator order by at_s) as run
+    from conduct
+    where generator in (select generator from units where started and not committed)
+), starts as (
+    from runs
+    qualify bool_or(running and on_line) over (partition by generator, run) and started and not committed
+), avoided as (
+    select generator, count(*) as starts_avoided
+    from schedules
+    join units on generator = resource and units.at_s = schedules.at_s
+    where market = 'da' and kind = 'generator' and schedules.started and on_line and not units.started
+    group by all
+), paid_starts as (
+    select generator, at_s, startup_cost
+    from starts
+    left join avoided using (generator)
+    qualify row_number() over (partition by generator order by at_s desc) > coalesce(starts_avoided, 0)
+), netted as (
+    -- The share of each hour's gains that margin assurance has already taken off.
+    select generator, hour, clamp(sum(lost) / nullif(sum(gained), 0), 0, 1) as netted_share
+    from margins
+    group by all
+), adjustments as (
+    select resource as generator, at_s, quantity * rate as adjustment
+    from lines
+    where charge = 'regulation_adjustment'
+)
+select if(in_large_pickup, 'pickup_bpcg', 'rt_bpcg'), participant, generator, 'rt', 0, 1, positive(sum(
+    coalesce(startup_cost, 0) + gained * netted_share - beyond - coalesce(adjustment, 0) - forced_loss)), null
+from margins
+join netted using (generator, hour)
+left join paid_starts using (generator, at_s)
+left join adjustments using (generator, at_s)
+where not unguaranteed
+group by all;

@@ -1,0 +1,44 @@
+-- ST-8; ASM 4.9, 4.11: the regulation price on output that is off its instruction.
+-- Only if: from units where output_mw <> instruction_mw
+
+-- ASM 4.11.3: an exempt unit loses its exemption by bidding flexible, but wind and sun keep theirs.
+-- A unit that gives its whole limit is exempt too.
+create table shortfalls as
+select generator, participant, at_s, hours, regulating, output_mw, instruction_mw,
+    instruction_mw - output_mw as short_mw,
+    abs(short_mw) > tariff('settlement.shortfall_tolerance') * uol_mw + 1e-5 as past_tolerance, price
+from units
+anti join backed_down using (generator, at_s)
+join rt_reserve_prices on region = 'NYCA' and product = 'regulation' and second_of(interval_start) = at_s
+where short_mw <> 0 and price <> 0 and not intermittent and (flexible or not exempt)
+    and not (short_mw > 0 and output_mw >= uol_mw - 1e-5);
+
+-- ASM 4.11.1: the whole shortfall, once output is under a limit that trails a rising instruction.
+insert into lines
+with suspects as (
+    from shortfalls
+    where not tariff('settlement.performance_charges')
+        and not regulating and past_tolerance and short_mw > 0 and instruction_mw > 0
+), history as (
+    select generator, tariff('settlement.shortfall_time_constant_s') as lag_s, list({
+        at_s: at_s, seconds: end_s - at_s,
+        limit_mw: instruction_mw - tariff('settlement.shortfall_tolerance') * uol_mw
+    } order by at_s) as limits
+    from units
+    semi join suspects using (generator)
+    group by generator
+)
+select 'under_generation', participant, generator, 'rt', at_s, -short_mw * hours, price, null
+from suspects
+join history using (generator)
+where output_mw + 1e-5 < list_reduce([l for l in limits if l.at_s <= at_s], lambda earlier, now: {
+    at_s: now.at_s, seconds: now.seconds,
+    limit_mw: least(now.limit_mw,
+        (lag_s * positive(earlier.limit_mw) + now.seconds * now.limit_mw) / (lag_s + now.seconds))
+}).limit_mw;
+
+-- ASM 4.9, 4.11.2
+insert into lines
+select 'performance_charge', participant, generator, 'rt', at_s, -abs(short_mw) * hours, price, null
+from shortfalls
+where tariff('settlement.performance_charges') and (regulating or past_tolerance);
