@@ -5,28 +5,31 @@ from bidtobill.formats.lake.context import Context
 from bidtobill.formats.lake.step import Asset, Step
 from bidtobill.formats.postings.private import post_private
 from bidtobill.formats.postings.public import post_real_time
+from bidtobill.market.errors import RunFailed
 from bidtobill.market.schema import Tables
 
-_DAY_AHEAD = (
-    "load_forecast",
-    "da_reference_levels",
-    "da_schedules",
-    "da_offers",
-    "da_transactions",
-    "da_flows",
-    "da_storage",
-    "da_opening_state",
-)
+_AHEAD = ("load_forecast", "da_schedules", "da_offers", "da_transactions", "da_storage")
+_DAY_AHEAD = (*_AHEAD, "da_reference_levels", "da_flows", "da_opening_state", "valid_transactions")
 
 
 def _commit(context: Context) -> Tables:
-    """RTC and RTD take turns, so the whole day is run here. The next two assets read it out."""
-    from bidtobill.solvers.real_time.run import run_real_time
+    """RTC and RTD take turns, so both are run here. The next two assets read it out."""
+    from bidtobill.solvers.real_time.run import Earlier, run_real_time
 
-    inputs = context.inputs("rt_inputs")
-    carried = context.carried("rt_closing_state"), context.carried("rt_flows")
-    room = run_real_time(inputs, context.tables(*_DAY_AHEAD), *carried, context.progress)
-    return context.keep(room).commitment_tables()
+    inputs, ahead = context.inputs("rt_inputs"), context.ahead
+    if context.yesterday is not None and "rt_closing_state" not in context.yesterday:
+        raise RunFailed(
+            f"real time for {context.day.plus(-1)} stopped part way; run that day to its end first"
+        )
+    ran = run_real_time(
+        inputs,
+        context.tables(*_DAY_AHEAD),
+        context.yesterday,
+        {name: ahead.table(name) for name in _AHEAD} if ahead.stored else None,
+        Earlier(*context.so_far("rt_inputs").values()),
+        context.progress,
+    )
+    return context.keep(ran).commitment_tables()
 
 
 def _price(context: Context) -> Tables:
@@ -40,9 +43,8 @@ def _dispatch(context: Context) -> Tables:
 
 def _post(context: Context) -> Tables:
     inputs, folder = context.inputs("rt_inputs"), context.folder
-    post_real_time(
-        folder, inputs, context.tables("rt_prices", "rt_hourly_prices", "rt_reserve_prices")
-    )
+    prices = ("rt_prices", "rt_hourly_prices", "rt_reserve_prices", "rt_advisory_prices")
+    post_real_time(folder, inputs, context.tables(*prices))
     post_private(folder, inputs, context.tables("rt_schedules", "rt_transactions"))
     return {}
 
@@ -52,7 +54,7 @@ RT_COMMITMENT = Asset(
     "RTC: quick starts and stops, transactions and mitigation (RT-1 to RT-3).",
     _commit,
     makes=("rt_commitments", "rt_opening_state", "rt_mitigations", "solves", "notices"),
-    reads=("rt_inputs", "load_forecast", "pass_1a", "pass_1c", "pass_6"),
+    reads=("rt_inputs", "bid_close", "load_forecast", "pass_1a", "pass_1c", "pass_6"),
 )
 RT_PRICING = Asset(
     "rt_pricing",
@@ -75,6 +77,7 @@ RT_DISPATCH = Asset(
         "rt_flows",
         "rt_balance",
         "rt_closing_state",
+        "rt_state",
         "rt_agc",
         "rt_control_errors",
         "bid_validation",
@@ -83,11 +86,12 @@ RT_DISPATCH = Asset(
         "relaxations",
     ),
     reads=("rt_commitment",),
-    checks=checks.schedule_checks("rt"),
+    checks=(*checks.schedule_checks("rt"), checks.LAST_RESORT),
+    audits=(checks.LAST_RESORT,),
 )
 RT_POSTING = Asset(
     "rt_posting",
-    "Real-time prices in NYISO's layout, and each participant's own schedules (BP-11).",
+    "RTD's and RTC's prices in NYISO's layout, and each participant's schedules (BP-11, BP-15).",
     _post,
     reads=("rt_inputs", "rt_pricing", "rt_dispatch"),
 )
@@ -98,6 +102,7 @@ STEPS = (
         "real-time",
         (RT_COMMITMENT, RT_PRICING, RT_DISPATCH),
         carries=True,
+        looks_ahead_at=("load_forecast", "pass_6", "da_posting"),
     ),
     Step("rt_posting", "real_time", "real-time", (RT_POSTING,)),
 )

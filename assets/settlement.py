@@ -6,6 +6,7 @@ from bidtobill.formats.lake.context import Context
 from bidtobill.formats.lake.step import Asset, Check, Step
 from bidtobill.formats.lake.store import Artifact
 from bidtobill.formats.postings.public import post_guarantees
+from bidtobill.market.errors import RunFailed
 from bidtobill.market.schema import Tables
 from bidtobill.market.settlement.book import Book
 from bidtobill.market.settlement.catalog import GUARANTEES
@@ -34,6 +35,8 @@ def _book(context: Context) -> Book:
 
 
 def _settle(context: Context) -> Tables:
+    if "rt_closing_state" not in context.of("rt_dispatch"):
+        raise RunFailed(f"real time for {context.day} stopped part way; run it to its end first")
     book = book_of(context)
     return {"ledger": settle(book), **daily_statistics(book)}
 

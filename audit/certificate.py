@@ -1,7 +1,7 @@
 """The price certificate: stored prices are optimal duals of the stored pricing problems."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,14 @@ class Pricing:
         by_variable = (self.variables[name].to_numpy() for name in ("cost", "lower", "upper"))
         by_row = (self.rows[name].to_numpy() for name in ("lower", "upper"))
         return LinearProgram(self.matrix, *by_variable, *by_row)
+
+    @property
+    def unnudged(self) -> LinearProgram:
+        """The problem before DA-20 added a little load to it, to find the price of the next MW."""
+        program, nudge_mw = self.program, self.rows["nudge_mw"].to_numpy()
+        return replace(
+            program, row_lower=program.row_lower - nudge_mw, row_upper=program.row_upper - nudge_mw
+        )
 
     @cached_property
     def outputs(self) -> pd.DataFrame:
@@ -115,12 +123,16 @@ def second_opinion(results: Results) -> Tables:
         try:
             if problem.matrix.nnz > _ECOS_MOST_ENTRIES:
                 raise RunFailed("the problem is too large for ECOS")
-            values, other = ecos_optimum(problem.program)
+            values, other = ecos_optimum(problem.unnudged)
         except RunFailed as cause:
             when = results.inputs.day.local(results.starts[problem.first])
             unsolved.append(f"The prices of {when} were not tested for uniqueness: {cause}.")
             continue
-        objectives = cost @ problem.variables["value"].to_numpy(), cost @ values
+        objectives = (
+            cost @ problem.variables["value"].to_numpy()
+            - duals @ problem.rows["nudge_mw"].to_numpy(),
+            cost @ values,
+        )
         needed, at = problem.of_kind("requirement"), problem.outputs
         reserve = [(d / problem.rows["hours"].to_numpy())[needed["row"]] for d in (duals, other)]
         lbmp = problem.lbmp(duals), problem.lbmp(other)

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from bidtobill.audit import capped, certificate, deliverable, followable, system
+from bidtobill.audit import capped, certificate, deliverable, followable, midnight, system
+from bidtobill.audit.last_resort import last_resort
 from bidtobill.audit.stored import Results
 from bidtobill.audit.units import StoredUnits
 from bidtobill.formats.lake.context import Context
@@ -69,6 +70,13 @@ def schedule_checks(market: str) -> tuple[Check, ...]:
     checks = (
         *(of_units(*law) for law in _OF_UNITS),
         Check(
+            "midnight",
+            "The day opens as the last one closed, and minimum times run on.",
+            lambda c: midnight.unbroken(
+                c.shared(_units, market), c.opened_from(f"{market}_closing_state")
+            ),
+        ),
+        Check(
             "balance",
             "Supply equals demand plus losses.",
             lambda c: system.balance(results_of(c, market)),
@@ -80,3 +88,13 @@ def schedule_checks(market: str) -> tuple[Check, ...]:
         ),
     )
     return tuple(replace(check, reads=_SCHEDULES_READ[market]) for check in checks)
+
+
+# What has been dispatched cannot be taken back, so this one warns and stops nothing.
+LAST_RESORT = Check(
+    "last_resort",
+    "No unit that could have helped stands idle while load is shed or a line is overloaded.",
+    lambda context: last_resort(context.shared(_units, "rt")),
+    _SCHEDULES_READ["rt"],
+    blocking=False,
+)

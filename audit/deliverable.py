@@ -35,10 +35,7 @@ def reserves(units: StoredUnits) -> list[str]:
 def deliverable(units: StoredUnits) -> list[str]:
     """No reserve is held in a minimum down time, or beyond the energy in a store."""
     results, held, tariff = units.results, _held(units), units.results.inputs.tariff
-    down_min = units.minutes_since_change
-    if units.is_real_time:
-        opened_min = units.opening[["hours"]].fillna(np.inf).to_numpy() * 60
-        down_min = np.where(np.isinf(down_min), opened_min + units.elapsed_min[:-1], down_min)
+    down_min = units.minutes_in_state if units.is_real_time else units.minutes_since_change
     rests = ~units.on & (down_min < results.unit("min_down_h") * 60 - units.grace_min)
     reserve_mw = held["spin"] + held["nonsync"] + held["thirty"]
     text = "it holds {} MW of reserve within its minimum down time"

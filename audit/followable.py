@@ -30,7 +30,7 @@ def limits(units: StoredUnits) -> list[str]:
     else:
         least = units.least
     least = least - results.relaxed("low_limit", names)
-    most = np.where(on | units.is_out, np.maximum(units.upper, 0), np.inf)
+    most = np.where(on | (units.derate_mw <= 0), np.maximum(units.upper, 0), np.inf)
     is_off = ~on & ((results.schedule.texts("state") == "off") | (not units.is_real_time))
     return [
         *results.said(~results.schedule.present, names, "it has no schedule"),
@@ -110,7 +110,7 @@ def minimum_times(units: StoredUnits) -> list[str]:
     for unit in np.flatnonzero((changes.sum(axis=1) > 1) & ~units.always_on).tolist():
         for first, last in pairwise(np.flatnonzero(changes[unit]).tolist()):
             what = "run" if units.on[unit, first] else "down"
-            least_h = _least_h(units, unit, first, last, what)
+            least_h = binding_time_h(units, unit, first, last, what)
             lasted_min = units.elapsed_min[last] - units.elapsed_min[first]
             if lasted_min < least_h * _HOUR_MIN - units.grace_min:
                 faults.append(
@@ -126,7 +126,7 @@ def emergency_rate(units: StoredUnits) -> Floats:
     return rate.fillna(np.inf).to_numpy()[:, None]
 
 
-def _least_h(units: StoredUnits, unit: int, first: int, last: int, what: str) -> float:
+def binding_time_h(units: StoredUnits, unit: int, first: int, last: int, what: str) -> float:
     """The minimum time that holds from `first` to `last`, less what may give way."""
     results, name = units.results, units.names[[unit]]
     least_h = float(results.units[f"min_{what}_h"].iloc[unit])

@@ -99,6 +99,13 @@ class StoredUnits:
         changed_at = np.where(self.on != self.was_on, self.elapsed_min[:-1], -np.inf)
         return self.elapsed_min[:-1] - np.maximum.accumulate(changed_at, axis=1)
 
+    @cached_property
+    def minutes_in_state(self) -> Floats:
+        """The same, counting from before midnight for a unit that has not changed since."""
+        opened_min = self.opening[["hours"]].fillna(np.inf).to_numpy() * 60
+        within = self.minutes_since_change
+        return np.where(np.isinf(within), opened_min + self.elapsed_min[:-1], within)
+
     def minutes_between(self, one: Floats, other: Floats) -> Floats:
         """The time to move between two outputs at the normal rates, range by range."""
         unit = self.results.unit

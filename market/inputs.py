@@ -2,6 +2,7 @@
 
 import datetime
 import json
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,8 @@ class Inputs:
     config: CaseConfig
     tariff: Tariff
     tables: Mapping[str, pd.DataFrame]
+    # For a day that is under way: how far real time is to run.
+    until: pd.Timestamp | None = None
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         """A case table; empty, with its columns, when the case has none."""
@@ -43,6 +46,7 @@ class Inputs:
             "case": self.config.model_dump(mode="json", exclude={"settings", "overrides"}),
             "settings": self.settings.model_dump(mode="json"),
             "tariff": self.tariff.values,
+            "clock": {} if self.until is None else {"until": self.until.isoformat()},
         }
         settings = pd.DataFrame(
             [(s, k, json.dumps(v)) for s, values in sections.items() for k, v in values.items()],
@@ -58,7 +62,7 @@ class Inputs:
     def restored(cls, day: datetime.date, stored: Mapping[str, pd.DataFrame]) -> "Inputs":
         """The reverse of `stored`. Values that an older snapshot lacks take their defaults."""
         settings = stored["input_settings"]
-        sections: dict[str, dict[str, object]] = {"case": {}, "settings": {}, "tariff": {}}
+        sections: dict[str, dict[str, object]] = defaultdict(dict)
         for section, name, value in settings[["section", "name", "value"]].itertuples(index=False):
             sections[section][name] = json.loads(value)
         config = CaseConfig.model_validate({**sections["case"], "settings": sections["settings"]})
@@ -68,7 +72,13 @@ class Inputs:
             if name.startswith(SNAPSHOT_PREFIX) and name != "input_settings"
         }
         tariff = Tariff({**published(config.tariff), **sections["tariff"]})
-        return cls(settings["snapshot"].iloc[0], day, config, tariff, tables)
+        return cls(settings["snapshot"].iloc[0], day, config, tariff, tables, until_in(stored))
+
+
+def until_in(snapshot: Mapping[str, pd.DataFrame]) -> pd.Timestamp | None:
+    """How far a stored snapshot takes real time, if not to the day's end."""
+    values = snapshot["input_settings"].loc[lambda rows: rows["section"] == "clock", "value"]
+    return pd.Timestamp(json.loads(values.iloc[0])) if len(values) else None
 
 
 def notices(stage: str, *messages: str) -> Tables:

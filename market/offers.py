@@ -82,10 +82,12 @@ class Offers(OverTime):
         """From a table laid out like `offers`, `da_offers` or `rt_offers`."""
         return cls.held(in_force(table, "generator", starts, fleet.names), steps)
 
-    def table(self, fleet: Fleet, starts: pd.DatetimeIndex) -> pd.DataFrame:
-        """The reverse of `of`: a row at each hour, and at each change within one."""
+    def table(
+        self, fleet: Fleet, starts: pd.DatetimeIndex, midnight: pd.Timestamp | None = None
+    ) -> pd.DataFrame:
+        """The reverse of `of`: a row at each hour from `midnight`, and at each change in one."""
         changed = np.zeros_like(self.offered)
-        changed[:, (starts - starts[0]).seconds % 3600 == 0] = True
+        changed[:, (starts - (midnight or starts[0])).seconds % 3600 == 0] = True
         for field in fields(self):
             values = np.nan_to_num(getattr(self, field.name).astype(float), nan=np.inf)
             differs = values[..., 1:] != values[..., :-1]
@@ -199,6 +201,15 @@ class Offers(OverTime):
         begins = self.step_edges(self.min_gen_mw, np.full_like(mw, np.inf))[:, :-1]
         used = begins < mw[:, None] - NEGLIGIBLE_MW
         return np.fmax.reduce(np.where(used, self.step_price, np.nan), axis=1)
+
+    def with_steps(self, steps: int) -> "Offers":
+        """With blank steps added, to make this many."""
+        blank = [(0, 0), (0, steps - self.step_price.shape[1]), (0, 0)]
+        longer = {
+            n: np.pad(getattr(self, n), blank, constant_values=np.nan)
+            for n in ("step_end_mw", "step_price")
+        }
+        return replace(self, **longer)
 
     def of_units(self, units: Ints) -> "Offers":
         return Offers(**{name: values[units] for name, values in vars(self).items()})

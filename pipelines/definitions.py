@@ -8,6 +8,7 @@ from bidtobill.pipelines.graph.daily import Progress, daily_assets
 from bidtobill.pipelines.graph.monthly import invoice_assets
 from bidtobill.pipelines.graph.site import LakeReader, Site
 from bidtobill.pipelines.jobs import jobs
+from bidtobill.pipelines.live import live
 from bidtobill.pipelines.schedules import catch_up, schedules
 
 
@@ -15,14 +16,14 @@ def definitions(site: Site, progress: Progress = lambda step, share: None) -> dg
     """They name no executor or logger, so that they merge with any project's own."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dg.BetaWarning)
-        named = jobs(site)
+        named, (live_job, live_schedule) = jobs(site), live(site)
         return dg.Definitions(
             assets=[
                 *(daily_assets(step, site, progress) for step in TIMELINE),
                 invoice_assets(site),
             ],
-            jobs=list(named.values()),
-            schedules=schedules(site, named),
+            jobs=[*named.values(), live_job],
+            schedules=[*schedules(site, named), live_schedule],
             sensors=[catch_up(site, named)],
             resources={site.reader_key: LakeReader(site)},
         )

@@ -42,6 +42,7 @@ def run_step(
         tables = context.hold(asset.make(context))
         checks = checked(context)
         sources = [*(("input", name, versions[name]) for name in asset.inputs), *carried]
+        sources += context.ahead.sources
         if not asset.inputs:
             sources += [("set", name, str(value)) for name, value in case.overridden.items()]
         artifact = Artifact({**tables, "checks": checks}, (*sources, *software()))

@@ -16,6 +16,7 @@ from bidtobill.formats.case.snapshot import take_snapshot
 from bidtobill.formats.lake.step import Step
 from bidtobill.formats.lake.views import write_catalog
 from bidtobill.market.clock import month_of
+from bidtobill.market.errors import RunFailed
 from bidtobill.pipelines.alerts import alert, alert_if_late, alerting
 from bidtobill.pipelines.execute import attempt, issue_invoices, run_step, warm_up
 from bidtobill.pipelines.history import INTERRUPTED, is_watched, noted
@@ -36,25 +37,63 @@ def run_days(
     """Run the days in order. All their inputs are validated before the lake is touched.
 
     Steps that are current are skipped, unless that would leave a single day with nothing to do.
+    A block is not `alone`: other processes are at work on the days that follow it.
     """
+    case.afresh, case.blind_on = force, None if alone else days[-1]
     steps, lake = steps_in(*THROUGH[through]), case.lake
     validate(case, days, steps)
     warm_up(case, steps)
     current = days[0]
+    failure: tuple[date, RunFailed] | None = None
     with _materializer(case, days[-1], lambda step, share: progress(current, step, share)) as run:
-        for current in days:
+        for current, own in _in_timeline_order(case, days, steps):
+            if failure and current >= failure[0]:
+                break
             with lake.lock(str(current)):
-                _hold(case, current, steps)
+                _hold(case, current, own)
                 lake.sweep(str(current))
-                due = steps if force else DayStatus(case, current).due(steps)
-                if due := due or (steps if alone and len(days) == 1 else []):
-                    run([name for step in due for name in step.names], str(current))
-                if steps[-1] not in due:
-                    progress(current, steps[-1], 1)
+                due = own if force else DayStatus(case, current).due(own)
+                if not due and alone and len(days) == 1 and case.until is None:
+                    due, case.afresh = own, True
+                try:
+                    if due:
+                        run([name for step in due for name in step.names], str(current))
+                except RunFailed as error:
+                    # A day that does not clear still lets the one before it be dispatched.
+                    if failure or own[0] is not steps[0]:
+                        raise
+                    failure = current, error
+                    continue
+                if own[-1] not in due:
+                    progress(current, own[-1], 1)
                 write_catalog(lake.root)
-            if current != days[-1]:
+            if len(days) > 1:
                 _release_memory()
     case.held = {}
+    if failure:
+        raise failure[1]
+
+
+def _in_timeline_order(
+    case: Case, days: Sequence[date], steps: list[Step]
+) -> Iterator[tuple[date, list[Step]]]:
+    """Tomorrow clears and posts while today is still being dispatched."""
+    waiting: list[tuple[date, list[Step]]] = []
+    for day in days:
+        own = _steps_on(case, day, steps)
+        before = [step for step in own if step.phase in THROUGH["day-ahead"]]
+        yield day, own if len(days) == 1 else before
+        yield from waiting
+        waiting = [(day, own[len(before) :])] if len(days) > 1 and own != before else []
+    yield from waiting
+
+
+def _steps_on(case: Case, day: date, steps: list[Step]) -> list[Step]:
+    """As far as the clock allows: a day settles once it has ended."""
+    if case.until is None or case.until >= case.day(day).end:
+        return steps
+    phases = THROUGH["real-time" if case.until > case.day(day).start else "day-ahead"]
+    return [step for step in steps if step.phase in phases]
 
 
 def _release_memory() -> None:
@@ -67,7 +106,7 @@ def _release_memory() -> None:
 
 def validate(case: Case, days: Sequence[date], steps: list[Step]) -> None:
     for day in days:
-        _hold(case, day, steps)
+        _hold(case, day, _steps_on(case, day, steps))
 
 
 def _hold(case: Case, day: date, steps: list[Step]) -> None:

@@ -22,7 +22,7 @@ _DAY = timedelta(days=1)
 _CATCH_UP = "catch_up"
 # Time for a schedule to launch its own run.
 _GRACE = timedelta(minutes=2)
-_UNFINISHED = [
+UNFINISHED = [
     dg.DagsterRunStatus.QUEUED,
     dg.DagsterRunStatus.STARTING,
     dg.DagsterRunStatus.STARTED,
@@ -100,7 +100,7 @@ def catch_up(site: Site, jobs: Jobs) -> dg.SensorDefinition:
         since = _handled(case, context.cursor) or now
         context.update_cursor(since.isoformat())
         own, names = case_tag(instance, case.path), {job.name for job in jobs.values()}
-        for run in instance.get_runs(dg.RunsFilter(statuses=_UNFINISHED)):
+        for run in instance.get_runs(dg.RunsFilter(statuses=UNFINISHED)):
             if run.job_name in names or run.tags.get(OWN_RUN) == own:
                 return dg.SkipReason("a run is under way")
         for due, duty in unhandled(case, Switches(instance, site), since, now - _GRACE):

@@ -1,6 +1,7 @@
 """Whether what the lake holds for a day is whole, hangs together, and matches the case."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,11 +10,13 @@ from bidtobill.assets.snapshots import SNAPSHOTS
 from bidtobill.assets.timeline import TIMELINE
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.snapshot import take_snapshot
+from bidtobill.formats.lake.ahead import WITHHELD, Ahead
 from bidtobill.formats.lake.day import LakeDay, failed_checks
 from bidtobill.formats.lake.software import software
 from bidtobill.formats.lake.step import Step
 from bidtobill.formats.lake.store import Artifact
 from bidtobill.market.errors import BadInput
+from bidtobill.market.inputs import until_in
 
 ASSETS = list(TIMELINE.assets)
 
@@ -27,7 +30,8 @@ class DayStatus(LakeDay):
         names = []
         for name in filter(self.stored.__contains__, SNAPSHOTS):
             overridden = self.stored[name].hashes("set")
-            case = Case(self.case.path, overridden) if overridden else self.case
+            case = Case(self.case.path, overridden) if overridden else copy(self.case)
+            case.until = until_in(self.stored[name])
             try:
                 names += [name] if self._snapshot_differs(case, name) else []
             except BadInput:
@@ -35,14 +39,28 @@ class DayStatus(LakeDay):
         return names
 
     def seams(self) -> list[str]:
-        """Steps that opened from something other than what the day before now holds."""
+        """Steps that opened from something other than what the day before now holds, or saw
+        another day after."""
         seams = []
         for step in TIMELINE:
             if (last := step.carried) in self.stored:
                 before = self.lake.read(last, str(self.case.day(self.day).plus(-1)))
                 opened_from = self.stored[last].hashes("carried").get(last)
                 seams += [step.name] if before is not None and before.version != opened_from else []
-        return seams
+        # Where blocks meet, the seam is named on the later day.
+        return seams + [
+            step.name
+            for step in TIMELINE
+            if step.name not in seams
+            and self._saw_another_tomorrow(step)
+            and WITHHELD not in self.stored[step.names[-1]].hashes("ahead").values()
+        ]
+
+    def _saw_another_tomorrow(self, step: Step) -> bool:
+        last = self.stored.get(step.names[-1])
+        return last is not None and Ahead.of(self.case, self.day, step.looks_ahead_at).differs_from(
+            last
+        )
 
     def failures(self) -> list[str]:
         said = [
@@ -60,6 +78,7 @@ class DayStatus(LakeDay):
             names = step.names
             if (
                 step.name in seams
+                or self._saw_another_tomorrow(step)
                 or redone & {*names, *step.needs}
                 or not all(self._is_sound(name) for name in names)
                 or (step.name in SNAPSHOTS and self._snapshot_differs(self.case, step.name))
@@ -78,6 +97,11 @@ class DayStatus(LakeDay):
             status, detail = "stale", f"{mixed[0]} was made from other inputs"
         elif "ledger" in self.stored:
             status, detail = "done", None
+        elif "rt_dispatch" in self.stored and (until := until_in(self.stored["rt_inputs"])):
+            status, detail = (
+                "partial",
+                f"real time has run to {self.case.day(self.day).local(until)}",
+            )
         elif self.stored:
             status, detail = "partial", f"it has run through {list(self.stored)[-1]}"
         else:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from datetime import date
 from decimal import Decimal
+from itertools import zip_longest
 from pathlib import Path
 from textwrap import dedent
 
@@ -19,6 +20,7 @@ from bidtobill.formats.lake.store import Lake
 from bidtobill.pipelines.execute import run_plainly
 
 import bidtobill
+from bidtobill.verbs.arguments import as_moment
 
 DAY = "2026-07-15"
 
@@ -57,7 +59,25 @@ class SmallCase:
         return self.phases(day, *THROUGH[through], **settings)
 
     def phases(self, day, *phases, **settings):
-        run_plainly(Case(self.path, settings), date.fromisoformat(day), steps_in(*phases))
+        case = Case(self.path, settings)
+        case.afresh = True
+        run_plainly(case, date.fromisoformat(day), steps_in(*phases))
+        return self
+
+    def until(self, moment, day=DAY, afresh=False):
+        """Real time as far as a moment, on from where it stands."""
+        case = Case(self.path)
+        case.until, case.afresh = as_moment(moment, case.config.timezone), afresh
+        run_plainly(case, date.fromisoformat(day), steps_in("real-time"))
+        return self
+
+    def days(self, *days, through="settlement"):
+        """In the timeline's order: each day is dispatched once the next is posted."""
+        self.clear(days[0])
+        for day, tomorrow in zip_longest(days, days[1:]):
+            if tomorrow:
+                self.clear(tomorrow)
+            self.phases(day, *THROUGH[through][2:])
         return self
 
     def bill(self, month=DAY[:7]):

@@ -18,7 +18,7 @@ PAGES = {
     path: path.read_text(encoding="utf-8")
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 }
-COUNTS = {"BP": 11, "LF": 4, "DA": 20, "RT": 12, "ST": 16}
+COUNTS = {"BP": 11, "LF": 4, "DA": 20, "RT": 13, "ST": 16}
 RULES = [f"{family}-{n}" for family, count in COUNTS.items() for n in range(1, count + 1)]
 
 

@@ -48,7 +48,7 @@ def test_the_released_module_names_still_load(case, monkeypatch):
 from pipelines.cluster.worker import app
 from pipelines.workspace import defs
 print(*sorted(job.name for job in defs.jobs), "execute_plan" in app.tasks)"""
-    said = "bill_month clear_day_ahead post_day_ahead run_real_time True"
+    said = "advance_real_time bill_month clear_day_ahead post_day_ahead run_real_time True"
     assert python(code, case.path).strip() == said
 
 

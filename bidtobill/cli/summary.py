@@ -51,6 +51,6 @@ def show_summary(case: Path, first: date, last: date, through: str) -> None:
     markets = ["da"] if through == "day-ahead" else ["da", "rt"]
     zones = _ZONES.format(columns=", ".join(_PRICES.format(market) for market in markets))
     show_frame(bidtobill.sql(case, zones, span), title="Zonal prices, $/MWh")
-    if through == "settlement":
+    if through == "settlement" and len(money := bidtobill.sql(case, _MONEY, span)):
         title = "Who pays whom, $ (negative pays, positive is paid)"
-        show_frame(bidtobill.sql(case, _MONEY, span), title=title)
+        show_frame(money, title=title)

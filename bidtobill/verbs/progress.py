@@ -27,12 +27,16 @@ def progress_bar(
     ) as bar:
         task = bar.add_task("starting", total=len(days) * sum(weights))
 
+        shares: dict[tuple[date, str], float] = {}
+
         def advance(day: date, step: Step, share: float) -> None:
-            position = steps.index(step)
-            done = (
-                days.index(day) * sum(weights) + sum(weights[:position]) + share * weights[position]
-            )
-            bar.update(task, completed=done, description=f"{day} {step.name:<14}")
+            # Days overlap, and a step that is current reports nothing.
+            position, gained = steps.index(step), 0.0
+            for n, (own, weight) in enumerate(zip(steps[: position + 1], weights, strict=False)):
+                now = share if n == position else 1
+                gained += weight * (now - shares.get((day, own.name), 0))
+                shares[day, own.name] = now
+            bar.update(task, advance=gained, description=f"{day} {step.name:<14}")
             if step is steps[-1] and share == 1:
                 # No one may be reading any more. Rich exits if it finds the pipe closed.
                 with suppress(OSError, SystemExit):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
@@ -9,11 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bidtobill.market.errors import BadInput, RunFailed
-from bidtobill.verbs.arguments import Day, Folder, as_span, as_through
+from bidtobill.verbs.arguments import Day, Folder, Moment, as_moment, as_span, as_through
 from bidtobill.verbs.query import sql
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from bidtobill.market.clock import MarketDay
 
 _DAYS = """
 SELECT market_day, da.cost AS da_bid_cost, rt.cost AS rt_bid_cost, da_shed_mwh, rt_shed_mwh, paid
@@ -44,11 +47,13 @@ def run(
     jobs: int = 1,
     cluster: bool = False,
     progress: bool = False,
+    until: Moment | None = None,
 ) -> pd.DataFrame:
     """Run each day from `day` to `to`, in order, as far as `through`.
 
     `through` is `day-ahead`, `real-time` or `settlement`; `settings` override `[settings]`.
     What is already current is skipped, unless `force` is set or it is all of a single day.
+    `until` stops real time at that time, in whole five minutes; a later run goes on from there.
     `jobs` splits the days into blocks that run side by side, here or on the case's `cluster`.
     Returns a row for each day: generators' bid cost and load shed in each market, and the sum
     paid out to participants.
@@ -63,6 +68,10 @@ def run(
 
     if jobs < 1:
         raise BadInput(f"--jobs is 1 or more, not {jobs}")
+    if until is not None:
+        opened.until = _as_until(until, opened.day(first), opened.day(last))
+        if jobs > 1 or cluster:
+            raise BadInput("--until runs in one process, so it takes no --jobs or --cluster")
     from bidtobill.pipelines import blocks, runner
 
     if cluster:
@@ -84,6 +93,17 @@ def run(
             file=sys.stderr,
         )
     return sql(case, _DAYS, [first, last, through != "day-ahead", through == "settlement"])
+
+
+def _as_until(until: Moment, first: MarketDay, last: MarketDay) -> pd.Timestamp:
+    """A time of day alone is on the last day."""
+    if isinstance(until, str) and re.fullmatch(r"\d\d?:\d\d(:\d\d)?", until):
+        if until in ("24:00", "24:00:00"):
+            return last.end
+        until = f"{last} {until.zfill(5)}"
+    if (moment := as_moment(until, last.timezone).floor("5min")) < first.start:
+        raise BadInput(f"--until is {first.local(moment)}, which is before {first} begins")
+    return moment
 
 
 def ui(case: Folder, port: int = 3000) -> None:

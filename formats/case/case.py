@@ -38,6 +38,11 @@ class Case:
         self.tariff = Tariff.named(self.config.tariff, self.config.overrides)
         # Snapshots that a run has just validated, for its steps to take without reading again.
         self.held: dict[tuple[str, date], Inputs] = {}
+        # What a run asks of real time: to stop at a time, to take up no saved state, and on
+        # which day not to look at the next, because another process is making it.
+        self.until: pd.Timestamp | None = None
+        self.afresh = False
+        self.blind_on: date | None = None
         self.last_read: dict[str, Stored] = {}
         self._parsed: dict[Path, tuple[object, _Parsed]] = {}
 

@@ -8,12 +8,13 @@ from bidtobill.formats.case.day_faults import day_faults
 from bidtobill.formats.case.history import forecast_inputs
 from bidtobill.market.clock import MarketDay
 from bidtobill.market.errors import BadInput, Fault
-from bidtobill.market.inputs import Inputs
+from bidtobill.market.inputs import Inputs, until_in
 from bidtobill.market.schema import Snapshot, Tables
 from bidtobill.market.tables import CASE_TABLES
 from bidtobill.market.timed import in_force
 
 _OTHER_MARKET = {"day_ahead": "rt", "real_time": "da"}
+_MEASURED = ("actual_load", "actual_output", "events")
 
 
 class NoInputs(BadInput):
@@ -27,6 +28,7 @@ def take_snapshot(case: Case, snapshot: Snapshot, when: date) -> Inputs:
     day = case.day(when)
     if when < case.config.first_day:
         raise NoInputs(Fault(f"{day} is before first_day, {case.config.first_day}", "case.toml"))
+    until = _until(case, day) if snapshot == "real_time" else None
     placed = _placed_tables(case, snapshot, day)
     if snapshot != "meter" and (faults := list(day_faults(placed, case, snapshot, day))):
         raise BadInput(*faults)
@@ -38,8 +40,34 @@ def take_snapshot(case: Case, snapshot: Snapshot, when: date) -> Inputs:
         if not _covers(tables["load_forecast"], "zone", day).any():
             tables |= forecast_inputs(case, day)
     if snapshot == "real_time" and (case.has_table("actual_load") or case.config.generator):
-        _require_actual_load(tables["actual_load"], day)
-    return Inputs(snapshot, when, case.config, case.tariff, tables)
+        _require_actual_load(tables["actual_load"], day, until or day.end)
+    if until is not None:
+        tables = {name: _known_by(name, rows, until) for name, rows in tables.items()}
+    return Inputs(snapshot, when, case.config, case.tariff, tables, until)
+
+
+def load_known_until(case: Case, day: MarketDay) -> pd.Timestamp:
+    """Where the day's actual load first has a gap; its end, if there is none or no such table."""
+    if not case.has_table("actual_load") and not case.config.generator:
+        return day.end
+    return _first_gap(case.table("actual_load", (day.start, day.end)), day)
+
+
+def _until(case: Case, day: MarketDay) -> pd.Timestamp | None:
+    """A day that has run further than was asked is not taken back, unless it is made afresh."""
+    if case.until is None or case.until >= day.end:
+        return None
+    stored = None if case.afresh else case.lake.read("rt_inputs", str(day))
+    reached = day.start if stored is None else until_in(stored)
+    return None if reached is None else max(case.until, reached)
+
+
+def _known_by(name: str, rows: pd.DataFrame, moment: pd.Timestamp) -> pd.DataFrame:
+    if name in _MEASURED:
+        rows = rows[~(rows["interval_start"] >= moment)]
+    if "submitted_at" in rows:
+        rows = rows[~(rows["submitted_at"] >= moment)]
+    return rows.reset_index(drop=True)
 
 
 def snapshot_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
@@ -77,11 +105,16 @@ def _require_bids(tables: dict[str, pd.DataFrame], day: MarketDay) -> None:
         raise NoInputs(Fault(f"there is no load bid for {day}", "load_bids"))
 
 
-def _require_actual_load(rows: pd.DataFrame, day: MarketDay) -> None:
-    covered = _covers(rows, ["participant", "zone"], day)
-    if not covered.all():
+def _first_gap(actual_load: pd.DataFrame, day: MarketDay) -> pd.Timestamp:
+    covered = _covers(actual_load, ["participant", "zone"], day)
+    return day.end if covered.all() else covered.idxmin()
+
+
+def _require_actual_load(rows: pd.DataFrame, day: MarketDay, until: pd.Timestamp) -> None:
+    if (gap := _first_gap(rows, day)) < until:
         cause = (
-            f"there is no load for {day.local(covered.idxmin())}, so real time cannot run; "
+            f"there is no load for {day.local(gap)}, so real time cannot run; "
             "`--through day-ahead` needs none"
         )
-        raise NoInputs(Fault(cause, "actual_load"))
+        more = ", and `--until` stops before it" if gap > day.start else ""
+        raise NoInputs(Fault(cause + more, "actual_load"))

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
 from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.ahead import Ahead
 from bidtobill.formats.lake.step import Asset, Step, Timeline
 from bidtobill.formats.lake.store import Lake, Stored
 from bidtobill.market.errors import RunFailed
@@ -117,6 +119,37 @@ class Context:
         if not self._step.carries:
             raise Undeclared(f"{self.asset.name} reads {table} of the day before")
         return None if self.yesterday is None else self.yesterday[table]
+
+    def opened_from(self, table: str) -> pd.DataFrame | None:
+        """The same for a check, unless the asset was stored from another yesterday."""
+        name, last = self.asset.name, self.yesterday
+        is_same = name in self._made or (
+            last is not None and last.version in self.stored(name).hashes("carried").values()
+        )
+        return self.carried(table) if is_same else None
+
+    @cached_property
+    def ahead(self) -> Ahead:
+        return Ahead.of(self._case, self.date, self._step.looks_ahead_at)
+
+    def so_far(self, snapshot: str) -> dict[str, Stored]:
+        """The step's own assets as its last run left them, if only the snapshot has changed."""
+        found = {name: self._lake.read(name, str(self.date)) for name in self._step.names}
+        own = {name: artifact for name, artifact in found.items() if artifact is not None}
+        if self._case.afresh or len(own) < len(found):
+            return {}
+        now = {name: self.stored(name).version for name in self._step.needs}
+        now |= {name: artifact.version for name, artifact in own.items()}
+        now[snapshot] = own[self._step.names[0]].hashes("input")[snapshot]
+        carried = {} if self.yesterday is None else {self.yesterday.asset: self.yesterday.version}
+        is_sound = all(
+            artifact.hashes("input").items() <= now.items()
+            and artifact.hashes("carried") == carried
+            and not self.ahead.differs_from(artifact)
+            and not artifact.altered()
+            for artifact in own.values()
+        )
+        return own if is_sound else {}
 
     def earlier(self, asset: str) -> Earlier:
         if asset not in self.asset.looks_back_at:

@@ -62,7 +62,8 @@ class Asset:
 class Step:
     """Assets that are made in turn by one process, and can share work in memory.
 
-    A step that `carries` state also reads its last asset from the day before.
+    A step that `carries` state also reads its last asset from the day before. One that
+    `looks_ahead_at` assets reads those of the day after, if that day has them all.
     """
 
     name: str
@@ -70,6 +71,7 @@ class Step:
     phase: Phase
     assets: tuple[Asset, ...]
     carries: bool = False
+    looks_ahead_at: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:

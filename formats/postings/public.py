@@ -64,6 +64,7 @@ def post_real_time(case: Path, inputs: Inputs, tables: Tables) -> None:
         inputs,
         realtime_zone=zonal,
         realtime_gen=by_bus,
+        rtc_zone=_advisory(inputs, tables["rt_advisory_prices"]),
         rtlbmp_zone=hourly_zonal,
         rtlbmp_gen=hourly_by_bus,
         rtasp=_reserves(inputs, tables["rt_reserve_prices"], ending=True),
@@ -119,6 +120,13 @@ def _prices(inputs: Inputs, prices: pd.DataFrame, ending: bool) -> tuple[pd.Data
     rows = pd.DataFrame(_stamps(inputs, prices, ending) | _names(prices["location"]) | columns)
     is_bus = prices["location_type"] == "bus"
     return rows[~is_bus], rows[is_bus]
+
+
+def _advisory(inputs: Inputs, prices: pd.DataFrame) -> pd.DataFrame:
+    """BP-15: for each quarter hour, the prices of the last RTC run that looked at it."""
+    by_run = prices[prices["stage"] == "rtc"].sort_values("run_at", kind="stable")
+    latest = by_run.drop_duplicates(["interval_start", "location_type", "location"], keep="last")
+    return _prices(inputs, latest, ending=True)[0]
 
 
 def _reserves(inputs: Inputs, prices: pd.DataFrame, ending: bool) -> pd.DataFrame:

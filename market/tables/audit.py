@@ -11,8 +11,8 @@ TABLES = (
             text(
                 "role",
                 "`self` (its own data version), `output` (a table that it holds), `input` (an "
-                "asset of the same day), `carried` (one of the day before), `set` (a setting "
-                "overridden for the run) or `version`.",
+                "asset of the same day), `carried` (one of the day before), `ahead` (one of the "
+                "day after), `set` (a setting overridden for the run) or `version`.",
             ),
             text("name", "The table, asset or library."),
             text("hash", "SHA-256 of the content, a library's version, or a setting's value."),

@@ -34,6 +34,9 @@ def _market_tables(market: str, name: str) -> tuple[Table, ...]:
                 _ROW,
                 *_BOUNDS,
                 number("dual", "$ more for one more unit on the side that binds."),
+                number(
+                    "nudge_mw", "How far its bounds were moved to price the next MW.", default=0
+                ),
                 text("kind", "`balance`, `losses`, `transmission`, `requirement`, or null."),
                 text("name", "The facility or the region."),
                 text("detail", "The contingency or the product."),

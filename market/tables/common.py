@@ -14,4 +14,4 @@ BRANCH = text("branch", "The branch.", required=True, refers=("branches.branch",
 # In the lake
 INTERVAL_START = moment("interval_start", "Start of the hour or interval.")
 SECONDS = integer("seconds", "Length of the interval.", default=3600)
-STAGE = text("stage", "The pass or real-time program: `pass_1a` to `pass_6`, `rtc`, `rtd`.")
+STAGE = text("stage", "The pass or program: `pass_1a` to `pass_6`, `rtc`, `rtd`, `sre`.")

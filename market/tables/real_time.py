@@ -104,7 +104,22 @@ TABLES = (
         key=("at", "generator"),
     ),
     Table("rt_opening_state", "The state at the day's start.", RT_STATE_COLUMNS, ("generator",)),
-    Table("rt_closing_state", "The state at the day's end.", RT_STATE_COLUMNS, ("generator",)),
+    Table(
+        "rt_closing_state",
+        "The state at the day's end, once it has ended.",
+        RT_STATE_COLUMNS,
+        ("generator",),
+    ),
+    Table(
+        "rt_state",
+        "All that real time carries, for a later run to go on from. Its layout is not public.",
+        (
+            moment("at", "The end of the last interval that it follows from."),
+            text("part", "What carries it."),
+            text("value", "Its content, as JSON."),
+        ),
+        key=("at", "part"),
+    ),
     Table(
         "rt_storage",
         "The energy that each storage unit holds at the end of each interval.",

@@ -188,7 +188,7 @@ TABLES = (
                 "kind",
                 "`reserve`, `transmission`, `interchange_ramp`, `demand`, `excess`, `low_limit`, "
                 "`stop_limit`, `ramp`, `minimum_run`, `minimum_down`, `emergency_limit`, "
-                "`storage`, `local_rule`, `initial_mw` or `contingency`.",
+                "`storage`, `losses`, `local_rule`, `initial_mw` or `contingency`.",
             ),
             text("name", "What was relaxed."),
             number("mw", "By how much; hours for a minimum time, and MWh for `storage`."),

@@ -6,12 +6,14 @@ from failure can start a later one first. So a step sees to the days before it b
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import dagster as dg
 from bidtobill.assets.timeline import TIMELINE
 from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.ahead import FAILED
 from bidtobill.formats.lake.step import Step
 from bidtobill.market.errors import BadInput, RunFailed
 from bidtobill.pipelines.execute import attempt, run_step
@@ -64,6 +66,8 @@ class Backfill:
             if self._failed(lacking, other):
                 raise dg.Failure(f"{day} follows {other}, which failed in this backfill")
             pending.append(other)
+        if step.looks_ahead_at:
+            _mend(case, day - timedelta(len(pending) + 1), step)
         last = max(n for n, s in enumerate(TIMELINE) if needed & set(s.names))
         for other in reversed(pending):
             try:
@@ -71,9 +75,18 @@ class Backfill:
             except (BadInput, RunFailed) as error:
                 raise dg.Failure(f"{day} follows {other}, which failed: {error}") from None
 
+    def make_day_after(self, case: Case, day: date, step: Step) -> None:
+        """Make what the step reads of the next day. If that fails, this day goes on without."""
+        tomorrow = day + timedelta(days=1)
+        if self._lacking(set(step.looks_ahead_at), tomorrow):
+            last = max(n for n, s in enumerate(TIMELINE) if set(step.looks_ahead_at) & set(s.names))
+            with suppress(BadInput, RunFailed):
+                self._make(case, tomorrow, TIMELINE.steps[: last + 1])
+
     def _make(self, case: Case, day: date, steps: tuple[Step, ...]) -> None:
         for step in steps:
             if any(self.covers(self.site.key(name), str(day)) for name in step.names):
+                self.make_day_after(case, day, step)
                 with attempt(case, day, step):
                     if DayStatus(case, day).due([step]):
                         list(run_step(case, day, step))
@@ -94,3 +107,13 @@ class Backfill:
         tags = {_BACKFILL: self.backfill_id, _PARTITION: str(day)}
         runs = self.instance.get_runs(dg.RunsFilter(statuses=_ENDED_BADLY, tags=tags))
         return any(not run.asset_selection or keys & set(run.asset_selection) for run in runs)
+
+
+def _mend(case: Case, day: date, first: Step) -> None:
+    """A day that was dispatched while the next had failed is run again, once that has cleared."""
+    stored = DayStatus(case, day).stored
+    if first.carried in stored and FAILED in stored[first.carried].hashes("ahead").values():
+        for step in TIMELINE.steps[TIMELINE.steps.index(first) :]:
+            with attempt(case, day, step):
+                if step.names[0] in stored and DayStatus(case, day).due([step]):
+                    list(run_step(case, day, step))

@@ -40,6 +40,7 @@ def daily_assets(step: Step, site: Site, progress: Progress) -> dg.AssetsDefinit
         *earlier, day = sorted(map(date.fromisoformat, context.partition_keys))
         if backfill := Backfill.of(context, site):
             backfill.make_days_before(case, day, step)
+            backfill.make_day_after(case, day, step)
         with alerting(case.config.name, day, step.name):
             for other in earlier:
                 with attempt(case, other, step):

@@ -193,7 +193,9 @@ class DayAhead:
     @cached_property
     def interchange(self) -> InterchangeRamps | None:
         last_mw = last_interchange(self.history.flows)
-        return interchange_ramps(self.inputs, self.network, self.transfers, last_mw)
+        return interchange_ramps(
+            self.inputs, self.network, self.transfers, last_mw, self.times.starts
+        )
 
     @cached_property
     def stores(self) -> Stores:

@@ -1,11 +1,21 @@
 """DA-12: losses, linearized around the pass's own power flow."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
-from bidtobill.market.arrays import Floats
+from bidtobill.market.arrays import Flags, Floats, Ints
 from bidtobill.solvers.model.model import Model
 
 _FACTOR_TOLERANCE = 5e-5
 _LOSS_TOLERANCE_MW = 5e-4
+# Past this error in a delivery factor, one tangent no longer stands for the losses.
+_FAR = 0.02
+# Points that only advise may be this many times further out.
+_ADVISORY = 5
+_ADVISORY_TOLERANCE_MW = 1.0
+_OFFSET_ROUNDS = 12
+_CUT_ROUNDS = 30
 
 
 class Losses:
@@ -13,47 +23,113 @@ class Losses:
 
     The delivery factors follow the flow for a few rounds. Then they are held, and only the offset
     moves, until the losses served equal the losses of the flow.
+
+    A linear program ends on a corner, so where the best flow lies between two it flips from one to
+    the other. At such a point, losses are instead held above every tangent tried. They are convex,
+    so that closes in on the best flow, as long as energy there has a price above zero.
     """
 
-    def __init__(self, model: Model, earlier: "Losses | None" = None) -> None:
+    # For the problem in hand; the last three by point.
+    _last_error: float
+    _last_missed: Floats
+    _is_cut: Flags
+    _was_cut: Flags
+
+    def __init__(self, model: Model, around: Floats | None = None) -> None:
         self.model = model
         self.factors = np.zeros((len(model.network.locations), model.points))
-        self._around = np.zeros_like(self.factors)
-        self._offset = np.zeros(model.points)
-        self._spread = np.zeros(model.points)
-        self._last_error = np.inf
-        self.is_linearized = False
+        # The injections that the factors are for; None until there has been a flow.
+        self.around: Floats | None = None
+        self._offset, self._spread = np.zeros((2, model.points))
+        # Rows for further tangents, and each one's point. They are used again by later problems.
+        self._spare = np.zeros((2, 0), dtype=int)
+        self._forget_problem()
         if model.network.has_losses:
             self._rows = model.program.add_rows(model.losses.index.T, np.ones((model.points, 1)))
             model.losses.bound(-np.inf, np.inf)
-            if earlier and earlier.is_linearized and earlier._around.shape == self._around.shape:
-                self._linearize(earlier._around)
+            if around is not None and around.shape == self.factors.shape:
+                self._linearize(around)
+
+    def saved(self) -> dict[str, Any]:
+        return {
+            "factors": self.factors,
+            "offset": self._offset,
+            "spread": self._spread,
+            "spare": self._spare,
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.factors = saved["factors"]
+        self._offset, self._spread, self._spare = saved["offset"], saved["spread"], saved["spare"]
 
     def reset(self) -> None:
-        self._last_error = np.inf
+        self._forget_problem()
         if self.model.network.has_losses:
+            program = self.model.program
+            program.row_lower[self._spare[0]] = -np.inf
+            if self.around is not None:
+                # An offset far from its tangent's is left from a flow that has gone.
+                tangent = -(self.factors * self.around).sum(axis=0) / 2
+                is_near = np.abs(self._offset - tangent) < _ADVISORY_TOLERANCE_MW
+                self._offset = np.where(is_near, self._offset, tangent)
             self._update()
 
-    def refine(self, points: int, move_factors: bool) -> bool:
-        """Move towards the last solution's losses. False once the first `points` agree."""
+    def follow_flow(self, points: int) -> bool:
+        """Move the factors towards the last solution's. False if the first `points` agree."""
         model = self.model
         if not model.network.has_losses:
             return False
         injection = model.injections()
-        losses, factors = model.network.losses(injection, model.problem.limits)
-        error = np.abs(factors - self.factors)[:, :points].max()
-        if move_factors and error > _FACTOR_TOLERANCE:
-            # Units with near-equal offers swap places from round to round; half steps settle them.
-            share = 1 if error < self._last_error / 2 else 0.5
-            self._last_error = error
-            self._linearize(self._around + share * (injection - self._around))
-            return True
-        missed = losses - model.losses.value[0]
-        if np.abs(missed[:points]).max() <= _LOSS_TOLERANCE_MW:
+        error = np.abs(model.network.losses(injection, model.problem.limits)[1] - self.factors)
+        if (worst := error[:, :points].max()) <= _FACTOR_TOLERANCE:
             return False
-        self._offset += missed
+        # Units with near-equal offers swap places from round to round; half steps settle them.
+        share = 1 if worst < self._last_error / 2 else 0.5
+        self._last_error = worst
+        around = np.zeros_like(injection) if self.around is None else self.around
+        self._linearize(around + share * (injection - around))
+        return True
+
+    def settle(self, points: int, rounds: int) -> bool:
+        """Bring the losses served towards the flow's. False once they agree, or cannot be made to.
+
+        The first `points` bind, and `rounds` have been tried.
+        """
+        model = self.model
+        if not model.network.has_losses:
+            return False
+        injection, binds = model.injections(), np.arange(model.points) < points
+        losses, factors = model.network.losses(injection, model.problem.limits)
+        missed = losses - model.losses.value[0]
+        is_off = np.abs(missed) > np.where(binds, _LOSS_TOLERANCE_MW, _ADVISORY_TOLERANCE_MW)
+        is_far = np.abs(factors - self.factors).max(axis=0) > _FAR * np.where(binds, 1, _ADVISORY)
+        grows = is_off & (np.abs(missed) > 0.9 * self._last_missed) & (rounds > 0)
+        self._last_missed, self.unsettled_mw = np.abs(missed), np.abs(missed) * is_off * binds
+        may_cut = (model.balance.dual[0] > 0) & ~self._was_cut & (rounds < _CUT_ROUNDS)
+        begins = (is_far | grows) & may_cut
+        if rounds >= _CUT_ROUNDS + _OFFSET_ROUNDS or not (is_off | begins).any():
+            return False
+        # With no price on energy, nothing holds losses down to their tangents.
+        ends = self._is_cut & is_off & ((missed < 0) | (rounds >= _CUT_ROUNDS))
+        strays = ends | (grows & ~self._is_cut & ~begins)
+        cuts = begins | (self._is_cut & is_off & ~ends)
+        self._offset = self._offset + missed * (~self._is_cut & ~begins)
+        if cuts.any() or strays.any():
+            self._change_tangents(injection, factors, begins, cuts, strays)
         self._update()
         return True
+
+    def priced_factors(self) -> Floats:
+        """dL/dP as the prices have it: the tangents in force, weighted by their duals."""
+        if not self._cuts:
+            return self.factors
+        duals = self.model.program.solution.duals
+        weight = duals[self._rows.index]
+        total = self.factors * weight
+        for row, (point, factors) in self._cuts.items():
+            total[:, point] += duals[row] * factors
+            weight[point] += duals[row]
+        return np.divide(total, weight, self.factors.copy(), where=np.abs(weight) > 1e-9)
 
     def spread_imbalance(self) -> bool:
         """Make shed load and excess change losses pro rata. False if they already do."""
@@ -64,17 +140,55 @@ class Losses:
         if np.allclose(spread, self._spread, rtol=0, atol=1e-8):
             return False
         self._spread = spread
-        model.program.change(self._rows.index, model.shed.index[0], -spread)
-        model.program.change(self._rows.index, model.excess.index[0], spread)
+        self._set_spread(self._rows.index, np.arange(model.points), spread)
         return True
+
+    def _forget_problem(self) -> None:
+        points = self.model.points
+        self._last_error, self._last_missed = np.inf, np.full(points, np.inf)
+        self._is_cut, self._was_cut = np.zeros((2, points), dtype=bool)
+        self._cuts: dict[int, tuple[int, Floats]] = {}
+        self.unsettled_mw = np.zeros(points)
+
+    def _change_tangents(
+        self, injection: Floats, factors: Floats, begins: Flags, cuts: Flags, strays: Flags
+    ) -> None:
+        """Add a tangent where it `cuts`. Where it `strays`, go back to one, at the present flow."""
+        around = np.zeros_like(injection) if self.around is None else self.around
+        kept = self._offset
+        self._linearize(np.where(strays, injection, around))
+        self._offset = np.where(begins | strays, self._offset, kept)
+        self._is_cut, self._was_cut = (self._is_cut | begins) & ~strays, self._was_cut | begins
+        for row in [row for row, (point, _) in self._cuts.items() if strays[point]]:
+            self.model.program.row_lower[row] = -np.inf
+            del self._cuts[row]
+        for point in np.flatnonzero(cuts).tolist():
+            self._add_tangent(point, injection[:, point], factors[:, point])
+
+    def _add_tangent(self, point: int, injection: Floats, factors: Floats) -> None:
+        model, program = self.model, self.model.program
+        idle = [row for row in self._spare[0, self._spare[1] == point] if row not in self._cuts]
+        if not idle:
+            idle = list(program.add_rows(model.losses.index[:, [point]], np.ones((1, 1))).index)
+            self._spare = np.column_stack([self._spare, [idle[0], point]])
+        row = np.array(idle[:1])
+        self._cuts[int(idle[0])] = point, factors
+        program.change(row, model.movers[:, point], -(model.location_of @ factors))
+        self._set_spread(row, np.array([point]), factors @ model.load_shares()[:, [point]])
+        program.row_lower[row] = -factors @ (injection / 2 + model.problem.load_mw[:, point])
+
+    def _set_spread(self, rows: Ints, points: Ints, spread: Floats) -> None:
+        self.model.program.change(rows, self.model.shed.index[0, points], -spread)
+        self.model.program.change(rows, self.model.excess.index[0, points], spread)
 
     def _linearize(self, injection: Floats) -> None:
         model = self.model
         losses, self.factors = model.network.losses(injection, model.problem.limits)
         # Losses are quadratic, so dL/dP . injections is twice the losses.
-        self._around, self._offset, self.is_linearized = injection, -losses, True
+        self.around, self._offset = injection, -losses
         model.program.change(self._rows.index, model.movers, -(model.location_of @ self.factors))
         self._update()
 
     def _update(self) -> None:
-        self._rows.equal(self._offset - (self.factors * self.model.problem.load_mw).sum(axis=0))
+        level = self._offset - (self.factors * self.model.problem.load_mw).sum(axis=0)
+        self._rows.bound(level, np.where(self._is_cut, np.inf, level))

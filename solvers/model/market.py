@@ -1,8 +1,10 @@
 """The co-optimization of energy, regulation and reserves that every pass, RTC and RTD runs."""
 
-from contextlib import nullcontext
+from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from bidtobill.market.arrays import Flags
@@ -12,6 +14,7 @@ from bidtobill.solvers.model import commitment, energy, reserves, resources, sta
 from bidtobill.solvers.model.ecos_lp import solve_with_ecos
 from bidtobill.solvers.model.losses import Losses
 from bidtobill.solvers.model.model import Family, Model
+from bidtobill.solvers.model.next_mw import priced_at_next_mw
 from bidtobill.solvers.model.outcome import (
     Outcome,
     at_present_flows,
@@ -56,7 +59,6 @@ FAMILIES: tuple[Family, ...] = (
 )
 
 _FACTOR_ROUNDS = 8
-_OFFSET_ROUNDS = 12
 # A schedule found without the relaxation is much poorer, so it has this long under any limit.
 _LEAST_RELAXATION_S = 60.0
 
@@ -68,9 +70,32 @@ class Market:
     lines: Transmission
     losses: Losses
 
-    def __init__(self, network: Network, tariff: Tariff, settings: Settings) -> None:
+    def __init__(
+        self,
+        network: Network,
+        tariff: Tariff,
+        settings: Settings,
+        saved: Mapping[str, Any] | None = None,
+    ) -> None:
+        """With what another had `saved`, it goes on just as that one would after `restart`."""
         self.network, self.tariff, self.settings = network, tariff, settings
-        self._is_built = False
+        self._is_built, self._saved = False, dict(saved or {})
+
+    def restart(self) -> None:
+        """Forget all history but what `saved` holds."""
+        if self._is_built:
+            self.model.program.restart()
+
+    def saved(self) -> dict[str, Any]:
+        if not self._is_built:
+            return self._saved
+        return {
+            "fingerprint": self.model.fingerprint + self.network.fingerprint,
+            "around": self.losses.around,
+            "program": self.model.program.saved(),
+            "lines": self.lines.saved(),
+            "losses": self.losses.saved(),
+        }
 
     def dispatch(
         self,
@@ -90,11 +115,11 @@ class Market:
         """
         points = binding_points or len(problem.hours)
         self._load(problem)
-        self._converge(points, factor_rounds if self.losses.is_linearized else _FACTOR_ROUNDS)
+        self._converge(points, _FACTOR_ROUNDS if self.losses.around is None else factor_rounds)
         self._make_whole(points)
         resolve = partial(self._resolve, points)
         relax(self.model, self.lines, resolve)
-        outcome = self.outcome(priced, recorded)
+        outcome = self.outcome(priced, recorded, points)
         if not shared:
             return outcome
         solution = self.model.program.solution
@@ -116,24 +141,28 @@ class Market:
         self._load(problem)
         try:
             with self.model.program.within(max(self.settings.time_limit_s, _LEAST_RELAXATION_S)):
-                self._converge(len(problem.hours), factor_rounds, offset_rounds=0)
+                self._converge(len(problem.hours), factor_rounds, settles=False)
         except OutOfTime:
             return self._search().by_merit()
         return self._search(work).run(hint)
 
-    def outcome(self, priced: bool = False, recorded: bool = False) -> Outcome:
-        """Read the last solution."""
-        model, program = self.model, self.model.program
-        dispatch, solution, given = read_dispatch(model), program.solution, read_slacks(model)
-        with priced_at_last_mw(model) if priced else nullcontext(False) as is_held:
-            if priced and self.settings.lp_solver == "ecos":
-                program.solution = solve_with_ecos(program)
-            prices, binding = read_prices(model, self.lines, self.losses)
-            record = record_pricing(model, self.lines) if priced and recorded else None
-        if program.solution is not solution or is_held:
-            program.solution = solution
+    def outcome(self, priced: bool = False, recorded: bool = False, points: int = 1) -> Outcome:
+        """Read the last solution. Its first `points` bind."""
+        model, program, lines = self.model, self.model.program, self.lines
+        dispatch, solution = read_dispatch(model), program.solution
+        given, record, has_next_mw = read_slacks(model, self.losses), None, True
+        with ExitStack() as pricing:
+            if priced:
+                next_mw = pricing.enter_context(priced_at_next_mw(model, lines, points))
+                has_next_mw = bool(next_mw.exists[0])
+                pricing.enter_context(priced_at_last_mw(model))
+                if self.settings.lp_solver == "ecos":
+                    program.solution = solve_with_ecos(program)
+                record = record_pricing(model, lines, next_mw.nudge_mw) if recorded else None
+            prices, binding = read_prices(model, lines, self.losses)
+        if priced:
             binding = at_present_flows(model, binding)
-        return Outcome(dispatch, prices, binding, solution.objective, given, record)
+        return Outcome(dispatch, prices, binding, solution.objective, given, record, has_next_mw)
 
     def _resolve(self, points: int) -> None:
         self._converge(points, 0)
@@ -146,31 +175,36 @@ class Market:
             self._converge(points, 0)
 
     def _search(self, work: float = np.inf) -> Search:
-        resolve = partial(self._converge, 0, 0, offset_rounds=0)
+        resolve = partial(self._converge, 0, 0, settles=False)
         return Search(self.model, self.settings, resolve, work)
 
     def _load(self, problem: Problem) -> None:
         if not (self._is_built and self.model.fits(problem)):
+            saved, self._saved = self._saved, {}
+            around = self.losses.around if self._is_built else saved.get("around")
             self.model = Model(problem, self.network, self.tariff, FAMILIES)
-            self.lines = Transmission(self.model)
-            self.losses = Losses(self.model, self.losses if self._is_built else None)
+            self.lines, self.losses = Transmission(self.model), Losses(self.model, around)
+            if (
+                "program" in saved
+                and saved["fingerprint"] == self.model.fingerprint + self.network.fingerprint
+            ):
+                self.model.program.restore(saved["program"])
+                self.lines.restore(saved["lines"])
+                self.losses.restore(saved["losses"])
             self._is_built = True
         self.model.load(problem)
         self.lines.reset()
         self.losses.reset()
 
-    def _converge(
-        self, points: int, factor_rounds: int, offset_rounds: int = _OFFSET_ROUNDS
-    ) -> None:
-        """Solve until no limit is broken and the losses served are those of the flow."""
-        rounds = 0
+    def _converge(self, points: int, factor_rounds: int, settles: bool = True) -> None:
+        """Solve until no limit is broken, and if it `settles`, until losses are the flow's."""
+        moves = rounds = 0
         while True:
             self.model.program.solve()
             if self.lines.spread_imbalance() | self.losses.spread_imbalance():
                 continue
-            refined = rounds < factor_rounds + offset_rounds and self.losses.refine(
-                points, move_factors=rounds < factor_rounds
-            )
-            rounds += refined
-            if not self.lines.secure() and not refined:
+            moved = not rounds and moves < factor_rounds and self.losses.follow_flow(points)
+            shifted = settles and not moved and self.losses.settle(points, rounds)
+            moves, rounds = moves + moved, rounds + shifted
+            if not self.lines.secure() and not moved and not shifted:
                 return

@@ -5,7 +5,9 @@ a function that sets their bounds and costs for each problem. It can see a probl
 only through `Model.constant`, so the model knows when a new problem needs a new matrix.
 """
 
+import hashlib
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import cvxpy as cp
@@ -100,6 +102,20 @@ class Model:
             (found := read(problem)) is value or np.array_equal(found, value)
             for read, value in self._constants
         )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for two models of which each fits the other's problems."""
+        digest = hashlib.sha256()
+        for _, value in self._constants:
+            array = np.asarray(value)
+            content = (
+                (array + 0.0).tobytes()
+                if array.dtype.kind in "biuf"
+                else repr(array.tolist()).encode()
+            )
+            digest.update(repr(array.shape).encode() + content)
+        return digest.hexdigest()
 
     def load(self, problem: Problem) -> None:
         self.problem = problem

@@ -63,10 +63,16 @@ class Outcome:
     objective: float
     slacks: tuple[tuple[str, str, int, float], ...] = ()  # kind, name, point, MW
     record: Record | None = None
+    has_next_mw: bool = True  # at the first point, more load could be served or is already short
 
 
-def read_slacks(model: Model) -> tuple[tuple[str, str, int, float], ...]:
-    return tuple(
+def read_slacks(model: Model, losses: Losses) -> tuple[tuple[str, str, int, float], ...]:
+    unsettled = tuple(
+        ("losses", "the flow's losses", point, mw)
+        for point, mw in enumerate(losses.unsettled_mw.tolist())
+        if mw
+    )
+    return unsettled + tuple(
         (slack.kind, slack.names[row], int(point), float(slack.columns.value[row, point]))
         for slack in model.slacks
         for row, point in zip(*np.nonzero(slack.columns.value > NEGLIGIBLE_MW), strict=True)
@@ -95,13 +101,13 @@ def read_prices(
 ) -> tuple[Prices, tuple[Binding, ...]]:
     hours, needed = model.problem.hours, model.problem.requirements
     energy = model.balance.dual[0] / hours
-    shadow = lines.shadow_prices()
+    shadow, loss_factors = lines.shadow_prices(), losses.priced_factors()
     by_watch = np.zeros((len(lines.watches), model.points))
     by_watch[lines.watch, lines.point] = shadow
     prices = Prices(
         energy=energy,
-        loss_factors=losses.factors,
-        losses=-losses.factors * energy,
+        loss_factors=loss_factors,
+        losses=-loss_factors * energy,
         congestion=_ramp_prices(model) - lines.factors.T @ by_watch,
         requirement=model.requirement.dual / hours if len(needed.mw) else needed.mw,
         short_mw=_short_mw(model),

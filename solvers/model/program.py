@@ -1,12 +1,14 @@
 """A linear program whose matrix CVXPY states once, and which one kept HiGHS instance re-solves.
 
 Costs and bounds are plain arrays. Only the entries that changed go to the solver, which then
-starts from its last basis.
+starts from its last basis. The matrix is kept here too, so that the solver can be put in a known
+state: after `restart`, a solution depends on nothing but the program and that basis.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from time import perf_counter
 from typing import Any
 
 import cvxpy as cp
@@ -21,6 +23,7 @@ from scipy import sparse
 _Status = highspy.HighsModelStatus
 # An LP of this size takes well under a second.
 _BRIEF_COLUMNS = 20_000
+_ROW_SHIFT = 32
 
 
 class Infeasible(RunFailed):
@@ -106,12 +109,19 @@ class Program:
         self._blocks: list[Columns] = []
         self._expressions: list[Any] = []
         self._sent: list[Floats] = []
+        # The matrix's entries in order, each at `row << _ROW_SHIFT | column`.
+        self._places, self._values = np.zeros(0, dtype=np.int64), np.zeros(0)
+        self._stated_shape = 0, 0
+        # Set while the solver's copy of the whole program is out of date.
+        self._basis: Any = None
+        self._deadline = np.inf
         # The last solution, for as long as the solver's problem has not changed since.
         self._solved: Solution | None = None
 
     def columns(self, *shape: int) -> Columns:
         """New variables. Once the program is compiled they can enter only `add_rows`."""
         count = int(np.prod(shape))
+        self._reload()
         index = len(self.cost) + np.arange(count).reshape(shape, order="F")
         self.cost, self.lower, self.upper = (
             np.append(array, np.zeros(count)) for array in (self.cost, self.lower, self.upper)
@@ -142,24 +152,68 @@ class Program:
         stated.eliminate_zeros()
         count = len(self.cost)
         checked(self.highs.addVars(count, np.zeros(count), np.zeros(count)), "add columns")
-        self._send_rows(stated.indptr, ours[stated.indices], stated.data)
+        self._send_rows(0, stated.indptr, ours[stated.indices], stated.data)
+        self._stated_shape = len(self.row_lower), count
         self.compiled = True
 
     def add_rows(self, columns: Ints, coefficients: Floats) -> Rows:
         """Rows found after compiling; both arguments are `[row, entry]`."""
         kept = np.abs(coefficients) > 1e-9
         starts = np.append(0, kept.sum(axis=1).cumsum())
-        self._send_rows(starts, columns[kept], coefficients[kept])
+        self._reload()
+        self._send_rows(len(self.row_lower), starts, columns[kept], coefficients[kept])
         return self._new_rows((len(columns),))
 
     def change(self, rows: Ints, columns: Ints, coefficients: Floats) -> None:
         """Replace entries of the matrix. The three arguments broadcast together."""
-        entries = (
-            array.ravel().tolist() for array in np.broadcast_arrays(rows, columns, coefficients)
-        )
-        for row, column, value in zip(*entries, strict=True):
-            self.highs.changeCoeff(row, column, value)
-        self._solved = None
+        rows, columns, coefficients = np.broadcast_arrays(rows, columns, coefficients)
+        places = (rows.astype(np.int64) << _ROW_SHIFT | columns).ravel()
+        at = self._places.searchsorted(places)
+        if (is_new := np.append(self._places, -1)[at] != places).any():
+            added = np.sort(places[is_new])
+            into = self._places.searchsorted(added)
+            self._places = np.insert(self._places, into, added)
+            self._values = np.insert(self._values, into, 0.0)
+            at = self._places.searchsorted(places)
+        self._values[at] = coefficients.ravel()
+        self._outdate()
+
+    def restart(self) -> None:
+        """Forget all of the solver's history but its basis."""
+        self._outdate()
+        self.highs = new_highs()
+
+    def saved(self) -> dict[str, Any]:
+        """What was added to the stated program, and the basis: all that `restore` needs."""
+        (rows, columns), basis = self._stated_shape, self._basis or self.highs.getBasis()
+        added = self._places.searchsorted(rows << _ROW_SHIFT)
+        statuses = [*basis.col_status, *basis.row_status] if basis.valid else []
+        return {
+            "places": self._places[added:],
+            "values": self._values[added:],
+            "columns": np.array([self.cost, self.lower, self.upper])[:, columns:],
+            "rows": np.array([self.row_lower, self.row_upper])[:, rows:],
+            "basis": np.array([status.value for status in statuses], dtype=np.int8),
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        rows, columns = self._stated_shape
+        stated = self._places.searchsorted(rows << _ROW_SHIFT)
+        self._places = np.append(self._places[:stated], saved["places"])
+        self._values = np.append(self._values[:stated], saved["values"])
+        by_column = np.array([self.cost, self.lower, self.upper])[:, :columns]
+        by_row = np.array([self.row_lower, self.row_upper])[:, :rows]
+        self.cost, self.lower, self.upper = np.hstack([by_column, saved["columns"]])
+        self.row_lower, self.row_upper = np.hstack([by_row, saved["rows"]])
+        self._basis = basis = highspy.HighsBasis()
+        if len(saved["basis"]):
+            statuses = [highspy.HighsBasisStatus(code) for code in saved["basis"].tolist()]
+            basis.col_status, basis.row_status = (
+                statuses[: len(self.cost)],
+                statuses[len(self.cost) :],
+            )
+            basis.valid, basis.alien = True, False
+        self.restart()
 
     def solve(self) -> Solution:
         """Solve as an LP."""
@@ -167,6 +221,10 @@ class Program:
         if self._solved is not None:
             self.solution = self._solved
             return self.solution
+        if np.isfinite(self._deadline):
+            # The instance's clock runs on from solve to solve.
+            left_s = max(self._deadline - perf_counter(), 1e-3)
+            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + left_s)
         is_brief = len(self.cost) < _BRIEF_COLUMNS
         run(self.highs, is_brief)
         if self.highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit):
@@ -189,15 +247,16 @@ class Program:
     @contextmanager
     def within(self, seconds: float) -> Iterator[None]:
         """Limit the time that the solves inside take together."""
-        # The instance's clock runs on from solve to solve.
-        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
+        self._deadline = perf_counter() + seconds
         try:
             yield
         finally:
+            self._deadline = np.inf
             self.highs.setOptionValue("time_limit", np.inf)
 
     def send(self) -> None:
-        """Bring the solver's costs and bounds up to date."""
+        """Bring the solver's program up to date."""
+        self._reload()
         now = [self.cost, self.lower, self.upper, self.row_lower, self.row_upper]
         stale = [np.ones(len(array), dtype=bool) for array in now]
         for changed, array, sent in zip(stale, now, self._sent, strict=False):
@@ -217,13 +276,31 @@ class Program:
         self._sent = [array.copy() for array in now]
 
     def matrix(self) -> sparse.csr_array:
-        """The matrix as the solver holds it."""
-        held = self.highs.getLp().a_matrix_
-        layout = (
-            sparse.csc_array if held.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
-        )
-        shape = (len(self.row_lower), len(self.cost))
-        return sparse.csr_array(layout((held.value_, held.index_, held.start_), shape=shape))
+        shape = len(self.row_lower), len(self.cost)
+        matrix = sparse.csr_array(self._by_row(), shape=shape, copy=True)
+        matrix.eliminate_zeros()
+        return matrix
+
+    def _by_row(self) -> tuple[Floats, Ints, Ints]:
+        starts = self._places.searchsorted(np.arange(len(self.row_lower) + 1) << _ROW_SHIFT)
+        return self._values, self._places & ((1 << _ROW_SHIFT) - 1), starts
+
+    def _outdate(self) -> None:
+        self._basis, self._solved = self._basis or self.highs.getBasis(), None
+
+    def _reload(self) -> None:
+        if (basis := self._basis) is None:
+            return
+        values, columns, starts = self._by_row()
+        now = [self.cost, self.lower, self.upper, self.row_lower, self.row_upper]
+        sizes = len(self.cost), len(self.row_lower), len(values)
+        layout = highspy.MatrixFormat.kRowwise.value, highspy.ObjSense.kMinimize.value, 0.0
+        continuous = np.zeros(len(self.cost), dtype=np.int32)
+        status = self.highs.passModel(*sizes, *layout, *now, starts, columns, values, continuous)
+        checked(status, "take the model")
+        if basis.valid:
+            checked(self.highs.setBasis(basis), "take the basis")
+        self._basis, self._sent = None, [array.copy() for array in now]
 
     def _new_rows(self, shape: tuple[int, ...]) -> Rows:
         count = int(np.prod(shape))
@@ -232,9 +309,13 @@ class Program:
         self.row_upper = np.append(self.row_upper, np.full(count, np.inf))
         return Rows(self, index)
 
-    def _send_rows(self, starts: Ints, columns: Ints, values: Floats) -> None:
+    def _send_rows(self, first: int, starts: Ints, columns: Ints, values: Floats) -> None:
         free = np.full(len(starts) - 1, np.inf)
         status = self.highs.addRows(
             len(free), -free, free, len(values), starts[:-1], columns, values
         )
         checked(status, "add rows")
+        rows = first + np.repeat(np.arange(len(free)), np.diff(starts))
+        order = np.argsort(places := rows << _ROW_SHIFT | columns, kind="stable")
+        self._places = np.append(self._places, places[order])
+        self._values = np.append(self._values, values[order])

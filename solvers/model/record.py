@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import Names
+from bidtobill.market.arrays import Floats, Names
 from bidtobill.market.schema import Tables
 from bidtobill.solvers.model.ecos_lp import as_arrays
 from bidtobill.solvers.model.model import Model
@@ -24,7 +24,7 @@ class Record:
     matrix: Columns
 
 
-def record_pricing(model: Model, lines: Transmission) -> Record:
+def record_pricing(model: Model, lines: Transmission, nudge_mw: Floats) -> Record:
     """The program and the solution that prices have just been read from."""
     whole, solution = as_arrays(model.program), model.program.solution
     labels = _row_labels(model, lines, whole.matrix)
@@ -53,6 +53,7 @@ def record_pricing(model: Model, lines: Transmission) -> Record:
             "lower": program.row_lower,
             "upper": program.row_upper,
             "dual": solution.duals[rows],
+            "nudge_mw": nudge_mw[rows],
             **{name: values[rows] for name, values in labels.items()},
         },
         {"row": entries.row, "variable": entries.col, "coefficient": entries.data},

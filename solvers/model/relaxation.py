@@ -39,8 +39,8 @@ def relax(model: Model, lines: Transmission, resolve: Callable[[], None]) -> Non
 
 
 @contextmanager
-def priced_at_last_mw(model: Model) -> Iterator[bool]:
-    """Hold any imbalance aside, so that no penalty becomes a price. Yields whether there was one.
+def priced_at_last_mw(model: Model) -> Iterator[None]:
+    """Hold any imbalance aside, so that no penalty becomes a price.
 
     A shortage is priced at the last MW served, and over-generation at the bid floor.
     """
@@ -52,7 +52,7 @@ def priced_at_last_mw(model: Model) -> Iterator[bool]:
     forced = below > model.problem.supply.yield_mw + NEGLIGIBLE_MW
     gave_way = any((slack.columns.value > NEGLIGIBLE_MW).any() for slack in model.slacks)
     if not (short.any() or long.any() or forced.any() or gave_way):
-        yield False
+        yield
         return
 
     kept = program.cost.copy(), program.lower.copy(), program.upper.copy(), program.solution
@@ -75,7 +75,7 @@ def priced_at_last_mw(model: Model) -> Iterator[bool]:
         model.shed.bound(np.where(unpriced, -np.inf, held), held)
         model.shed.charge(np.where(unpriced, tariff["bids.cap"] * hours, 0))
         program.solve()
-    yield True
+    yield
     program.cost, program.lower, program.upper, program.solution = kept
 
 

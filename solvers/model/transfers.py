@@ -102,13 +102,17 @@ def transaction_transfers(terms: pd.DataFrame, held: InForce, tariff: Tariff) ->
 
 
 def interchange_ramps(
-    inputs: Inputs, network: Network, bids: Transfers, last_mw: Mapping[str, float]
+    inputs: Inputs,
+    network: Network,
+    bids: Transfers,
+    last_mw: Mapping[str, float],
+    hours: pd.DatetimeIndex,
 ) -> InterchangeRamps | None:
     """DA-11: by hour. `last_mw` is each proxy's net import in the hour before the first."""
     facilities = network.facilities
     proxies = facilities.of_type("proxy")
     names = facilities.names[proxies]
-    ramp_mw = interchange_limits(inputs, names, inputs.day.hours).numbers("ramp_mw", np.inf)
+    ramp_mw = interchange_limits(inputs, names, hours).numbers("ramp_mw", np.inf)
     at = np.column_stack([facilities.of_locations[proxies].toarray(), np.zeros(len(proxies))])
     weights = at[:, bids.source] - at[:, bids.sink]
     kept = np.isfinite(ramp_mw).any(axis=1) & weights.any(axis=1)

@@ -1,9 +1,10 @@
 """Transmission limits, which enter the model only once a solution breaks them (DA-11, DA-16)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
-from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, Ints
 from bidtobill.solvers.model.model import Model
 from bidtobill.solvers.model.program import Columns, Rows
 from bidtobill.solvers.network.network import BASE_CASE, Watch
@@ -33,6 +34,19 @@ class Transmission:
         self.limit_mw, self.relaxed_mw = np.zeros((2, 0))
         self.overload_price = float(model.tariff["transmission.shadow_price_cap"])
         self._spread = np.zeros(0)
+
+    def saved(self) -> dict[str, Any]:
+        by_row = [self.watch, self.point, self.rows.index, self.overload.index, *self.steps.index.T]
+        watches = np.array(self.watches, dtype=int).reshape(-1, len(Watch._fields))
+        return {"watches": watches, "rows": np.array(by_row), "spread": self._spread}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        for watch in saved["watches"].tolist():
+            self._number_of(Watch(*watch))
+        self.watch, self.point, self.rows.index, self.overload.index = saved["rows"][:4]
+        self.steps.index, self._spread = saved["rows"][4:].T, saved["spread"]
+        self._keys = saved["watches"][self.watch].T
+        self._enforced = set(zip(self.watch.tolist(), self.point.tolist(), strict=True))
 
     def reset(self) -> None:
         """Take up a new problem's load and limits."""
@@ -68,9 +82,11 @@ class Transmission:
         accepted = np.zeros_like(flows)
         beyond = self.overload.value + self.steps.value.sum(axis=1) + self.relaxed_mw
         np.maximum.at(accepted, (self._keys[1], self.point), beyond)
+        # A flow that is just at its limit is watched too, since the next MW would break it.
+        allowed = np.where(accepted > NEGLIGIBLE_MW, accepted + _VIOLATION_MW, -NEGLIGIBLE_MW)
         added = [
             (self._number_of(watch), int(point))
-            for watch, points in self._broken(flows, accepted + _VIOLATION_MW)
+            for watch, points in self._broken(flows, allowed)
             for point in points
         ]
         added = [row for row in dict.fromkeys(added) if row not in self._enforced]

@@ -1,6 +1,8 @@
 """The network over a day: its topology and limits at each time (DA-11)."""
 
+import hashlib
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +58,11 @@ class Network:
             np.isfinite([self.limits.forward_mw, self.limits.reverse_mw]).any()
             or any(len(screen.branch) for screen in self.screens)
         )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Tells apart networks whose topologies are not the same, or not numbered alike."""
+        return hashlib.sha256(b"".join(self._known)).hexdigest()
 
     def topology_with(self, in_service: Flags) -> int:
         """The number of the topology with these branches in service, factorized once."""

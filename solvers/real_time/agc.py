@@ -1,7 +1,9 @@
 """RT-11 and RT-12: automatic generation control, and how well each unit follows it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from bidtobill.market.schema import Tables
 from bidtobill.market.tariff import Tariff
 from bidtobill.solvers.real_time.day import RealTime
 from bidtobill.solvers.real_time.rtd import Span
+from bidtobill.solvers.real_time.saved import Carried
 from bidtobill.solvers.results import megawatts
 
 
@@ -49,21 +52,37 @@ class Agc:
         self.day, self.tariff = day, day.inputs.tariff
         self._step_s = self.tariff["agc.step_s"]
         self._window = max(self.tariff["agc.error_every_s"] // self._step_s, 1)
-        seeds = [day.inputs.settings.seed, day.inputs.date.toordinal()]
-        self._random = np.random.default_rng(seeds)
-        steps = day.count * 300 // self._step_s + 1
-        kept = np.exp(-self._step_s / self.tariff["agc.load_noise_s"])
-        shocks = self._random.normal(size=steps) * np.sqrt(1 - kept**2)
-        drift = np.fromiter(accumulate(shocks, lambda last, shock: kept * last + shock), float)
-        self._load_noise = self.tariff["agc.load_noise"] * drift
         lag_s = day.fleet.numbers("response_s", self.tariff["agc.response_s"])
         self._follows = 1 - np.exp(-self._step_s / np.maximum(lag_s, 1e-9))
         self._rate = day.fleet.numbers("regulation_ramp_mw_per_min")
-        self._asked_mw = 0.0
+        self._asked_mw = self._drift = 0.0
         self._off_base_mw = np.zeros(len(day.fleet))
         self._recent: Floats | None = None
-        self._area: list[Floats] = []
-        self._errors: list[Floats] = []
+        self._area, self._errors = [np.zeros((3, 0))], [np.zeros((3, 0))]
+
+    def saved(self) -> dict[str, Any]:
+        recent = None if self._recent is None else self._recent.T
+        return {
+            "asked_mw": self._asked_mw,
+            "drift": self._drift,
+            "off_base_mw": self._off_base_mw,
+            "recent": recent,
+        }
+
+    def restore(self, saved: Mapping[str, Any], carried: Carried) -> None:
+        self._asked_mw, self._drift = saved["asked_mw"], saved["drift"]
+        self._off_base_mw = carried.by_row(saved["off_base_mw"], 0.0)
+        if saved["recent"] is not None and saved["recent"].shape[1] == self._window:
+            self._recent = carried.by_row(saved["recent"], 0.0).T
+
+    def _load_noise(self, count: int) -> Floats:
+        kept = np.exp(-self._step_s / self.tariff["agc.load_noise_s"])
+        shocks = self._random.normal(size=count) * np.sqrt(1 - kept**2)
+        drift = list(
+            accumulate(shocks, lambda last, shock: kept * last + shock, initial=self._drift)
+        )
+        self._drift = float(drift[-1])
+        return self.tariff["agc.load_noise"] * np.array(drift[1:])
 
     def respond(
         self,
@@ -78,8 +97,10 @@ class Agc:
         from_mw = np.where(np.isnan(from_mw), to_mw, from_mw)
         planned = from_mw + np.outer(np.arange(1, count + 1) / count, to_mw - from_mw)
         ramped = np.minimum(planned, np.maximum(capability_mw, to_mw))
-        total, first = planned.sum(axis=1), span.start_s // self._step_s
-        demand = total * (1 + self._load_noise[first : first + count])
+        # The noise goes by the clock, so it is the same wherever a run begins.
+        moment_s = int(self.day.inputs.day.start.timestamp()) + span.start_s
+        self._random = np.random.default_rng([self.day.inputs.settings.seed, moment_s])
+        demand = planned.sum(axis=1) * (1 + self._load_noise(count))
         output, signal = np.where(np.isnan(metered_mw), ramped, metered_mw), ramped.copy()
         units = np.flatnonzero(regulation_mw > NEGLIGIBLE_MW)
         self._off_base_mw[regulation_mw <= NEGLIGIBLE_MW] = 0

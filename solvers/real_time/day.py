@@ -1,20 +1,17 @@
-"""The day as it is known so far, as arrays over its 5-minute intervals."""
+"""The day as it is known so far, as arrays over 5-minute intervals."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
-from bidtobill.market.bidding.close import close_bids, real_time_notice
-from bidtobill.market.bidding.reoffer import dearer, reoffer_failures
+from bidtobill.market.arrays import Flags, Floats, Ints, before
 from bidtobill.market.clock import INTERVAL_S, INTERVALS_PER_HOUR
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.mitigation import Conduct, References, area_threshold, conduct_test, mitigated
-from bidtobill.market.offers import ISO_FIXED, Offers, steps_in
+from bidtobill.market.offers import ISO_FIXED, SELF_FIXED, Offers
 from bidtobill.market.reserves import PRODUCTS, Requirements
-from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.state import UnitState
 from bidtobill.market.storage import Stores
 from bidtobill.market.timed import InForce, Measured, in_force
@@ -23,82 +20,72 @@ from bidtobill.solvers.model.supply import offered_supply, output_range, power_r
 from bidtobill.solvers.network.locations import Locations
 from bidtobill.solvers.network.network import Network
 from bidtobill.solvers.network.pars import with_par_schedules
+from bidtobill.solvers.real_time.bids import Bids
 from bidtobill.solvers.real_time.events import Events
-from bidtobill.solvers.real_time.load import Load, hourly_shape
-from bidtobill.solvers.results import Times
+from bidtobill.solvers.real_time.forecast import Series, daylight_shape, hourly_shape
+from bidtobill.solvers.real_time.load import Load
+from bidtobill.solvers.real_time.window import Window
 
 INTERVAL_MIN = INTERVAL_S / 60
-_UNCHANGED_BY_EVENTS = (
-    "times",
-    "fleet",
-    "bids",
-    "awards",
-    "_as_bid",
-    "references",
-    "requirements",
-    "stores",
-    "metered",
-)
+_OF_BIDS = ("requirements", "always_on", "awarded_reserve_mw", "_awarded_mw", "series")
+_OF_THE_DAY = ("references", "stores", "metered")
 
 
 @dataclass(frozen=True)
 class RealTime:
-    """`day_ahead` holds that market's tables; `yesterday` is the last closing state."""
+    """The arrays cover the `Window`, as the `bids` and `events` so far make it out to be."""
 
-    inputs: Inputs
-    day_ahead: Tables
-    yesterday: pd.DataFrame | None
+    bids: Bids
     events: Events
 
-    def knowing(self, events: Events) -> "RealTime":
-        later = replace(self, events=events)
-        kept = [*_UNCHANGED_BY_EVENTS]
+    def knowing(self, bids: Bids, events: Events) -> "RealTime":
+        later, kept = (
+            RealTime(bids, events),
+            [*_OF_THE_DAY, *(_OF_BIDS if bids is self.bids else ())],
+        )
         if len(events.of_kind("line_outage")) == len(self.events.of_kind("line_outage")):
             kept.append("network")
-        vars(later).update({name: getattr(self, name) for name in kept})
+        vars(later).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return later
 
-    @cached_property
-    def times(self) -> Times:
-        intervals = self.inputs.day.intervals
-        return Times(intervals, np.full(len(intervals), INTERVAL_S))
+    @property
+    def window(self) -> Window:
+        return self.bids.window
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.window.inputs
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.bids.fleet
+
+    @property
+    def awards(self) -> InForce:
+        return self.bids.awards
 
     @property
     def count(self) -> int:
-        return self.events.count
+        return self.window.count
 
-    def within_day(self, intervals: Ints) -> Ints:
-        """Past midnight, look-ahead holds the last interval's commitment and offers."""
+    def within_window(self, intervals: Ints) -> Ints:
         return np.minimum(intervals, self.count - 1)
-
-    @cached_property
-    def fleet(self) -> Fleet:
-        return Fleet.of(self.inputs)
 
     @cached_property
     def network(self) -> Network:
         branches = pd.Index(self.inputs["branches"]["branch"].sort_values())
-        inputs = with_par_schedules(self.inputs, self.day_ahead["da_flows"])
-        return Network(inputs, self.times.starts, self.events.affects(branches, "line_outage"))
+        inputs = with_par_schedules(self.inputs, self.window.day_ahead["da_flows"])
+        return Network(
+            inputs, self.window.held_starts, self.events.affects(branches, "line_outage")
+        )
 
     @property
     def locations(self) -> Locations:
         return self.network.locations
 
     @cached_property
-    def bids(self) -> Tables:
-        return close_bids(self.inputs)
-
-    @cached_property
     def load(self) -> Load:
-        return Load.of(self.inputs, self.day_ahead, self.locations, self.events)
-
-    @cached_property
-    def awards(self) -> InForce:
-        """The generators' day-ahead schedules, by interval."""
-        schedules = self.day_ahead["da_schedules"]
-        generators = schedules[schedules["kind"] == "generator"]
-        return in_force(generators, "resource", self.times.starts, self.fleet.names)
+        return Load.of(self.window, self.locations, self.events)
 
     @cached_property
     def _awarded_mw(self) -> Floats:
@@ -114,39 +101,14 @@ class RealTime:
 
     @cached_property
     def outage_mw(self) -> Floats:
-        names = self.fleet.names
-        planned = in_force(self.inputs["generator_outages"], "generator", self.times.starts, names)
+        names, table = self.fleet.names, self.inputs["generator_outages"]
+        planned = in_force(table, "generator", self.window.known_starts, names)
         return np.fmin(planned.numbers("limit_mw"), self.events.limit_mw(names, "trip", "derate"))
-
-    @cached_property
-    def _as_bid(self) -> tuple[Offers, pd.DataFrame, Floats]:
-        """The offers, every bid's status, and the day-ahead upper limits.
-
-        A unit with no valid real-time offer keeps its day-ahead one where it has an award, and
-        throughout if only an SRE could start it.
-        """
-        starts, fleet = self.times.starts, self.fleet
-        valid, earlier = self.bids["valid_offers"], self.day_ahead["da_offers"]
-        steps = steps_in(valid, earlier)
-        held = in_force(valid, "generator", starts, fleet.names, real_time_notice(self.inputs))
-        own, sold = Offers.held(held, steps), Offers.of(earlier, fleet, starts, steps)
-        refused = dearer(own, sold, self.awards)
-        reserves = self.awards.numbers("nonsync_mw", 0) + self.awards.numbers("thirty_mw", 0)
-        stands = (
-            self.awards.flags("committed") | (reserves > NEGLIGIBLE_MW) | ~self.is_quick[:, None]
-        )
-        offers = own.where((own.offered & ~refused) | ~stands, sold)
-        statuses = reoffer_failures(self.bids["bid_validation"], held, refused, fleet, starts)
-        return offers, stacked(statuses), sold.uol_mw
-
-    @property
-    def bid_validation(self) -> pd.DataFrame:
-        return self._as_bid[1]
 
     @cached_property
     def offers(self) -> Offers:
         """BP-5: availability bids are $0. RT-11: what a unit cannot hold, it does not offer."""
-        offers, names = self._as_bid[0], self.fleet.names
+        offers, names = self.bids.offers, self.fleet.names
         free = np.where(self.events.affects(names, "no_reserve"), np.nan, 0)
         regulation_mw = offers.regulation_mw * ~self.events.affects(names, "no_regulation")
         offers = replace(
@@ -156,17 +118,29 @@ class RealTime:
             thirty_price=free,
             regulation_mw=regulation_mw,
         ).derated(self.outage_mw)
-        offers = offers.ramping_back(self.outage_mw, self.fleet, self.times.seconds / 60)
+        offers = offers.ramping_back(self.outage_mw, self.fleet, np.full(self.count, INTERVAL_MIN))
         in_emergency = self.events.spans("max_gen_pickup").sum(axis=0, keepdims=True) > 0
         return offers.at_emergency_limits(in_emergency) if in_emergency.any() else offers
 
     @cached_property
     def supply(self) -> Supply:
-        return self._supply(self.offers)
+        """Its masks also allow for emergency limits, so that those need no other matrix."""
+        supply = self.supply_of(self.offers)
+        if not self.has_emergency_range.any():
+            return supply
+        raised = self.supply_of(self.offers.at_emergency_limits(self.has_emergency_range))
+        masks = ("has_step", "has_ramp", "has_reserve")
+        return replace(supply, **{n: getattr(supply, n) | getattr(raised, n) for n in masks})
+
+    @cached_property
+    def has_emergency_range(self) -> Flags:
+        return (self.offers.emergency_uol_mw > self.offers.uol_mw) & self.offers.flexible
 
     @cached_property
     def references(self) -> References:
-        return References.of(self.day_ahead["da_reference_levels"], self.fleet, self.times.starts)
+        return References.of(
+            self.window.day_ahead["da_reference_levels"], self.fleet, self.window.held_starts
+        )
 
     @cached_property
     def conduct(self) -> Conduct:
@@ -181,9 +155,9 @@ class RealTime:
 
     @cached_property
     def mitigated_supply(self) -> Supply:
-        return self._supply(self.mitigated_offers)
+        return self.supply_of(self.mitigated_offers)
 
-    def _supply(self, offers: Offers) -> Supply:
+    def supply_of(self, offers: Offers) -> Supply:
         return offered_supply(offers, self.fleet, self.locations, self.inputs.tariff, INTERVAL_MIN)
 
     @cached_property
@@ -203,7 +177,7 @@ class RealTime:
 
     @cached_property
     def always_on(self) -> Flags:
-        return self._as_bid[0].always_on(self.fleet)
+        return self.bids.offers.at(np.arange(self.window.today)).always_on(self.fleet)
 
     @cached_property
     def given_on(self) -> Flags:
@@ -219,13 +193,9 @@ class RealTime:
         return self.offers.available & self.offers.flexible & ~self.offers.self_committed
 
     @cached_property
-    def is_quick(self) -> Flags:
-        return self.fleet.startup_min <= self.inputs.tariff["rtc.max_startup_min"]
-
-    @cached_property
     def min_run_h(self) -> Floats:
         """RT-1: that of a unit which RTC can start counts for an hour at most."""
-        longest_h = np.where(self.is_quick, self.inputs.tariff["rtc.max_min_run_h"], np.inf)
+        longest_h = np.where(self.bids.is_quick, self.inputs.tariff["rtc.max_min_run_h"], np.inf)
         return np.minimum(self.fleet.min_run_h, longest_h)
 
     @cached_property
@@ -254,20 +224,24 @@ class RealTime:
         return np.flatnonzero(self.fleet.intermittent & self.always_on)
 
     @cached_property
-    def _intermittent_shape_mw(self) -> Floats:
-        return hourly_shape(self._as_bid[2][self.intermittent, :: 3600 // INTERVAL_S])
-
-    def intermittent_forecast(self, intervals: Ints, observed: int) -> Floats:
-        """LF-4 for wind and sun: the day-ahead shape plus the latest error, within any outage."""
-        units, shape = self.intermittent, self._intermittent_shape_mw
-        error = self.output_range[1][units, observed] - shape[:, observed] if observed >= 0 else 0
-        forecast = (shape[:, intervals].T + error).T.clip(0)
-        return np.fmin(forecast, self.outage_mw[units[:, None], intervals])
+    def series(self) -> dict[str, Series]:
+        """LF-4: for wind and for sun, the day-ahead shape, and what each unit really offers."""
+        fuels, found = self.fleet.table["fuel"].str.lower().to_numpy(), {}
+        offers, sold = self.bids.offers, self.bids.sold
+        for fuel, shape in (("wind", hourly_shape), ("solar", daylight_shape)):
+            units = np.flatnonzero(fuels == fuel)
+            actual_mw = np.where(
+                offers.mode[units] == SELF_FIXED, offers.self_mw[units], offers.uol_mw[units]
+            )
+            shape_mw = shape(sold.uol_mw[units, ::INTERVALS_PER_HOUR])
+            names = self.fleet.texts("generator")[units]
+            found[fuel] = Series(names, sold.uol_mw[units], shape_mw, actual_mw, self.window.first)
+        return found
 
     @cached_property
     def metered(self) -> Measured:
         table, end = self.inputs["actual_output"], self.inputs.day.end
-        return Measured.of(table, "generator", self.times.starts, end, self.fleet.names)
+        return Measured.of(table, "generator", self.inputs.day.intervals, end, self.fleet.names)
 
     @cached_property
     def stores(self) -> Stores:
@@ -276,9 +250,11 @@ class RealTime:
     @cached_property
     def _stores_as_planned(self) -> tuple[Floats, Floats]:
         """`[store, interval]`: the day-ahead level at each interval's end, and its price."""
-        stores, planned = self.stores, self.day_ahead["da_storage"]
-        held = in_force(planned, "generator", self.times.starts, stores.names)
-        opening = UnitState.of(self.fleet, self.day_ahead["da_opening_state"]).stored_mwh
+        stores, held = (
+            self.stores,
+            self.window.scheduled("da_storage", "generator", self.stores.names),
+        )
+        opening = UnitState.of(self.fleet, self.window.day_ahead["da_opening_state"]).stored_mwh
         ends = held.numbers("stored_mwh", 0)[:, ::INTERVALS_PER_HOUR]
         begins = before(ends, stores.opening_mwh(opening)[stores.units])
         hour, step = np.divmod(np.arange(self.count), INTERVALS_PER_HOUR)
@@ -302,9 +278,9 @@ class RealTime:
 
     @cached_property
     def _power_range(self) -> tuple[Floats, Floats]:
-        return power_range(self._as_bid[0], self.stores)
+        return power_range(self.bids.offers, self.stores)
 
     @cached_property
     def requirements(self) -> Requirements:
-        largest_mw = self._as_bid[0].uol_mw.max(axis=0)
-        return Requirements.of(self.inputs, self.times.starts, largest_mw)
+        largest_mw = self.bids.offers.uol_mw.max(axis=0)
+        return Requirements.of(self.inputs, self.window.held_starts, largest_mw)

@@ -1,10 +1,11 @@
 """Events, as far as they are known, and the RTD-CAM mode that each calls for (RT-7)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import Flags, Floats
+from bidtobill.market.arrays import Flags, Floats, Names
 from bidtobill.market.clock import INTERVAL_S
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.tariff import Tariff
@@ -30,7 +31,7 @@ class Events:
     count: int
 
     @classmethod
-    def of(cls, inputs: Inputs) -> "Events":
+    def of(cls, inputs: Inputs, count: int) -> "Events":
         day, rows = inputs.day, inputs["events"].sort_values(["interval_start", "kind", "name"])
         start_s, end_s = (
             day.seconds(rows["interval_start"]),
@@ -38,7 +39,7 @@ class Events:
         )
         is_max_gen = (rows["kind"] == "max_gen_pickup").to_numpy()
         end_s = np.where(is_max_gen, start_s + 60 * inputs.tariff["cam.max_gen_pickup"][0], end_s)
-        return cls(rows.assign(start_s=start_s, end_s=end_s), len(day.intervals))
+        return cls(rows.assign(start_s=start_s, end_s=end_s), count)
 
     def begun_by(self, second: int) -> "Events":
         return Events(self.rows[self.rows["start_s"] <= second], self.count)
@@ -48,14 +49,21 @@ class Events:
 
     def spans(self, kind: str) -> Flags:
         """`[event, interval]`: every interval that the event touches."""
-        rows, begins = self.of_kind(kind), np.arange(self.count) * INTERVAL_S
-        start_s, end_s = rows[["start_s"]].to_numpy(), rows[["end_s"]].to_numpy()
-        return (begins + INTERVAL_S > start_s) & (begins < end_s)
+        kinds, spans = self._spans
+        return spans[kinds == kind]
+
+    @cached_property
+    def _spans(self) -> tuple[Names, Flags]:
+        begins = np.arange(self.count) * INTERVAL_S
+        start_s, end_s = (self.rows[name].to_numpy()[:, None] for name in ("start_s", "end_s"))
+        return self.rows["kind"].to_numpy(dtype=object), (begins + INTERVAL_S > start_s) & (
+            begins < end_s
+        )
 
     def limit_mw(self, names: pd.Index, *kinds: str) -> Floats:
         """`[name, interval]`: the least `mw` in force, a blank being 0; NaN where there is none."""
         limit = np.full((len(names) + 1, self.count), np.nan)
-        for kind in kinds if len(self.rows) else ():
+        for kind in filter(self._spans[0].__contains__, kinds):
             rows = self.of_kind(kind)
             mw = rows[["mw"]].fillna(0).to_numpy() * (kind != "trip")
             np.fmin.at(

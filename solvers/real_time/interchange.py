@@ -1,22 +1,19 @@
 """RT-2: real-time transactions, scheduled an hour at a time and flat within it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, Ints
-from bidtobill.market.bidding.close import real_time_notice
 from bidtobill.market.clock import INTERVALS_PER_HOUR
-from bidtobill.market.schema import stacked
-from bidtobill.market.tables import CASE_TABLES
-from bidtobill.market.timed import InForce, hourly_bids, in_force
 from bidtobill.solvers.model.outcome import Outcome
 from bidtobill.solvers.model.problem import Problem, Transfers
 from bidtobill.solvers.model.transfers import (
     EXTERNAL,
     controls,
     interchange_ramps,
-    last_interchange,
     transaction_terms,
     transaction_transfers,
 )
@@ -24,6 +21,7 @@ from bidtobill.solvers.network.facilities import interchange_limits
 from bidtobill.solvers.network.locations import located
 from bidtobill.solvers.network.non_firm import ramp_room, selected_mw
 from bidtobill.solvers.real_time.day import RealTime
+from bidtobill.solvers.real_time.saved import Carried
 
 _PRICED = 1e-3
 
@@ -31,9 +29,64 @@ _PRICED = 1e-3
 class Interchange:
     """`mw[transaction, interval]` is final for `decided` hours; later ones show the day-ahead."""
 
-    def __init__(self, day: RealTime, last_flows: pd.DataFrame | None) -> None:
-        inputs, self.last_mw = day.inputs, last_interchange(last_flows)
-        self.terms, self.bids, sold_mw = _bids(day)
+    def __init__(self, day: RealTime, last_mw: dict[str, float]) -> None:
+        """`last_mw` is each proxy's net import as the day opens."""
+        self.last_mw, self.decided = last_mw, 0
+        # RT-9: by hour, RTC's energy, losses and congestion at each proxy, and which way it binds.
+        self.rtc_prices: dict[int, tuple[Floats, Floats]] = {}
+        self._read(day)
+
+    def take_up(self, day: RealTime) -> None:
+        saved = self.saved()
+        self._read(day)
+        self.restore(saved, 0)
+
+    def saved(self) -> dict[str, Any]:
+        return {
+            "terms": self._keys,
+            "decided": self.decided,
+            "mw": self.mw,
+            "cut_mw": self.cut_mw,
+            "asked": np.stack(
+                [self._offered.high_mw, self._offered.price, self.bids.numbers("mw", 0)]
+            ),
+            "proxies": list(self.day.locations.names[self.day.locations.of_type("proxy")]),
+            "rtc_prices": [[hour, *prices] for hour, prices in self.rtc_prices.items()],
+        }
+
+    def restore(self, saved: Mapping[str, Any], intervals: int) -> None:
+        """`intervals` have passed between the saved state's midnight and today's."""
+        hours, carried = (
+            intervals // INTERVALS_PER_HOUR,
+            Carried.of(self._keys, saved["terms"], intervals),
+        )
+        self.decided = max(saved["decided"] - hours, 0)
+        if hours and self.decided and not self._is_as_bid(saved, carried, hours):
+            # The first hour was scheduled before its own day's bids could be read.
+            self.decided = 0
+        settled = self.decided * INTERVALS_PER_HOUR
+        for name in ("mw", "cut_mw"):
+            kept = carried.by_row(saved[name], 0.0)[:, intervals : intervals + settled]
+            getattr(self, name)[:, :settled] = kept
+        self.rtc_prices = {
+            hour - hours: (parts, direction)
+            for hour, parts, direction in saved["rtc_prices"]
+            if 0 <= hour - hours < self.decided
+        }
+
+    def _is_as_bid(self, saved: Mapping[str, Any], carried: Carried, hours: int) -> bool:
+        now, then = self.saved(), saved["asked"][:, :, hours]
+        is_bid, was_bid = now["asked"][2, :, 0] > 0, then[2] > 0
+        same_terms = np.array_equal(np.sort(carried.rows[is_bid]), np.flatnonzero(was_bid))
+        same_bids = same_terms and np.array_equal(
+            now["asked"][:, is_bid, 0], then[:, carried.rows[is_bid]]
+        )
+        return same_bids and now["proxies"] == saved["proxies"]
+
+    def _read(self, day: RealTime) -> None:
+        self.day, inputs, (held, sold_mw) = day, day.inputs, day.bids.transactions
+        self.terms, self.bids = transaction_terms(held, day.locations)
+        self._keys = [repr(terms) for terms in self.terms.iloc[:, :5].itertuples(False, None)]
         self.ends = [located(day.locations, inputs, self.terms[end]) for end in ("source", "sink")]
         self.is_firm = self.terms["firm"].to_numpy(dtype=bool)
         self.is_external = self.terms["kind"].isin(EXTERNAL).to_numpy()
@@ -42,23 +95,19 @@ class Interchange:
         first = self.bids.flags("prescheduled")
         price = np.where(first, -inputs.tariff["rtc.prescheduled_price"], self.hourly.price)
         self._offered = replace(self.hourly, price=price)
+        names = self.terms["transaction"]
         asked_mw = self.bids.numbers("mw", 0) * self.is_firm[:, None]
-        hourly_mw = np.where(self.is_external[:, None], np.minimum(sold_mw, asked_mw), asked_mw)
+        sold_mw = np.minimum(sold_mw[held.keys.get_indexer(names)], asked_mw)
+        hourly_mw = np.where(self.is_external[:, None], sold_mw, asked_mw)
         self.mw = np.repeat(hourly_mw, INTERVALS_PER_HOUR, axis=1)
         self.cut_mw = np.zeros_like(self.mw)
-        self.decided = 0
-        # RT-9: by hour, RTC's energy, losses and congestion at each proxy, and which way it binds.
-        self.rtc_prices: dict[int, tuple[Floats, Floats]] = {}
-        self.take_up(day)
-
-    def take_up(self, day: RealTime) -> None:
-        self.day = day
-        self._controls = controls(day.inputs, day.network)
-        self._limit_mw = day.events.limit_mw(
-            pd.Index(self.terms["transaction"].unique()), "curtail"
-        )[pd.factorize(self.terms["transaction"])[0]]
+        self._controls = controls(inputs, day.network)
+        self._limit_mw = day.events.limit_mw(pd.Index(names.unique()), "curtail")[
+            pd.factorize(names)[0]
+        ]
         everything = self._offered + self._controls.at(np.zeros(self.bids.rows.shape[1], int))
-        self._ramps = interchange_ramps(day.inputs, day.network, everything, self.last_mw)
+        self._hours = day.window.held_starts[::INTERVALS_PER_HOUR]
+        self._ramps = interchange_ramps(inputs, day.network, everything, self.last_mw, self._hours)
 
     def flowing_mw(self, intervals: Ints) -> Floats:
         kept = self.mw[:, intervals] - self.cut_mw[:, intervals]
@@ -109,7 +158,7 @@ class Interchange:
         )
         if not self.is_firm.all():
             inputs, names = self.day.inputs, network.facilities.names[facilities]
-            ramp_mw = interchange_limits(inputs, names, inputs.day.hours).numbers("ramp_mw", np.inf)
+            ramp_mw = interchange_limits(inputs, names, self._hours).numbers("ramp_mw", np.inf)
             change = self._net_mw(span.start) - self._net_mw(span.start - 1)
             room = ramp_room(network, ramp_mw[:, [hour]], np.nan_to_num(change)[:, None])
             bids = replace(self.bids, rows=self.bids.rows[:, [hour] * len(points)])
@@ -144,21 +193,3 @@ class Interchange:
         np.add.at(injection, self.hourly.source, mw)
         np.add.at(injection, self.hourly.sink, -mw)
         return network.facilities.of_locations[facilities] @ injection[:-1]
-
-
-def _bids(day: RealTime) -> tuple[pd.DataFrame, InForce, Floats]:
-    """By hour. A firm day-ahead schedule stands where there is no new bid, or it is a block."""
-    hours, sold = day.inputs.day.hours, day.day_ahead["da_transactions"]
-    own = day.bids["valid_transactions"]
-    carried = CASE_TABLES["transactions"].conform(sold[sold["firm"]].assign(prescheduled=True))
-    names = sorted({*own["transaction"], *carried["transaction"]})
-    new = hourly_bids(own, "transaction", day.inputs.day, names, real_time_notice(day.inputs))
-    old = in_force(carried, "transaction", hours, names)
-    stands = old.present & (~new.present | (new.numbers("min_run_h", 0) > 1))
-    held = InForce(
-        stacked([new.frame, carried]),
-        new.keys,
-        np.where(stands, old.rows + len(new.frame), new.rows),
-    )
-    terms, held = transaction_terms(held, day.locations)
-    return terms, held, old.numbers("mw", 0)[new.keys.get_indexer(terms["transaction"])]

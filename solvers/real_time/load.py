@@ -1,62 +1,60 @@
-"""Actual load, and the 5-minute forecast that looks ahead from it (LF-4)."""
+"""Actual load, and the day-ahead shape that its forecast starts from (LF-4)."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.arrays import Floats
 from bidtobill.market.clock import INTERVALS_PER_HOUR
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import Tables
-from bidtobill.market.timed import Measured, hourly_mean
+from bidtobill.market.timed import Measured
 from bidtobill.solvers.model.problem import Transfers
 from bidtobill.solvers.model.transfers import transfers
 from bidtobill.solvers.network.locations import NOWHERE, Locations
 from bidtobill.solvers.real_time.events import Events
+from bidtobill.solvers.real_time.forecast import Series, hourly_shape
+from bidtobill.solvers.real_time.window import Window
 
 
 @dataclass(frozen=True)
 class Load:
-    """`served` has a row for each participant and zone; the arrays are `[location, interval]`."""
+    """`served` has a row for each participant and zone; the arrays are `[location, interval]`.
+
+    `uncalled` is each zone's load as it would be with no demand response.
+    """
 
     served: Transfers
     actual_mw: Floats
-    shape_mw: Floats
+    called_mw: Floats
+    uncalled: Series
 
     @classmethod
-    def of(cls, inputs: Inputs, day_ahead: Tables, locations: Locations, events: Events) -> "Load":
-        day = inputs.day
-        table = (
-            inputs["actual_load"] if inputs.has("actual_load") else _as_scheduled(inputs, day_ahead)
-        )
+    def of(cls, window: Window, locations: Locations, events: Events) -> "Load":
+        inputs, day, zones = window.inputs, window.inputs.day, locations.of_type("zone")
+        has_actual = inputs.has("actual_load")
+        table = inputs["actual_load"] if has_actual else _as_scheduled(inputs, window.day_ahead)
         held = Measured.of(table, ["participant", "zone"], day.intervals, day.end)
         participant, zone = (held.keys.get_level_values(level) for level in (0, 1))
         at, mw = locations.find("zone", zone), held.mean("mw", 0)
-        actual, shape, called = np.zeros((3, len(locations), len(day.intervals)))
+        actual, called = (
+            np.zeros((len(locations), window.today)),
+            np.zeros((len(locations), window.count)),
+        )
         np.add.at(actual, at, mw)
         calls = events.of_kind("demand_response")
         cut_mw = events.spans("demand_response") * calls[["mw"]].to_numpy()
         np.add.at(called, locations.find("zone", calls["name"]), cut_mw)
-        kept = 1 - np.divide(called, actual, np.zeros_like(called), where=actual > 0).clip(0, 1)
-        hourly = hourly_mean(day_ahead["load_forecast"], "zone", day).fillna(0)
-        shape[locations.find("zone", hourly.index)] = hourly_shape(hourly.to_numpy())
+        share = np.divide(
+            called[:, : window.today], actual, np.zeros_like(actual), where=actual > 0
+        )
+        kept, names = 1 - share.clip(0, 1), locations.names[zones].to_numpy(dtype=object)
+        hourly = window.scheduled("load_forecast", "zone", names).numbers("mw", 0)
+        shape = hourly_shape(hourly[:, ::INTERVALS_PER_HOUR])
         served = transfers(zone, "load", participant, NOWHERE, at, 0, mw * kept[at], 0)
-        return cls(served, actual * kept, shape - called)
-
-    def forecast(self, intervals: Ints, observed: int) -> Floats:
-        """LF-4: the day-ahead shape plus the error at interval `observed`; -1 is none yet."""
-        shape = self.shape_mw[:, intervals]
-        if observed < 0:
-            return shape
-        actual = self.actual_mw[:, [observed]]
-        return np.maximum(shape + actual - self.shape_mw[:, [observed]], np.minimum(actual, 0))
-
-
-def hourly_shape(hourly_mw: Floats) -> Floats:
-    """`[row, interval]`: straight lines between the middles of the hours."""
-    hours = hourly_mw.shape[1]
-    middles, at = (np.arange(hours) + 0.5) * INTERVALS_PER_HOUR - 0.5, hours * INTERVALS_PER_HOUR
-    return np.array([np.interp(np.arange(at), middles, row) for row in hourly_mw]).reshape(-1, at)
+        return cls(
+            served, actual * kept, called, Series(names, hourly, shape, actual[zones], window.first)
+        )
 
 
 def _as_scheduled(inputs: Inputs, day_ahead: Tables) -> pd.DataFrame:

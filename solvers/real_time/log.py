@@ -1,7 +1,7 @@
 """What each run of the day left behind, and the same as arrays over the intervals that ran."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -11,13 +11,14 @@ import pandas as pd
 from bidtobill.market.arrays import Flags, Floats, Ints
 from bidtobill.market.offers import Offers
 from bidtobill.market.reserves import Requirements
+from bidtobill.market.timed import InForce
 from bidtobill.solvers.model.outcome import Binding, Dispatch, Outcome, Prices
+from bidtobill.solvers.model.problem import Transfers
 from bidtobill.solvers.model.record import Record
 from bidtobill.solvers.model.search import Found
 from bidtobill.solvers.real_time.agc import Response
 from bidtobill.solvers.real_time.day import RealTime
-from bidtobill.solvers.real_time.interchange import Interchange
-from bidtobill.solvers.real_time.plan import Plan
+from bidtobill.solvers.real_time.desk import Desk
 from bidtobill.solvers.real_time.rtd import Run, Span
 from bidtobill.solvers.real_time.scarcity import Scarcity
 from bidtobill.solvers.real_time.state import Running
@@ -32,20 +33,32 @@ class Entry:
 
     day: RealTime
     span: Span
-    on: Flags
+    state: Running  # as it ends
+    mitigated: Flags
+    is_emergency: bool
     needed: Requirements
     dispatch: Dispatch
     overloads: list[Binding]
-    pricing_mw: Floats
+    unsettled_losses_mw: float
     prices: Prices
     binding: list[Binding]
     record: Record | None
     response: Response
     scarcity: Scarcity | None
-    transaction_mw: Floats
     left_mwh: Floats  # by store, before it is held to its limits
     objective: float
     seconds: float
+
+
+@dataclass(frozen=True)
+class Deals:
+    """The transactions as they were bid over a stretch, and each interval's MW of them."""
+
+    terms: pd.DataFrame
+    bids: InForce
+    moved: list[Transfers] = field(default_factory=list)
+    # Flowing and curtailed MW by transaction, and what the dispatch gave each of `moved`.
+    mw: list[tuple[Floats, Floats, Floats]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -60,55 +73,79 @@ class Advice:
 
 
 class Log:
-    def __init__(self, plan: Plan, opening: Running) -> None:
-        self.plan, self.opening = plan, opening
-        self.entries: list[Entry] = []
-        self.commitments: list[tuple[int, Found, float]] = []
-        self.advice: list[Advice] = []
-        self.advised = plan.day.locations.of_type("zone", "proxy")
+    """The runs since `opening`. `offers` are the ones in force just before, within an hour."""
 
-    def add_commitment(self, now_s: int, found: Found, prices: Prices, seconds: float) -> None:
-        self.commitments.append((now_s, found, seconds))
+    def __init__(self, day: RealTime, opening: Running, offers: Offers | None = None) -> None:
+        self.day, self.opening, self.earlier_offers = day, opening, offers
+        self.entries: list[Entry] = []
+        self.commitments: list[tuple[str, int, Found, float]] = []
+        self.changes: list[tuple[int, str, bool, str]] = []
+        self.deals: dict[int, Deals] = {}
+        self.advice: list[Advice] = []
+        self.advised = day.locations.of_type("zone", "proxy")
+
+    def add_commitment(self, stage: str, now_s: int, found: Found, seconds: float) -> None:
+        self.commitments.append((stage, now_s, found, seconds))
+
+    def add_advice(self, now_s: int, prices: Prices) -> None:
         self._advise(
             "rtc", now_s, now_s - now_s % 900, np.full(len(prices.energy), 900.0), prices, 0
         )
 
     def add(
         self,
+        desk: Desk,
         span: Span,
         run: Run,
+        state: Running,
         response: Response,
         raised: Scarcity | None,
-        interchange: Interchange,
         left_mwh: Floats,
         seconds: float,
     ) -> None:
         def binding(outcome: Outcome) -> list[Binding]:
             return [replace(b, point=len(self.entries)) for b in outcome.binding if b.point == 0]
 
+        self.day, now, dispatch = desk.day, span.interval, run.physical.dispatch.at(_FIRST)
         self._advise(
             "rtd", span.start_s, span.start_s, run.problem.hours * 3600, run.pricing.prices, 1
         )
+        interchange = desk.interchange
+        deals = self.deals.setdefault(id(desk.day), Deals(interchange.terms, interchange.bids))
+        flowing_mw = interchange.flowing_mw(np.array([now]))[:, 0]
+        deals.moved.append(run.problem.transfers.at(_FIRST))
+        deals.mw.append(
+            (flowing_mw, interchange.mw[:, now] - flowing_mw, dispatch.transfer_mw[:, 0])
+        )
+        unsettled = (
+            mw for kind, _, point, mw in run.physical.slacks if (kind, point) == ("losses", 0)
+        )
         self.entries.append(
             Entry(
-                self.plan.day,
+                desk.day,
                 span,
-                self.plan.on[:, span.interval].copy(),
+                state,
+                desk.plan.mitigated[:, now].copy(),
+                run.is_emergency,
                 run.problem.requirements.at(_FIRST),
-                run.physical.dispatch.at(_FIRST),
+                replace(dispatch, transfer_mw=np.zeros((0, 1))),
                 binding(run.physical),
-                run.pricing.dispatch.energy_mw[:, 0],
+                sum(unsettled),
                 run.pricing.prices.at(_FIRST),
                 binding(run.pricing),
                 run.pricing.record,
                 response,
                 raised,
-                interchange.flowing_mw(np.array([span.interval]))[:, 0],
                 left_mwh,
                 run.physical.objective,
                 seconds,
             )
         )
+
+    def last_offers(self) -> Offers:
+        last = Log(self.day, self.opening)
+        last.entries = self.entries[-1:]
+        return last.offers
 
     def _advise(
         self, stage: str, run_s: int, first_s: int, seconds: Floats, prices: Prices, skipped: int
@@ -124,7 +161,7 @@ class Log:
 
     def moments(self, seconds: Any) -> pd.DatetimeIndex:
         elapsed = pd.to_timedelta(np.round(seconds).astype(np.int64), "s")
-        return (self.plan.day.inputs.day.start + elapsed).as_unit("us")
+        return (self.day.inputs.day.start + elapsed).as_unit("us")
 
     @cached_property
     def times(self) -> Times:
@@ -152,14 +189,14 @@ class Log:
 
     @cached_property
     def mitigated(self) -> Flags:
-        return self.plan.mitigated[:, self.intervals]
+        return self.stacked(lambda entry: entry.mitigated)
 
     @cached_property
     def offers(self) -> Offers:
         offers = self.as_known(lambda day: day.offers)
-        if not self.mitigated.any():
-            return offers
-        return offers.where(~self.mitigated, self.as_known(lambda day: day.mitigated_offers))
+        if self.mitigated.any():
+            offers = offers.where(~self.mitigated, self.as_known(lambda day: day.mitigated_offers))
+        return offers.at_emergency_limits(self.stacked(lambda e: e.is_emergency) & offers.flexible)
 
     @cached_property
     def dispatch(self) -> Dispatch:
@@ -171,4 +208,4 @@ class Log:
 
     @cached_property
     def on(self) -> Flags:
-        return self.stacked(lambda entry: entry.on)
+        return self.stacked(lambda entry: entry.state.unit.online)

@@ -4,6 +4,7 @@ A unit ramps up to its minimum before its first committed interval. It is back a
 its last one, and ramps down to nothing after that.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,31 +14,94 @@ from bidtobill.market.offers import SELF_FIXED, Offers
 from bidtobill.market.state import UnitState
 from bidtobill.solvers.model.problem import STANDBY, Supply
 from bidtobill.solvers.real_time.day import INTERVAL_MIN, RealTime
+from bidtobill.solvers.real_time.saved import Carried
 
 _UNLIMITED_MW_PER_MIN = 1e9
+REASONS = ("", "rtd_cam", "sre", "over_generation")
+_BY_INTERVAL = ("on", "mitigated", "ordered", "reason", "_added", "_removed", "_waived")
 
 
 class Plan:
-    """`on[unit, interval]` is final up to the present, and RTC's latest advice after it."""
+    """`on[unit, interval]` is final before `now`, and RTC's latest advice from then on.
 
-    def __init__(self, day: RealTime, opening: UnitState) -> None:
+    `ordered` has the starts that RTC can no longer take back, through their minimum runs.
+    """
+
+    def __init__(self, day: RealTime, opening: UnitState, keeps_times: bool) -> None:
+        """If it `keeps_times`, minimum run and down times go on from before midnight."""
         shape = (len(day.fleet), day.count)
-        self.on, self.mitigated, self._added, self._removed = np.zeros((4, *shape), dtype=bool)
-        self._waived = np.zeros(shape, dtype=bool)
+        self.on, self.mitigated, self.ordered = np.zeros((3, *shape), dtype=bool)
+        self._added, self._removed, self._waived = np.zeros((3, *shape), dtype=bool)
         # Why a unit starts or stops in an interval, where it is neither the schedule nor RTC.
-        self.reason = np.full(shape, "", dtype=object)
-        self._opening = opening
+        self.reason = np.zeros(shape, dtype=np.int8)
         # By unit: the first interval for which its last hour's output allows a stop.
         self.may_stop_from = np.zeros(len(day.fleet), dtype=int)
-        if day.inputs.settings.carry_min_times:
-            is_down = opening.known & ~opening.online & ~day.always_on
-            owed_min = np.where(is_down, day.fleet.min_down_h - opening.hours, 0) * 60
-            too_soon = np.arange(day.count) * INTERVAL_MIN < owed_min[:, None] - NEGLIGIBLE_MW
-            self._removed = too_soon & ~day.offers.self_committed
-        self.take_up(day, 0)
+        self.now, self._opening = 0, opening
+        self._read(day)
+        if keeps_times:
+            self._hold(
+                opening.known & opening.online,
+                opening.known & ~opening.online,
+                -opening.hours * HOUR_S,
+            )
 
-    def take_up(self, day: RealTime, first: int) -> None:
-        """From interval `first` on, go by what is now known."""
+    def saved(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name) for name in (*_BY_INTERVAL, "may_stop_from")}
+
+    def restore(self, saved: Mapping[str, np.ndarray], carried: Carried, now: int) -> None:
+        for name in _BY_INTERVAL:
+            fresh = getattr(self, name)
+            overlaid = carried.onto(fresh, saved[name])
+            setattr(
+                self,
+                name,
+                overlaid | fresh if carried.intervals and fresh.dtype == bool else overlaid,
+            )
+        self.may_stop_from = carried.by_row(saved["may_stop_from"], 0) - carried.intervals
+        self.now = now
+        self._derive()
+        self._aim(np.arange(len(self.on)))
+
+    def take_up(self, day: RealTime) -> None:
+        """From now on, go by what is known."""
+        if day is not self.day:
+            # What was asked for a schedule that has since changed no longer holds.
+            self.on[:, self.now :] &= (day.given_on | ~self.day.given_on | self._added)[
+                :, self.now :
+            ]
+            self._read(day)
+        self._settle(everyone=True)
+
+    def order(self, unit: int, first: int, count: int, on: bool, reason: str) -> None:
+        """Put a unit on line, or take it off, for `count` intervals, whatever was planned."""
+        span = slice(first, first + count)
+        self._added[unit, span], self._removed[unit, span] = on, not on
+        self.reason[unit, first] = REASONS.index(reason)
+        self._settle()
+
+    def carried_out(self, now_s: int, was: UnitState, base_point_mw: Floats) -> None:
+        """Take up what the interval from `now_s` did."""
+        is_high = base_point_mw > self._last_hour_mw[:, self.now] + NEGLIGIBLE_MW
+        self.may_stop_from[is_high] = self.now + 1 + INTERVALS_PER_HOUR
+        on = self.on[:, self.now]
+        if (changed := was.known & (on != was.online) & ~self.day.always_on).any():
+            self._hold(changed & on, changed & ~on, np.full(len(on), now_s))
+            self._settle()
+
+    def _hold(self, started: Flags, stopped: Flags, at_s: Floats) -> None:
+        """A start holds for the minimum run, and a stop for the minimum down time.
+
+        Only the unit's own commitment may end either sooner, and not after an outage.
+        """
+        day, ahead = self.day, np.arange(self.day.count) >= self.now
+        since_h = (np.arange(day.count) * INTERVAL_S - at_s[:, None]) / HOUR_S + NEGLIGIBLE_MW
+        is_chosen = ~day.offers.self_committed & ~day.always_on[:, None]
+        runs = (started & is_chosen[:, self.now])[:, None] & (since_h < day.min_run_h[:, None])
+        rests = (stopped & ~day.always_on)[:, None] & (since_h < day.fleet.min_down_h[:, None])
+        self._added |= runs & ahead & is_chosen
+        self._removed |= rests & ahead & (is_chosen | (day.outage_mw[:, [self.now]] <= 0))
+
+    def _read(self, day: RealTime) -> None:
         self.day, offers = day, day.offers
         # BP-2: a self-fixed schedule takes precedence over the unit's ramp.
         self._is_free = offers.mode == SELF_FIXED
@@ -52,30 +116,6 @@ class Plan:
             np.maximum(day.fleet.numbers(column, np.inf)[:, None], least_mw)
             for column in ("startup_limit_mw", "shutdown_limit_mw")
         )
-        self._settle(first)
-
-    def order(self, unit: int, first: int, count: int, on: bool, reason: str) -> None:
-        """Put a unit on line, or take it off, for `count` intervals, whatever was planned."""
-        span = slice(first, first + count)
-        self._added[unit, span], self._removed[unit, span] = on, not on
-        self.reason[unit, first] = reason
-        self._settle(first)
-
-    def carried_out(self, now_s: int, was_on: Flags, base_point_mw: Floats) -> None:
-        """Take up what the interval from `now_s` did. A stop holds for the minimum down time.
-
-        Only a self-commitment may end that sooner, and not after an outage.
-        """
-        day, now = self.day, now_s // INTERVAL_S
-        is_high = base_point_mw > self._last_hour_mw[:, now] + NEGLIGIBLE_MW
-        self.may_stop_from[is_high] = now + 1 + INTERVALS_PER_HOUR
-        stopped = was_on & ~self.on[:, now] & ~day.always_on
-        if stopped.any():
-            begins_s = np.arange(day.count) * INTERVAL_S
-            rests = stopped[:, None] & (begins_s < now_s + day.fleet.min_down_h[:, None] * HOUR_S)
-            rests &= (day.outage_mw[:, [now]] <= 0) | ~day.offers.self_committed
-            self._removed[:, now:] |= rests[:, now:]
-            self._settle(now)
 
     def offered(self, intervals: Ints, also: Flags | None = None) -> Supply:
         """Every unit as if on line, mitigated where RT-AMP has said so, and `also` there."""
@@ -83,31 +123,61 @@ class Plan:
         supply = self.day.supply.at(intervals)
         return supply.where(~cut, self.day.mitigated_supply.at(intervals)) if cut.any() else supply
 
+    def at_emergency_limits(self, intervals: Ints) -> Supply:
+        """DA-17: the same, with the upper limits raised."""
+        day, normal = self.day, self.day.supply
+        raised = self.offers(intervals).at_emergency_limits(day.has_emergency_range[:, intervals])
+        masks = {name: getattr(normal, name) for name in normal.STATIC}
+        return replace(day.supply_of(raised), **masks)
+
     def offers(self, intervals: Ints, also: Flags | None = None) -> Offers:
         cut = self.mitigated[:, intervals] | (False if also is None else also)
         offers = self.day.offers.at(intervals)
         return offers.where(~cut, self.day.mitigated_offers.at(intervals)) if cut.any() else offers
 
-    def _settle(self, first: int) -> None:
+    def _derive(self) -> None:
         day = self.day
         self.allowed = (day.offers.available | day.given_on) & ~self._removed
-        newly_waived = self._short_returns(first) & ~self._waived
-        self._waived |= newly_waived
         self.given = ((day.given_on & ~self._waived) | self._added) & self.allowed
-        self.on[:, first:] = ((self.on & self.allowed & ~newly_waived) | self.given)[:, first:]
-        self._aim(np.arange(len(self.on)))
 
-    def _short_returns(self, first: int) -> Flags:
+    def _settle(self, everyone: bool = False) -> None:
+        """Make the plan one that its units can keep."""
+        self._derive()
+        waived = self._short_returns() & ~self._waived
+        self._waived |= waived
+        self._derive()
+        self._added |= self._short_gaps()
+        self._derive()
+        on = ((self.on & self.allowed & ~waived) | self.given)[:, self.now :]
+        changed = (on != self.on[:, self.now :]).any(axis=1)
+        self.on[:, self.now :] = on
+        self._aim(np.flatnonzero(changed | everyone))
+
+    def _short_returns(self) -> Flags:
         """A unit does not come back for what is left of its schedule, if that is under its run."""
         day, given = self.day, self.day.given_on & self.allowed
         is_due = day.awards.flags("committed") & ~day.always_on[:, None]
         returns = given & ~before(given) & before(is_due) & is_due & ~day.offers.self_committed
         short = np.zeros_like(given)
-        for unit, begin in np.argwhere(returns[:, first:]) + np.array([0, first]):
+        for unit, begin in np.argwhere(returns[:, self.now :]) + np.array([0, self.now]):
             count = int(np.append(is_due[unit, begin:], False).argmin())
             if begin + count < day.count and count < day.min_run_h[unit] * INTERVALS_PER_HOUR:
                 short[unit, begin : begin + count] = True
         return short
+
+    def _short_gaps(self) -> Flags:
+        """A unit does not stop if its next start would come within its minimum down time."""
+        day, now = self.day, self.now
+        is_on = self.on[:, now - 1] if now else self._opening.known & self._opening.online
+        given = np.column_stack([is_on, self.given[:, now:]])
+        may_run = np.column_stack([is_on, (self.allowed & ~day.offers.self_committed)[:, now:]])
+        (ahead, _), (behind, _) = _next(given), _next(given[:, ::-1])
+        is_short = ahead + behind[:, ::-1] - 1 < day.fleet.min_down_h[:, None] * INTERVALS_PER_HOUR
+        barred = ~may_run & ~given
+        is_open = (_next(barred)[0] > ahead) & (_next(barred[:, ::-1])[0] > behind)[:, ::-1]
+        gaps = np.zeros_like(self.given)
+        gaps[:, now:] = (is_short & is_open & ~given)[:, 1:]
+        return gaps
 
     def revise(self, units: Ints, first: int, on: Flags) -> None:
         """Replace these units' commitment from interval `first` on."""
@@ -139,6 +209,14 @@ class Plan:
         )
         capability = np.where(on, offered.high_mw, self.capability_mw[:, intervals])
         low, high = self._low_mw[:, intervals], self._high_mw[:, intervals]
+        # A unit that is free to reach its normal limit may also reach an emergency one.
+        normal_mw = self.day.supply.high_mw[:, intervals]
+        is_raised = on & (offered.high_mw > normal_mw) & (high >= normal_mw)
+        high = np.where(
+            is_raised,
+            np.minimum(offered.high_mw, np.maximum(self._end_limit_mw[:, intervals], high)),
+            high,
+        )
         floor = np.empty_like(reach)
         least = np.where(np.isnan(start_mw[0]), -np.inf, start_mw[0])
         most = np.where(np.isnan(start_mw[1]), np.inf, start_mw[1])
@@ -198,34 +276,6 @@ class Plan:
             reserve_mw=offered.reserve_mw
             * np.where(is_standby, stands_by[:, None], in_range[:, None]),
         )
-
-    def on_forecast(self, supply: Supply, intervals: Ints, observed: int, first: int) -> Supply:
-        """From point `first` on, wind and sun at their forecast, not at what they will give."""
-        day, units = self.day, self.day.intermittent
-        if not len(units) or first >= len(intervals):
-            return supply
-        now, mw = max(observed, 0), day.intermittent_forecast(intervals[first:], observed)
-        steps = supply.has_step[units]
-        base = mw * (self._is_free[units, now] | ~steps.any(axis=1))[:, None]
-        only = (np.arange(steps.shape[1]) == steps.argmax(axis=1)[:, None])[:, :, None]
-        seen = day.supply.step_price[units, :, now]
-        values = {
-            "base_mw": base,
-            "yield_mw": base,
-            "bottom_mw": base,
-            "top_mw": mw,
-            "low_mw": 0,
-            "high_mw": mw,
-            "ramp_up_mw": np.inf,
-            "ramp_down_mw": np.inf,
-            "reserve_mw": 0,
-            "step_mw": only * (mw - base)[:, None],
-            "step_price": only * seen[:, :, None],
-        }
-        changed = {name: getattr(supply, name).copy() for name in values}
-        for name, value in values.items():
-            changed[name][units, ..., first:] = value
-        return replace(supply, **changed)
 
     def _aim(self, units: Ints) -> None:
         """The range that each unit should be in, before asking whether it can get there."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW
-from bidtobill.market.clock import HOUR_S
+from bidtobill.market.clock import HOUR_S, MarketDay
 from bidtobill.market.reserves import regions_in_use
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.solvers import results
@@ -19,7 +19,7 @@ _PLACE = ["location", "location_type"]
 
 
 def price_tables(log: Log, interchange: Interchange, day_ahead: pd.DataFrame) -> Tables:
-    day, times = log.plan.day, log.times
+    day, times = log.day, log.times
     prices = Prices.end_to_end([entry.prices for entry in log.entries])
     own = results.price_table(prices, day.locations, times)
     places = day.locations.of_type(*PRICED_TYPES)
@@ -45,7 +45,6 @@ def price_tables(log: Log, interchange: Interchange, day_ahead: pd.DataFrame) ->
     ]
     return {
         "rt_prices": final,
-        "rt_hourly_prices": _hourly(log, final, parts),
         "rt_price_rules": replaced[rule.ravel() != ""],
         "rt_advisory_prices": _advisory(log),
         "rt_reserve_prices": _reserve_prices(log, prices),
@@ -61,7 +60,7 @@ def _price_proxies(
     log: Log, interchange: Interchange, day_ahead: pd.DataFrame, parts: np.ndarray, rule: np.ndarray
 ) -> None:
     """RT-9: a proxy whose own limit or ramp bound in RTC takes RTC's price, within bounds."""
-    day = log.plan.day
+    day = log.day
     proxies, listed = day.locations.of_type("proxy"), day.inputs["proxies"]
     names = day.locations.names[proxies]
     is_bounded = names.isin(listed.loc[listed["non_competitive"], "proxy"])
@@ -82,13 +81,16 @@ def _price_proxies(
             rule[at, proxies[n]] = "non_competitive_proxy" if is_bounded[n] else "rtc_proxy"
 
 
-def _hourly(log: Log, prices: pd.DataFrame, parts: np.ndarray) -> pd.DataFrame:
-    day = log.plan.day.inputs.day
-    weights = (
-        day.hour_of(log.times.starts) == np.arange(len(day.hours))[:, None]
-    ) * log.times.hours
-    lbmp, energy, losses = results.dollars(np.tensordot(weights, parts, 1)).T
-    return results.Times(day.hours, np.full(len(day.hours), HOUR_S)).table(
+def hourly_prices(prices: pd.DataFrame, day: MarketDay) -> pd.DataFrame:
+    """From `rt_prices`, for the hours that have ended."""
+    prices = prices.sort_values(["interval_start", *_PLACE[::-1]])
+    times = prices.drop_duplicates("interval_start")
+    parts = prices[_PARTS].to_numpy().reshape(len(times), -1, len(_PARTS))
+    ended = day.hours[: times["seconds"].sum() // HOUR_S]
+    is_in = day.hour_of(times["interval_start"]) == np.arange(len(ended))[:, None]
+    by_hour = [np.tensordot(times["seconds"][at] / HOUR_S, parts[at], 1) for at in is_in]
+    lbmp, energy, losses = results.dollars(np.reshape(by_hour, (-1, *parts.shape[1:]))).T
+    return results.Times(ended, np.full(len(ended), HOUR_S)).table(
         dict(prices[_PLACE].head(parts.shape[1]).items()),
         lbmp=lbmp,
         energy=energy,
@@ -98,7 +100,7 @@ def _hourly(log: Log, prices: pd.DataFrame, parts: np.ndarray) -> pd.DataFrame:
 
 
 def _advisory(log: Log) -> pd.DataFrame:
-    advice, locations = log.advice, log.plan.day.locations
+    advice, locations = log.advice, log.day.locations
     energy, losses, congestion = results.dollars(np.concatenate([a.parts for a in advice], axis=2))
     counts = [len(a.seconds) for a in advice]
     starts = log.moments(np.concatenate([a.starts_s for a in advice]))
@@ -117,7 +119,7 @@ def _advisory(log: Log) -> pd.DataFrame:
 
 
 def _reserve_prices(log: Log, prices: Prices) -> pd.DataFrame:
-    inputs = log.plan.day.inputs
+    inputs = log.day.inputs
     table = results.reserve_price_table(prices, log.needed, inputs, log.times)
     count = len(table) // len(log.entries)
     keys = list(zip(table["region"][:count], table["product"][:count], strict=True))
@@ -125,11 +127,14 @@ def _reserve_prices(log: Log, prices: Prices) -> pd.DataFrame:
         [e.scarcity.reserve_floors[k] if e.scarcity else 0 for k in keys] for e in log.entries
     ]
     table["price"] = np.maximum(table["price"], results.dollars(floors).ravel())
-    if np.isnan(log.offers.movement_price).all():
+    if not (is_bid := np.isfinite(log.offers.movement_price).any(axis=0)).any():
         return table
     # ST-6: movement is paid at the movement bid of the dearest unit that is regulating.
     regulates = log.dispatch.reserve_mw[:, REGULATION] > NEGLIGIBLE_MW
     marginal = np.where(regulates, log.offers.regulation_price, -np.inf).argmax(axis=0)
     bid = np.nan_to_num(log.offers.movement_price * regulates)[marginal, np.arange(len(marginal))]
-    movement = log.times.table({"region": regions_in_use(inputs)}, price=bid)
+    movement = log.times.table(
+        {"region": regions_in_use(inputs)}, price=np.where(is_bid, bid, np.nan)
+    )
+    movement = movement.dropna(subset="price")
     return stacked([table, movement.assign(product="movement")])

@@ -6,7 +6,7 @@ Each remedy returns whether it changed anything, in which case RTD runs again.
 from dataclasses import replace
 
 import numpy as np
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, Ints
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
 from bidtobill.solvers.network.non_firm import path_factors
 from bidtobill.solvers.real_time.day import INTERVAL_MIN
 from bidtobill.solvers.real_time.events import COMMITTING
@@ -24,22 +24,46 @@ def start_quick_units(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
     """RT-7: in the modes that commit, start ten-minute units, cheapest first, as needed."""
     if span.mode not in COMMITTING:
         return False
-    plan, day, now, dispatch = rtd.plan, rtd.plan.day, span.interval, run.physical.dispatch
-    fleet, offers, tariff = day.fleet, day.offers.at(np.array([now])), day.inputs.tariff
+    day, dispatch = rtd.plan.day, run.physical.dispatch
     spin_short_mw = dispatch.short_mw[run.problem.requirements.product == "spin", 0].max(initial=0)
-    is_ready = fleet.startup_min <= tariff["cam.start_within_min"]
-    is_ready &= ~plan.on[:, now] & day.is_the_isos[:, now] & plan.allowed[:, now]
-    is_ready &= ~state.unit.online & (state.unit.hours >= fleet.min_down_h - NEGLIGIBLE_MW)
+    is_ready = day.fleet.startup_min <= day.inputs.tariff["cam.start_within_min"]
+    return _start(
+        rtd.plan, span, state, is_ready, span.interval, dispatch.shed_mw[0] + spin_short_mw
+    )
+
+
+def call_off_line_reserve(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
+    """RT-13: ten-minute reserve does not wait for RTC, once RTD sees load that it cannot serve."""
+    shed_mw = run.physical.dispatch.shed_mw
+    if len(shed_mw) < 2 or shed_mw[1] < _MW:
+        return False
+    day = rtd.plan.day
+    notice_min = day.inputs.tariff["reserves.nonsync_start_min"]
+    is_ready = day.fleet.reserve_qualified & (day.fleet.startup_min <= notice_min)
+    first = _intervals(span.start_s / 60 + notice_min)
+    return _start(rtd.plan, span, state, is_ready, first, shed_mw[1])
+
+
+def _start(
+    plan: Plan, span: Span, state: Running, is_ready: Flags, first: int, needed_mw: float
+) -> bool:
+    """Order the cheapest of these units that are free to start, to be on line from `first`."""
+    day, fleet, offers = plan.day, plan.day.fleet, plan.day.offers.at(np.array([first]))
+    is_idle = ~plan.on[:, span.interval : first + 1].any(axis=1) & ~state.unit.online
+    is_free = day.is_the_isos[:, first] & plan.allowed[:, first]
+    is_free &= state.unit.hours >= fleet.min_down_h - NEGLIGIBLE_MW
     size_mw = np.maximum(offers.uol_mw, _MW)
     price = ((offers.running_cost(size_mw) + offers.startup_cost) / size_mw)[:, 0]
-    reach_mw = np.minimum(size_mw[:, 0], plan.rate * span.seconds / 60)
+    lead_min = max(first * INTERVAL_MIN - span.start_s / 60, 0)
+    reach_mw = np.minimum(size_mw[:, 0], plan.rate * (lead_min + span.seconds / 60))
     units = _first_to_cover(
-        np.flatnonzero(is_ready), price, reach_mw, dispatch.shed_mw[0] + spin_short_mw
+        np.flatnonzero(is_ready & is_idle & is_free), price, reach_mw, needed_mw
     )
     for unit in units:
-        run_min = 60 * day.min_run_h[unit]
-        count = _intervals(max(run_min, span.seconds / 60) + span.start_s / 60 % INTERVAL_MIN)
-        plan.order(unit, now, count, True, "rtd_cam")
+        run_min = (
+            max(60 * day.min_run_h[unit], span.seconds / 60) + span.start_s / 60 % INTERVAL_MIN
+        )
+        plan.order(unit, first, _intervals(run_min), True, "rtd_cam")
     return bool(len(units))
 
 
@@ -120,51 +144,7 @@ def decommit(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
     return True
 
 
-REMEDIES = (start_quick_units, curtail_non_firm, curtail_firm, decommit)
-
-
-def supplemental_evaluation(plan: Plan, net_import_mw: Floats, now: int, state: Running) -> None:
-    """DA-19: commit slow units, cheapest first, where capacity is short of load and reserve."""
-    day, fleet, offers = plan.day, plan.day.fleet, plan.day.offers
-    every, needed = np.arange(day.count), day.requirements
-    statewide = needed.mw * (needed.region == "NYCA")[:, None]
-    is_regulation = needed.product == "regulation"
-    needed_mw = day.load.forecast(every, now - 1).sum(axis=0) - net_import_mw
-    needed_mw += statewide[is_regulation].sum(axis=0) + statewide[~is_regulation].max(
-        axis=0, initial=0
-    )
-    size_mw = day.supply.high_mw.copy()
-    size_mw[day.intermittent] = day.intermittent_forecast(every, now - 1)
-    is_quick = fleet.startup_min <= day.inputs.tariff["rtc.max_startup_min"]
-    down_min = 60 * (fleet.min_down_h - np.where(state.unit.online, np.inf, state.unit.hours))
-    ready_at = now + np.ceil(np.maximum(fleet.startup_min, down_min) / INTERVAL_MIN)
-    may_run = offers.available & ~offers.self_committed & plan.allowed
-    for interval in range(now + 1, day.count):
-        while True:
-            counted = plan.given | (is_quick[:, None] & may_run)
-            is_short = (size_mw * counted).sum(axis=0) < needed_mw - _MW
-            carries_on = plan.on[:, interval - 1]
-            able = may_run[:, interval] & ~counted[:, interval] & (size_mw[:, interval] > 0)
-            able &= carries_on | (ready_at <= interval)
-            if not is_short[interval] or not able.any():
-                break
-            lasts = int(np.append(is_short[interval:], False).argmin())
-            run_h = np.maximum(fleet.min_run_h * ~carries_on, lasts * INTERVAL_MIN / 60)
-            start_cost = offers.at(np.array([interval])).start_cost(state.unit.hours[:, None])[:, 0]
-            cost = start_cost * ~carries_on + offers.min_gen_cost[:, interval] * run_h
-            unit = int(
-                np.where(able, cost / np.maximum(size_mw[:, interval], _MW), np.inf).argmin()
-            )
-            _order_without_short_stops(plan, unit, now, interval, _intervals(60 * run_h[unit]))
-
-
-def _order_without_short_stops(plan: Plan, unit: int, now: int, first: int, count: int) -> None:
-    """Join the run to its neighbours where the gap would be under the minimum down time."""
-    gap, on = _intervals(60 * plan.day.fleet.min_down_h[unit]), np.flatnonzero(plan.on[unit])
-    earlier = on[(on < first) & (on >= max(first - gap, now - 1))]
-    later = on[(on >= first + count) & (on < first + count + gap)]
-    begin, end = earlier.max(initial=-1) + 1 or first, later[0] if len(later) else first + count
-    plan.order(unit, begin, end - begin, True, "sre")
+REMEDIES = (start_quick_units, call_off_line_reserve, curtail_non_firm, curtail_firm, decommit)
 
 
 def _surplus_mw(run: Run) -> Floats:

@@ -8,13 +8,12 @@ from bidtobill.market.clock import INTERVALS_PER_HOUR
 from bidtobill.market.mitigation import activated, impact_test
 from bidtobill.market.offers import Offers
 from bidtobill.solvers.model.market import Market
-from bidtobill.solvers.model.outcome import Prices
+from bidtobill.solvers.model.outcome import Outcome, Prices
 from bidtobill.solvers.model.problem import Commitment, Problem, Supply
 from bidtobill.solvers.model.search import Found
 from bidtobill.solvers.model.supply import held_at, ramp_limits
-from bidtobill.solvers.real_time.day import INTERVAL_MIN, RealTime
-from bidtobill.solvers.real_time.interchange import Interchange
-from bidtobill.solvers.real_time.plan import Plan
+from bidtobill.solvers.real_time.day import INTERVAL_MIN
+from bidtobill.solvers.real_time.desk import Desk
 from bidtobill.solvers.real_time.state import Running
 
 POINT_MIN = 15
@@ -25,45 +24,37 @@ _ROUNDING = 1e-6
 class Rtc:
     """Starts and stops the units that need 30 minutes or less, around day-ahead commitments."""
 
-    def __init__(self, plan: Plan, interchange: Interchange, opening: Running) -> None:
-        self.plan, self.interchange = plan, interchange
-        inputs, fleet = self.day.inputs, self.day.fleet
-        self.market = Market(self.day.network, inputs.tariff, inputs.settings)
+    def __init__(self, desk: Desk) -> None:
+        self.desk, self.day, self.plan = desk, desk.day, desk.plan
+        day, inputs = self.day, self.day.inputs
         self.points, self._work = inputs.tariff["rtc.points"], inputs.settings.rtc_work_limit
-        is_quick = self.day.is_quick & ~self.day.always_on
-        units = self.units = np.flatnonzero(is_quick & self.day.is_the_isos.any(axis=1))
-        min_run_h = self.day.min_run_h[units]
-        self._min_run = np.maximum(_points(min_run_h * 60), 1)
-        self._notice = _points(fleet.startup_min[units])
-        # Starts that have been ordered, held through their minimum run.
-        owed_h = (min_run_h - opening.unit.hours[units]).clip(0) * opening.unit.online[units]
-        owed = _points(owed_h * 60) * INTERVALS_PER_POINT
-        self._ordered = np.arange(self.day.count) < owed[:, None]
+        is_quick = day.bids.is_quick & ~day.always_on
+        units = self.units = np.flatnonzero(is_quick & day.is_the_isos.any(axis=1))
+        self._min_run = np.maximum(_points(day.min_run_h[units] * 60), 1)
+        self._notice = _points(day.fleet.startup_min[units])
 
     @property
-    def day(self) -> RealTime:
-        return self.plan.day
+    def market(self) -> Market:
+        return self.desk.market("rtc")
 
-    def run(self, now: int, state: Running) -> tuple[Found, Prices]:
-        """Revise the plan from interval `now` on. Returns the solve, and its advisory prices."""
+    def run(self, now: int, state: Running) -> tuple[Found, Outcome]:
+        """Revise the plan from interval `now` on. Returns the solve, and its advisory outcome."""
         day, units, quarter = self.day, self.units, now - now % INTERVALS_PER_POINT
-        if self.market.network is not day.network:
-            self.market = Market(day.network, day.inputs.tariff, day.inputs.settings)
-        ends = day.within_day(quarter + INTERVALS_PER_POINT * np.arange(1, self.points + 1) - 1)
+        ends = day.within_window(quarter + INTERVALS_PER_POINT * np.arange(1, self.points + 1) - 1)
         problem = self._problem(now, ends, state)
         found = self.market.commit(problem, factor_rounds=1, work=self._work)
-        outcome = self.market.outcome(priced=True)
+        outcome = self.market.outcome(priced=True, points=self.points)
         self._test_for_mitigation(now, ends, state, outcome.prices)
         self._order_starts(quarter, found.on, state)
         ahead = (np.arange(now, day.count) - quarter) // INTERVALS_PER_POINT
         may_run = day.is_the_isos[units, now:] & self.plan.allowed[units, now:]
         advised = found.on[:, np.minimum(ahead, self.points - 1)] & may_run
         self.plan.revise(units, now, advised | self.plan.given[units, now:])
-        # RT-2: the run at a quarter past schedules the next hour, and the day's first run its own.
+        # RT-2: the run at a quarter past schedules the next hour, and a first run its own.
         due = (now + INTERVALS_PER_HOUR - INTERVALS_PER_POINT) // INTERVALS_PER_HOUR
-        if self.interchange.decided <= due:
-            self.interchange.schedule(due, ends, problem, outcome)
-        return found, outcome.prices
+        if self.desk.interchange.decided <= due:
+            self.desk.interchange.schedule(due, ends, problem, outcome)
+        return found, outcome
 
     def _test_for_mitigation(self, now: int, ends: Ints, state: Running, offered: Prices) -> None:
         """RT-3: a second run at reference levels. What it mitigates applies from the next run."""
@@ -80,7 +71,7 @@ class Rtc:
         self.market.commit(
             self._problem(now, ends, state, failing), factor_rounds=0, work=self._work
         )
-        tested = self.market.outcome(priced=True).prices
+        tested = self.market.outcome(priced=True, points=self.points).prices
         failing &= impact_test(offered.lbmp[zones], tested.lbmp[zones], tariff, own)
         first = now - now % INTERVALS_PER_POINT + INTERVALS_PER_POINT
         by_interval = np.repeat(failing[:, 1:], INTERVALS_PER_POINT, axis=1)[:, : day.count - first]
@@ -92,7 +83,7 @@ class Rtc:
         minutes = np.full(self.points, float(POINT_MIN))
         start_mw, offered = state.starting_mw(plan.rate), plan.offered(ends, also)
         given = plan.supply(offered, ends, minutes, (start_mw, start_mw), state.unit.stored_mwh)
-        given = plan.on_forecast(given, ends, now - 1, 0)
+        given = self.desk.outlook.on_forecast(given, ends, now, 0)
         if is_block.any():
             # RTC commits a block unit at its full block.
             given = held_at(given, is_block & plan.on[:, ends], given.high_mw)
@@ -108,14 +99,14 @@ class Rtc:
         problem = Problem(
             minutes / 60,
             replace(offered.where(is_chosen, given), has_ramp=reach[:, 0] < day.span_mw),
-            self.interchange.transfers(ends),
-            day.load.forecast(ends, observed=now - 1),
+            self.desk.interchange.transfers(ends),
+            self.desk.outlook.load_mw(ends),
             day.requirements.at(ends),
             day.network.limits.at(ends),
             replace(commitment, fixed_cost=float(given_cost.sum()) * POINT_MIN / 60),
             storage=day.storage(state.unit.stored_mwh, ends),
         )
-        return self.interchange.opened(problem, ends, now)
+        return self.desk.interchange.opened(problem, ends, now)
 
     def _commitment(
         self, now: int, ends: Ints, offers: Offers, offered: Supply, state: Running
@@ -130,7 +121,9 @@ class Rtc:
         # A unit does not stop when its next scheduled start would come too soon after.
         to_start = np.where(given[:, now:].any(axis=1), given[:, now:].argmax(axis=1), np.inf)
         bridges = online & (to_start < min_down * INTERVALS_PER_POINT)
-        held = self._ordered[:, ends] | (bridges[:, None] & (ends < now + to_start[:, None]))
+        held = plan.ordered[units[:, None], ends] | (
+            bridges[:, None] & (ends < now + to_start[:, None])
+        )
         held |= online[:, None] & (ends - INTERVALS_PER_POINT + 1 < plan.may_stop_from[units, None])
         must_run = given[:, ends] | (held & may_run)
         down_min = np.where(online, np.inf, unit.hours[units] * 60)
@@ -163,7 +156,8 @@ class Rtc:
         due = np.arange(self.points) <= np.maximum(self._notice, 1)[:, None]
         for row, point in zip(*np.nonzero(starts & due), strict=True):
             first = interval + point * INTERVALS_PER_POINT
-            self._ordered[row, first : first + self._min_run[row] * INTERVALS_PER_POINT] = True
+            last = first + self._min_run[row] * INTERVALS_PER_POINT
+            self.plan.ordered[self.units[row], first:last] = True
 
 
 def _points(minutes: Floats) -> Ints:

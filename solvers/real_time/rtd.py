@@ -10,9 +10,8 @@ from bidtobill.solvers.model.outcome import Outcome
 from bidtobill.solvers.model.problem import REGULATION, Problem, Supply
 from bidtobill.solvers.model.supply import held_at
 from bidtobill.solvers.real_time.day import RealTime
+from bidtobill.solvers.real_time.desk import Desk
 from bidtobill.solvers.real_time.events import PICKUPS
-from bidtobill.solvers.real_time.interchange import Interchange
-from bidtobill.solvers.real_time.plan import Plan
 from bidtobill.solvers.real_time.state import Running
 
 _FACTOR_ROUNDS = 1
@@ -51,6 +50,7 @@ class Run:
     problem: Problem
     physical: Outcome
     pricing: Outcome
+    is_emergency: bool = False
 
 
 def time_points(day: RealTime, span: Span) -> tuple[Ints, Floats]:
@@ -60,29 +60,39 @@ def time_points(day: RealTime, span: Span) -> tuple[Ints, Floats]:
     ahead_min = tariff[f"cam.{span.mode}"] if span.mode else patterns[span.interval % len(patterns)]
     ends_s = span.end_s + 60 * (np.array(ahead_min) - ahead_min[0])
     intervals = np.append(span.interval, (ends_s[1:] - 1) // INTERVAL_S).astype(int)
-    return day.within_day(intervals), np.diff(ends_s, prepend=span.start_s) / 60
+    return day.within_window(intervals), np.diff(ends_s, prepend=span.start_s) / 60
 
 
 class Rtd:
-    def __init__(self, plan: Plan, interchange: Interchange) -> None:
-        self.plan, self.interchange = plan, interchange
-        self._markets: dict[int, Market] = {}
+    def __init__(self, desk: Desk) -> None:
+        self.desk, self.plan, self.interchange = desk, desk.plan, desk.interchange
 
     def run(self, span: Span, state: Running, recorded: bool = False) -> Run:
-        plan, day = self.plan, self.plan.day
-        ends, minutes = time_points(day, span)
-        start_mw, offered = state.starting_mw(plan.rate), plan.offered(ends)
+        """DA-17: where normal limits would shed load, units go to their emergency ones."""
+        plan, ends = self.plan, time_points(self.plan.day, span)[0]
+        run = self._run(span, state, plan.offered(ends), recorded)
+        can_rise = (
+            plan.day.has_emergency_range[:, span.interval] & plan.on[:, span.interval]
+        ).any()
+        if can_rise and run.physical.dispatch.shed_mw[0] > NEGLIGIBLE_MW:
+            raised = self._run(span, state, plan.at_emergency_limits(ends), recorded)
+            return replace(raised, is_emergency=True)
+        return run
+
+    def _run(self, span: Span, state: Running, offered: Supply, recorded: bool) -> Run:
+        plan, day, outlook = self.plan, self.plan.day, self.desk.outlook
+        (ends, minutes), start_mw = time_points(day, span), state.starting_mw(plan.rate)
 
         def within_reach(low_from: Floats, high_from: Floats) -> Supply:
             between = low_from, high_from
             supply = plan.supply(
                 offered, ends, minutes, between, state.unit.stored_mwh, span.hurried
             )
-            return plan.on_forecast(supply, ends, span.interval, 1)
+            return outlook.on_forecast(supply, ends, span.interval, 1)
 
         flexible = within_reach(start_mw, start_mw)
         blocks = day.fleet.fixed_block[:, None] & plan.on[:, ends]
-        load_mw, needed = day.load.forecast(ends, span.interval), day.requirements.at(ends)
+        load_mw, needed = outlook.load_mw(ends), day.requirements.at(ends)
         load_mw[:, 0] = span.mean(day.load.actual_mw)
         if span.mode in PICKUPS:
             needed = replace(needed, mw=needed.mw * (needed.product != "regulation")[:, None])
@@ -107,6 +117,10 @@ class Rtd:
         )
         hybrid = _held_as_dispatched(widened, physical, day.is_fixed[:, ends])
         pricing = self._price(problem, hybrid, recorded)
+        if not pricing.has_next_mw:
+            # Only a regulating unit could give the next MW, so it is not held after all.
+            hybrid = _held_as_dispatched(widened, physical, day.is_fixed[:, ends], regulating=False)
+            pricing = self._price(problem, hybrid, recorded)
         unused = blocks & (pricing.dispatch.energy_mw <= NEGLIGIBLE_MW)
         if unused.any():
             pricing = self._price(problem, _blocked_on(hybrid, unused), recorded)
@@ -132,16 +146,15 @@ class Rtd:
 
     def _market(self, problem: Problem) -> Market:
         """One for each number of points, so that a pickup does not cost the usual one its basis."""
-        day, points = self.plan.day, len(problem.hours)
-        if points not in self._markets or self._markets[points].network is not day.network:
-            self._markets[points] = Market(day.network, day.inputs.tariff, day.inputs.settings)
-        return self._markets[points]
+        return self.desk.market(f"rtd_{len(problem.hours)}")
 
 
-def _held_as_dispatched(supply: Supply, physical: Outcome, is_fixed: Flags) -> Supply:
+def _held_as_dispatched(
+    supply: Supply, physical: Outcome, is_fixed: Flags, regulating: bool = True
+) -> Supply:
     """RT-6: regulating and fixed-mode units stay at their pass 1 base points."""
     energy = physical.dispatch.energy_mw
-    held = is_fixed | (physical.dispatch.reserve_mw[:, REGULATION] > NEGLIGIBLE_MW)
+    held = is_fixed | (physical.dispatch.reserve_mw[:, REGULATION] > NEGLIGIBLE_MW) & regulating
     in_reach = held & (energy >= supply.low_mw) & (energy <= supply.high_mw)
     # A unit that pass 1 took below its minimum is left for the pricing pass to relax in its turn.
     in_reach &= energy >= supply.base_mw - supply.yield_mw - NEGLIGIBLE_MW

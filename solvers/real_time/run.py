@@ -1,153 +1,194 @@
-"""The dispatch day, interval by interval."""
+"""Running a day as far as a given time: from its start, or on from where an earlier run stopped."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from time import perf_counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
-import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW
-from bidtobill.market.clock import HOUR_S, INTERVAL_S
-from bidtobill.market.inputs import Inputs
-from bidtobill.market.schema import Tables
-from bidtobill.solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY
-from bidtobill.solvers.real_time import price_tables, tables
-from bidtobill.solvers.real_time.agc import Agc, exact_response
-from bidtobill.solvers.real_time.day import RealTime
-from bidtobill.solvers.real_time.events import PICKUPS, Events, called_mode
-from bidtobill.solvers.real_time.interchange import Interchange
-from bidtobill.solvers.real_time.log import Log
-from bidtobill.solvers.real_time.plan import Plan
-from bidtobill.solvers.real_time.remedies import REMEDIES, supplemental_evaluation
-from bidtobill.solvers.real_time.rtc import POINT_MIN, Rtc
-from bidtobill.solvers.real_time.rtd import Rtd, Run, Span
-from bidtobill.solvers.real_time.scarcity import scarcity
+from bidtobill.market.bidding.status import final_status
+from bidtobill.market.clock import HOUR_S
+from bidtobill.market.inputs import Inputs, notices
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.solvers.model.transfers import last_interchange
+from bidtobill.solvers.real_time import price_tables, saved, tables
+from bidtobill.solvers.real_time.control_room import ControlRoom
+from bidtobill.solvers.real_time.news import News
+from bidtobill.solvers.real_time.saved import Carried, State
 from bidtobill.solvers.real_time.state import Running
 
-_QUARTER_S = POINT_MIN * 60
-_MOST_REMEDIES = 20
+Stored = Mapping[str, pd.DataFrame]
+# Beside its last state, a day under way keeps those of the last whole hours, for late rows.
+_HOURS_KEPT = 2
+_NO_ACTUAL_LOAD = "The case has no actual_load, so load is taken to follow its day-ahead schedule."
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """The tables that a run of part of the same day left, from the same day-ahead and yesterday."""
+
+    commitment: Stored = field(default_factory=dict)
+    pricing: Stored = field(default_factory=dict)
+    dispatch: Stored = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Ran:
+    """`earlier` holds until `since`, and the control room's log from then on."""
+
+    room: ControlRoom
+    earlier: Earlier
+    since: pd.Timestamp
+    states: list[pd.DataFrame]
+
+    def commitment_tables(self) -> Tables:
+        day, room = self.room.day, self.room
+        said = [] if day.inputs.has("actual_load") else [_NO_ACTUAL_LOAD]
+        whole = {"rt_opening_state": room.opening.table(day), **notices("rtc", *said)}
+        return self._after(self.earlier.commitment, tables.commitment_tables(room.log)) | whole
+
+    def price_tables(self, da_prices: pd.DataFrame) -> Tables:
+        log, rtc_prices = self.room.log, self.room.desk.interchange
+        made = self._after(
+            self.earlier.pricing, price_tables.price_tables(log, rtc_prices, da_prices)
+        )
+        return made | {
+            "rt_hourly_prices": price_tables.hourly_prices(made["rt_prices"], log.day.inputs.day)
+        }
+
+    def dispatch_tables(self) -> Tables:
+        room, day = self.room, self.room.day
+        simulated = room.agc.tables() if room.agc else {}
+        made = self._after(self.earlier.dispatch, tables.dispatch_tables(room.log) | simulated)
+        starts = pd.DatetimeIndex(made["rt_balance"]["interval_start"])
+        validation, deals = (
+            day.bids.validation,
+            LAKE_TABLES["rt_transactions"].conform(made["rt_transactions"]),
+        )
+        return made | {
+            "bid_validation": validation,
+            "bid_status": final_status(validation, made["rt_schedules"], deals, starts),
+            "rt_state": stacked(self.states),
+            **({"rt_closing_state": room.state.table(day)} if day.inputs.until is None else {}),
+        }
+
+    def _after(self, earlier: Stored, made: Tables) -> Tables:
+        """Each new table under the rows that the earlier run left for the time before it."""
+        if not earlier:
+            return made
+        pricing = ("rt_pricing_variables", "rt_pricing_rows", "rt_pricing_matrix")
+        for name in {*made, *(name for name in pricing if name in earlier)}:
+            table = LAKE_TABLES[name]
+            rows = earlier[name] if name in earlier else table.conform()
+            if "at" in rows:
+                rows = rows[rows["at"] <= self.since]
+            else:
+                rows = rows[rows["run_at" if "run_at" in rows else "interval_start"] < self.since]
+            made[name] = stacked([rows, table.conform(made.get(name))])
+        return made
 
 
 def run_real_time(
     inputs: Inputs,
     day_ahead: Tables,
-    yesterday: pd.DataFrame | None,
-    last_flows: pd.DataFrame | None,
+    yesterday: Stored | None,
+    tomorrow: Tables | None = None,
+    earlier: Earlier | None = None,
     progress: Callable[[float], None] = lambda share: None,
-) -> "ControlRoom":
-    events = Events.of(inputs)
-    room = ControlRoom(
-        RealTime(inputs, day_ahead, yesterday, events.begun_by(-1)), events, last_flows
-    )
-    while room.now_s < room.end_s:
+) -> Ran:
+    """Run the intervals that end by the snapshot's `until`, and at least one.
+
+    `yesterday` is the last day's dispatch tables, and `tomorrow` the next day's posted ones.
+    """
+    news, day, earlier = News(inputs, day_ahead, tomorrow), inputs.day, earlier or Earlier()
+    end_s = int(((inputs.until or day.end) - day.start).total_seconds())
+    resumed, kept = _resumed(news, earlier, end_s)
+    room = resumed or _opened(news, yesterday)
+    since, is_whole = day.start + pd.Timedelta(seconds=room.now_s), end_s == news.end_s
+    room.advance()
+    while room.now_s < end_s and room.next_end_s() <= end_s:
+        if not is_whole and _is_kept(room.now_s, end_s):
+            kept.append(_rows(room))
         room.advance()
-        progress(room.now_s / room.end_s)
+        progress(room.now_s / end_s)
+    return Ran(
+        room, earlier if resumed else Earlier(), since, [*kept * (not is_whole), _rows(room)]
+    )
+
+
+def _resumed(
+    news: News, earlier: Earlier, end_s: int
+) -> tuple[ControlRoom | None, list[pd.DataFrame]]:
+    """From the latest saved state whose past has not changed; and the states to keep from then."""
+    if "rt_state" not in earlier.dispatch:
+        return None, []
+    states, day = list(earlier.dispatch["rt_state"].groupby("at")), news.inputs.day
+    for at, rows in reversed(states):
+        state = saved.from_rows(rows)
+        if state and state.get("past") == saved.past_hash(news.inputs, at):
+            room = _restored(news, state)
+            if room.next_end_s() <= end_s:
+                elapsed_s = day.seconds(pd.DatetimeIndex([time for time, _ in states]))
+                return room, [
+                    own
+                    for (_, own), s in zip(states, elapsed_s, strict=True)
+                    if s <= room.now_s and _is_kept(s, end_s)
+                ]
+    return None, []
+
+
+def _is_kept(now_s: int, end_s: int) -> bool:
+    return now_s % HOUR_S == 0 and now_s >= end_s - _HOURS_KEPT * HOUR_S
+
+
+def _rows(room: ControlRoom) -> pd.DataFrame:
+    news = room.news
+    at = news.inputs.day.start + pd.Timedelta(seconds=room.now_s)
+    state: State = room.saved() | {"known_s": room.day.bids.known_s}
+    if room.now_s < news.end_s:
+        state |= {
+            "past": saved.past_hash(news.inputs, at),
+            "plans": _plans(news, room.now_s, room.day.bids.known_s),
+        }
+    else:
+        # Limits that were watched today are let go at midnight, or they would only ever grow.
+        state["markets"] = {
+            name: {"around": m.get("around")} for name, m in state["markets"].items()
+        }
+    return saved.as_rows(state, at)
+
+
+def _plans(news: News, now_s: int, known_s: int) -> str:
+    at = news.inputs.day.start + pd.Timedelta(seconds=now_s)
+    return saved.plans_hash(news.inputs, at, news.has_tomorrow(known_s))
+
+
+def _restored(news: News, state: State) -> ControlRoom:
+    now_s, known_s = state["clock"]["now_s"], state["known_s"]
+    day = news.as_of(known_s, now_s)
+    opening = Running.restored(state["opening"], Carried.of(day.fleet.names, state["generators"]))
+    room = ControlRoom(news, day, opening, state["keeps_times"], state["last_mw"])
+    room.restore(state)
+    if state["plans"] != _plans(news, now_s, known_s):
+        # Rows about the hours ahead have come in since.
+        room.desk.plan.take_up(day)
     return room
 
 
-class ControlRoom:
-    """Runs RTC, RTD and AGC in turn, and learns of each event only when it begins."""
-
-    def __init__(self, day: RealTime, events: Events, last_flows: pd.DataFrame | None) -> None:
-        self.events, self._event_s = events, events.rows["start_s"].to_numpy()
-        self.state = Running.opening(day)
-        self.plan, self.interchange = Plan(day, self.state.unit), Interchange(day, last_flows)
-        self.rtc = Rtc(self.plan, self.interchange, self.state)
-        self.rtd = Rtd(self.plan, self.interchange)
-        self.agc = Agc(day) if day.inputs.settings.agc else None
-        self.log = Log(self.plan, self.state)
-        self.now_s, self.end_s, self._next_rtc_s = 0, day.count * INTERVAL_S, 0
-        self._called: Span | None = None
-        self._metered = day.metered.mean("mw", 0), day.metered.covered
-        self._holds_reserve = np.zeros(len(day.fleet), dtype=bool)
-
-    @property
-    def day(self) -> RealTime:
-        return self.plan.day
-
-    def commitment_tables(self) -> Tables:
-        return tables.commitment_tables(self.log)
-
-    def price_tables(self, da_prices: pd.DataFrame) -> Tables:
-        return price_tables.price_tables(self.log, self.interchange, da_prices)
-
-    def dispatch_tables(self) -> Tables:
-        closing = {"rt_closing_state": self.state.table(self.day)}
-        simulated = self.agc.tables() if self.agc else {}
-        return tables.dispatch_tables(self.log, self.interchange) | closing | simulated
-
-    def advance(self) -> None:
-        """Run one interval."""
-        now = self.now_s // INTERVAL_S
-        if self.now_s >= self._next_rtc_s:
-            began, (found, prices) = perf_counter(), self.rtc.run(now, self.state)
-            self.log.add_commitment(self.now_s, found, prices, perf_counter() - began)
-            self._next_rtc_s = (self.now_s // _QUARTER_S + 1) * _QUARTER_S
-        if (self._event_s == self.now_s).any():
-            self._learn(now)
-        span, began = self._next_span(), perf_counter()
-        recorded = len(self.log.entries) % self.day.inputs.settings.certify_every == 0
-        run = self.rtd.run(span, self.state, recorded)
-        for _ in range(_MOST_REMEDIES):
-            if not any(remedy(self.rtd, span, self.state, run) for remedy in REMEDIES):
-                break
-            run = self.rtd.run(span, self.state, recorded)
-        self._carry_out(span, run, perf_counter() - began)
-
-    def _learn(self, now: int) -> None:
-        known, tariff = self.events.begun_by(self.now_s), self.day.inputs.tariff
-        new, day = known.rows[known.rows["start_s"] == self.now_s], self.day.knowing(known)
-        self.plan.take_up(day, now)
-        self.interchange.take_up(day)
-        named = day.fleet.names.isin(new.loc[new["kind"].isin(["trip", "derate"]), "name"])
-        lost_mw = np.nansum((self.state.unit.mw - day.outage_mw[:, now])[named].clip(0))
-        mode = called_mode(new, lost_mw, self.now_s, tariff)
-        # A pickup under way is not cut short by lesser news.
-        if mode in PICKUPS or (mode and not (self._called and self._called.mode in PICKUPS)):
-            hurried = self._holds_reserve | (mode == "max_gen_pickup") if mode in PICKUPS else None
-            end_s = self.now_s + round(60 * tariff[f"cam.{mode}"][0])
-            self._called = Span(self.now_s, end_s, mode, hurried)
-        if new["kind"].isin(["trip", "derate", "sre"]).any():
-            bids = self.interchange.transfers(np.arange(day.count))
-            net = np.append(day.locations.net, 0)
-            net_import_mw = (net[bids.source] - net[bids.sink]) @ bids.high_mw
-            supplemental_evaluation(self.plan, net_import_mw, now, self.state)
-
-    def _next_span(self) -> Span:
-        """An interval ends early at an event, and on the hour, so that it settles in one hour."""
-        span = self._called or Span(self.now_s, (self.now_s // INTERVAL_S + 1) * INTERVAL_S)
-        hour_end_s = min((self.now_s // HOUR_S + 1) * HOUR_S, span.end_s)
-        end_s = int(self._event_s[self._event_s > self.now_s].min(initial=hour_end_s))
-        if end_s == span.end_s:
-            self._called = None
-        return replace(span, start_s=self.now_s, end_s=end_s)
-
-    def _carry_out(self, span: Span, run: Run, seconds: float) -> None:
-        day, now, dispatch = self.day, span.interval, run.physical.dispatch
-        base_mw, reserve_mw = dispatch.energy_mw[:, 0], dispatch.reserve_mw[:, :, 0]
-        read_mw, covered = (span.mean(values) for values in self._metered)
-        metered_mw = np.where(covered > 0, read_mw + (1 - covered) * base_mw, np.nan)
-        if self.agc:
-            limits = reserve_mw[:, REGULATION], self.plan.capability_mw[:, now], metered_mw
-            response = self.agc.respond(span, self.state.base_point_mw, base_mw, *limits)
-        else:
-            response = exact_response(base_mw, metered_mw)
-        is_called = len(day.events.rows) and day.events.spans("demand_response")[:, now].any()
-        raised = scarcity(day, now, run, self.plan.offers(np.array([now]))) if is_called else None
-        stores, stored_mwh = day.stores, self.state.unit.stored_mwh.copy()
-        drawn_mwh = stores.drawn_mwh(response.actual_mw[stores.units], span.seconds / HOUR_S)
-        left_mwh = stored_mwh[stores.units] - drawn_mwh
-        stored_mwh[stores.units] = stores.within_limits(left_mwh)
-        self.log.add(span, run, response, raised, self.interchange, left_mwh, seconds)
-        self.plan.carried_out(span.start_s, self.state.unit.online, base_mw)
-        self._holds_reserve = reserve_mw[:, [SPIN, THIRTY, STANDBY]].sum(axis=1) > NEGLIGIBLE_MW
-        pricing_mw = run.pricing.dispatch.energy_mw[:, 0]
-        self.state = self.state.advanced(
-            self.plan.on[:, now].copy(),
-            base_mw,
-            pricing_mw,
-            response.final_mw,
-            stored_mwh,
-            span.seconds,
-        )
-        self.now_s = span.end_s
+def _opened(news: News, yesterday: Stored | None) -> ControlRoom:
+    """Midnight is one more point to go on from. A day of an earlier release left less to go on."""
+    day = news.as_of(0, 0)
+    state = (
+        saved.from_rows(yesterday["rt_state"]) if yesterday and "rt_state" in yesterday else None
+    )
+    opening = Running.opening(day, yesterday["rt_closing_state"] if yesterday else None)
+    if state:
+        carried = Running.restored(state["units"], Carried.of(day.fleet.names, state["generators"]))
+        stored_mwh = day.stores.opening_mwh(carried.unit.stored_mwh)
+        opening = replace(carried, unit=replace(carried.unit, stored_mwh=stored_mwh))
+    keeps_times = bool(yesterday) or day.inputs.settings.carry_min_times
+    last_mw = last_interchange(yesterday["rt_flows"] if yesterday else None)
+    room = ControlRoom(news, day, opening, keeps_times, last_mw)
+    if state:
+        room.restore(state, state["clock"]["now_s"])
+    room.desk.plan.take_up(day)
+    return room

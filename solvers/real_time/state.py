@@ -1,47 +1,56 @@
 """Where each generator stands as real time moves through the day."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Flags, Floats
 from bidtobill.market.state import UnitState
 from bidtobill.solvers.real_time.day import INTERVAL_MIN, RealTime
+from bidtobill.solvers.real_time.saved import Carried
 
 
-@dataclass
+@dataclass(frozen=True)
 class Running:
     """By unit, at the end of the last interval. NaN MW is a cold start: the first move is free."""
 
     unit: UnitState
     base_point_mw: Floats
     pricing_mw: Floats
+    holds_reserve: Flags
+    is_running_up: Flags  # it has left zero, and has yet to come on line
+    was_scheduled: Flags  # by the day-ahead market, or by its own offer
 
     @classmethod
-    def opening(cls, day: RealTime) -> "Running":
-        """As yesterday closed. With no yesterday, as the day-ahead market took the day to open."""
-        fleet, rows = day.fleet, day.yesterday
-        unit = UnitState.of(fleet, day.day_ahead["da_opening_state"] if rows is None else rows)
+    def opening(cls, day: RealTime, rows: pd.DataFrame | None) -> "Running":
+        """From yesterday's closing state, else as the day-ahead market took the day to open."""
+        fleet, never = day.fleet, np.zeros(len(day.fleet), dtype=bool)
+        unit = UnitState.of(
+            fleet, day.window.day_ahead["da_opening_state"] if rows is None else rows
+        )
         unit = replace(unit, stored_mwh=day.stores.opening_mwh(unit.stored_mwh))
         if rows is None:
             # A unit that starts at midnight has run up to its minimum by then.
             starts = unit.known & ~unit.online & day.given_on[:, 0]
             mw = np.where(starts, day.supply.base_mw[:, 0].clip(0), unit.mw)
-            return cls(replace(unit, mw=mw), mw, mw)
+            return cls(replace(unit, mw=mw), mw, mw, never, never, unit.online)
         rows = rows.set_index("generator").reindex(fleet.names)
-        return cls(unit, rows["base_point_mw"].to_numpy(), rows["pricing_mw"].to_numpy())
+        base_mw, pricing_mw = rows["base_point_mw"].to_numpy(), rows["pricing_mw"].to_numpy()
+        return cls(unit, base_mw, pricing_mw, never, never, unit.online)
 
-    def advanced(
-        self,
-        on: Flags,
-        base_point_mw: Floats,
-        pricing_mw: Floats,
-        actual_mw: Floats,
-        stored_mwh: Floats,
-        seconds: int,
-    ) -> "Running":
-        unit = self.unit.after(on[:, None], np.array([seconds / 3600]), actual_mw, stored_mwh)
-        return Running(unit, base_point_mw, pricing_mw)
+    @classmethod
+    def restored(cls, saved: Mapping[str, np.ndarray], carried: Carried) -> "Running":
+        """A unit that is new starts cold."""
+        blank = {name: False if v.dtype == bool else np.nan for name, v in saved.items()}
+        arrays = {
+            n: carried.by_row(v, np.inf if n == "hours" else blank[n]) for n, v in saved.items()
+        }
+        unit = UnitState(**{field.name: arrays.pop(field.name) for field in fields(UnitState)})
+        return cls(unit, **arrays)
+
+    def saved(self) -> dict[str, np.ndarray]:
+        return {name: v for name, v in (vars(self.unit) | vars(self)).items() if name != "unit"}
 
     def starting_mw(self, ramp_mw_per_min: Floats) -> Floats:
         """RT-5: the last base point, or as near to it as the metered output could have come."""

@@ -11,6 +11,7 @@ import pandas as pd
 import bidtobill
 from tests.laws import rewriting
 from tests.laws.market import Market
+from tests.support import lake_hashes
 
 TOTALS = "select participant || ' ' || charge, sum(amount) from ledger where market_day = '{}' group by 1"
 PRICES = """
@@ -22,7 +23,8 @@ select 'rt' || location_type || location || interval_start, lbmp from rt_prices 
 class Trial:
     """A market, run when first needed, and the variants of its first day."""
 
-    def __init__(self, market: Market, folder, seed=0):
+    def __init__(self, market: Market, folder, seed=0, sees_tomorrow=False):
+        self.sees_tomorrow = sees_tomorrow
         self.market, self.folder, self.seed, self.day = market, folder, seed, market.days[0]
 
     def random(self, purpose):
@@ -30,14 +32,24 @@ class Trial:
 
     @cached_property
     def base(self):
-        return self.market.write(self.folder / "base").run(self.day)
+        case = self.market.write(self.folder / "base")
+        for day in self.market.days[: 1 + self.sees_tomorrow]:
+            case.clear(day)
+        return case.phases(self.day, "real-time", "settlement")
+
+    def moments(self, purpose, count):
+        """Times within the day, on five minutes and in order."""
+        start = pd.Timestamp(self.day, tz="US/Eastern")
+        steps = sorted(self.random(purpose).choice(range(1, 276), count, replace=False))
+        return [start + pd.Timedelta(minutes=5 * step) for step in steps]
 
     def run(self, market):
         return market.write(self.folder / "variant").run(self.day)
 
     def rerun(self, market, *phases):
         """From the first run's lake, only these phases."""
-        return market.write(self.folder / "variant", self.base).phases(self.day, *phases)
+        later = [] if self.sees_tomorrow else [f"*={self.market.days[1]}"]
+        return market.write(self.folder / "variant", self.base, later).phases(self.day, *phases)
 
     def rows(self, case, table, where="true"):
         return case.frame(f"from {table} where market_day = '{self.day}' and ({where})")
@@ -56,7 +68,14 @@ def same_market(trial, variant, tolerance=0.0):
 
 def settles(trial):
     """A valid market clears, passes every check on both days, and is billed to exactly zero."""
-    case = trial.base.run(trial.market.days[1])
+    case, tomorrow = trial.base, trial.market.days[1]
+    if not trial.sees_tomorrow:
+        case.clear(tomorrow)
+    case.phases(tomorrow, "real-time", "settlement")
+    assert (
+        case.rows("select market_day, detail from checks where name = 'last_resort' and not passed")
+        == []
+    )
     for month in sorted({day[:7] for day in trial.market.days}):
         case.bill(month)
     assert set(case.column("select sum(amount) from invoice_lines group by month, market_day")) == {
@@ -198,6 +217,91 @@ def check_is_run(trial):
     assert (said[0] is None) == (said[1] is None), said
 
 
+def live_is_batch(trial):
+    """A day that is run in pieces has the tables of one run."""
+    case = trial.rerun(trial.market)
+    for n, moment in enumerate(trial.moments("pieces", 2)):
+        case.until(moment, trial.day, afresh=not n)
+    case.until(f"{trial.market.days[1]} 00:00", trial.day)
+    _same_tables(trial.base, case, trial.day)
+
+
+def _same_tables(case, other, day):
+    one, two = (
+        {k: v for k, v in lake_hashes(c.path).items() if k[1].endswith(day)} for c in (case, other)
+    )
+    apart = sorted({k[0] for k in {*one, *two} if one.get(k) != two.get(k)})
+    assert not apart, f"these tables differ: {apart}"
+
+
+def no_foresight(trial):
+    """Nothing that is submitted, metered or happens after a time changes anything before it.
+
+    An event cuts short a pickup that is under way, so only intervals that had ended count.
+    """
+    (moment,) = trial.moments("future", 1)
+    other = rewriting.other_future(trial.market, moment, trial.random("future"))
+    variant = trial.rerun(other, "real-time")
+    ended = f"interval_start + to_seconds(seconds) < '{moment}'"
+    for table, where in (
+        ("rt_prices", ended),
+        ("rt_schedules", ended),
+        ("rt_advisory_prices", f"run_at < '{moment - pd.Timedelta(minutes=15)}'"),
+    ):
+        one, two = (trial.rows(case, table, where) for case in (trial.base, variant))
+        _same_rows(one, two, f"{table} before {moment}")
+
+
+def _same_rows(one, two, what, tolerance=0):
+    keys = [
+        c
+        for c in one
+        if c
+        in (
+            "stage",
+            "run_at",
+            "interval_start",
+            "location_type",
+            "location",
+            "resource",
+            "kind",
+            "participant",
+        )
+    ]
+    one, two = (rows.sort_values(keys, ignore_index=True) for rows in (one, two))
+    pd.testing.assert_frame_equal(one, two, rtol=0, atol=tolerance, obj=what)
+
+
+def no_midnight(trial):
+    """What happens across midnight is what would have happened twelve hours sooner."""
+    market, found = rewriting.timeless(trial.market), []
+    midnight = pd.Timestamp(trial.market.days[1], tz="US/Eastern")
+    for start in (midnight - 18 * rewriting.HOUR, midnight - 6 * rewriting.HOUR):
+        case = rewriting.disturbed(market, start, trial.random("shift")).write(
+            trial.folder / "variant"
+        )
+        for day in market.days:
+            case.clear(day)
+        if case.one(
+            "select count(*) from relaxations where stage = 'pass_6' and kind <> 'reserve'"
+        ):
+            return
+        end = start + 10 * rewriting.HOUR
+        for day in market.days[: 1 + (end > midnight)]:
+            case.until(end, day)
+        span = f"epoch(interval_start) - {start.timestamp()} as interval_start, seconds from {{}} where interval_start >= '{start}'"
+        found.append(
+            [
+                case.frame(f"select location_type, location, lbmp, {span.format('rt_prices')}"),
+                case.frame(
+                    f"select resource, kind, participant, energy_mw, committed, {span.format('rt_schedules')}"
+                ),
+            ]
+        )
+    for what, one, two in zip(("prices", "schedules"), *found, strict=True):
+        _same_rows(one, two, what, 0.01)
+
+
 LAWS = (
     settles,
     honest_meter,
@@ -208,4 +312,7 @@ LAWS = (
     whole,
     quiet_day,
     check_is_run,
+    live_is_batch,
+    no_foresight,
+    no_midnight,
 )

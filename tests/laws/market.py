@@ -39,11 +39,13 @@ class Market:
         """The tables in which some cell is this name."""
         return {table for table, rows in self.tables.items() if rows.isin([name]).any(axis=None)}
 
-    def write(self, folder, lake=None):
-        """`lake` is a case whose results this one starts from."""
+    def write(self, folder, lake=None, left_out=()):
+        """`lake` is a case whose results this one starts from, less the folders `left_out`."""
         shutil.rmtree(folder, ignore_errors=True)
         texts = {name: rows.to_csv(index=False) for name, rows in self.tables.items()}
         case = SmallCase(folder).write(self.config, self.settings, self.overrides, **texts)
         if lake:
-            shutil.copytree(lake.path / "lake", folder / "lake")
+            shutil.copytree(
+                lake.path / "lake", folder / "lake", ignore=shutil.ignore_patterns(*left_out)
+            )
         return case

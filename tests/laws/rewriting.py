@@ -184,3 +184,64 @@ def spoilt(market, random):
     values = [None, 0, -1, 2, 1000, "x", "L12", "B2", "G1", "LI", "rt", True, hours_of(market)[9]]
     rows.iloc[row, column] = values[random.integers(len(values))]
     return market.changed(**{name: rows})
+
+
+def other_future(market, moment, random):
+    """From `moment` on, load and meters differ, other things happen, and a new offer comes in."""
+    for name in ("actual_load", "actual_output"):
+        if len(rows := market[name]):
+            market = market.changed(
+                **{name: rows.assign(mw=rows["mw"].mask(_starts(rows) >= moment, rows["mw"] * 0.8))}
+            )
+    if len(events := market["events"]):
+        market = market.changed(events=events[_starts(events) < moment])
+    offers = market["offers"]
+    name = random.choice(["G0", "G1", "G2"])
+    offer = offers[offers["generator"] == name].iloc[0].to_dict()
+    start = (moment.tz_convert("UTC") + 3 * HOUR).floor("h")
+    offer |= {"market": "rt", "mode": "self_flexible", "self_mw": offer["uol_mw"]}
+    return market.adding(
+        "offers",
+        [offer | {"interval_start": start, "submitted_at": moment + pd.Timedelta(seconds=1)}],
+    ).adding("events", [{"interval_start": moment, "kind": "trip", "name": "G3", "until": start}])
+
+
+def timeless(market):
+    """A quiet market that is alike in every hour, with its store and AGC."""
+    still = quiet(market)
+    offers = market["offers"]
+    mw = still["load_bids"]["mw"].iloc[0]
+    tables = {
+        "storage": market["storage"],
+        "actual_load": pd.DataFrame([{"participant": "LSE", "zone": "N.Y.C.", "mw": mw}]),
+        "load_forecast": pd.DataFrame([{"zone": "N.Y.C.", "mw": mw}]),
+        "offers": pd.concat([still["offers"], offers[offers["generator"] == "S"]]),
+    }
+    timed = [n for n, rows in still.tables.items() if _starts(rows).notna().any()]
+    return still.without(*timed).changed(**tables).setting(agc=market.settings["agc"])
+
+
+def disturbed(market, start, random):
+    """Within twelve hours of `start`, load strays, a unit trips and the ISO calls a pickup."""
+    load, at = (
+        market["actual_load"].iloc[0].to_dict(),
+        lambda: start + pd.Timedelta(minutes=random.integers(200, 400)),
+    )
+    strays = [
+        load
+        | {
+            "interval_start": start + n * HOUR,
+            "mw": round(load["mw"] * random.uniform(0.9, 1.4), 1),
+        }
+        for n in range(2, 10)
+    ]
+    events = [
+        {
+            "kind": "trip",
+            "name": random.choice(["G0", "G1", "G2"]),
+            "interval_start": (t := at()),
+            "until": t + 2 * HOUR,
+        },
+        {"kind": "reserve_pickup", "interval_start": at()},
+    ]
+    return market.adding("actual_load", strays).adding("events", events)

@@ -23,4 +23,4 @@ def test_a_market_keeps_every_law(tmp_path, seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3, 9))
 def test_more_markets_settle(tmp_path, seed):
-    settles(Trial(random_market(seed), tmp_path, seed))
+    settles(Trial(random_market(seed), tmp_path, seed, sees_tomorrow=True))

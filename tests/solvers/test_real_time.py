@@ -71,11 +71,12 @@ def test_rt_1_lf_4_rtc_starts_a_quick_unit_only_once_it_has_seen_the_load(case):
     assert case.column(advice) == [50] * 10
 
 
-def test_rt_1_rtc_does_not_start_a_slow_unit(case):
-    """RT-1"""
+def test_rt_1_rt_13_a_slow_unit_is_started_by_an_sre_and_not_by_rtc(case):
+    """RT-1, RT-13"""
+    # RTC is first short at 12:15, and B's 31 minutes end within the interval before 12:50.
     market(case, b="31,,,,", actual_load=actual({12: 130, 13: 130})).run()
-    assert changes(case) == []
-    assert case.one("select sum(shed_mw * seconds / 3600) from rt_balance") == approx(60)
+    assert changes(case)[0] == ("12:50", "B", True, "sre")
+    assert case.one("select sum(shed_mw * seconds / 3600) from rt_balance") == approx(30 * 50 / 60)
 
 
 def test_later_load_and_events_change_nothing_earlier(case):

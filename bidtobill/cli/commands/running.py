@@ -27,6 +27,10 @@ def run(
     force: Annotated[bool, typer.Option("--force", help="Also redo what is current.")] = False,
     jobs: Annotated[int, typer.Option(help="Split the days into this many blocks.")] = 1,
     cluster: Annotated[bool, typer.Option("--cluster", help="Run on Celery workers.")] = False,
+    until: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Stop real time here. A later run goes on from it."),
+    ] = None,
 ) -> None:
     """Run market days in order, from bids to the ledger."""
     overrides = dict(_setting(text) for text in settings or [])
@@ -40,6 +44,7 @@ def run(
         jobs=jobs,
         cluster=cluster,
         progress=True,
+        until=until,
     )
     show_summary(case, *as_span(day, to), through)
     show_frame(days.dropna(axis=1, how="all"), title="Cost as bid, $")

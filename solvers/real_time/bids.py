@@ -1,0 +1,121 @@
+"""The offers and transactions in force in real time, from the bids submitted so far."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
+from bidtobill.market.bidding.close import real_time_notice
+from bidtobill.market.bidding.reoffer import dearer, reoffer_failures
+from bidtobill.market.clock import INTERVAL_S, INTERVALS_PER_HOUR
+from bidtobill.market.fleet import Fleet
+from bidtobill.market.offers import Offers, steps_in
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.tables import CASE_TABLES
+from bidtobill.market.timed import InForce, hourly_bids, in_force
+from bidtobill.solvers.real_time.window import Window
+
+_BIDS = ("valid_offers", "valid_transactions")
+
+
+@dataclass(frozen=True)
+class Bids:
+    """`closed` is the whole day's bids, validated. Only those in by `known_s` count."""
+
+    window: Window
+    fleet: Fleet
+    closed: Tables
+    known_s: int
+
+    def arrivals_s(self) -> np.ndarray:
+        """The starts of the intervals in which a bid of the day is first seen."""
+        seconds = np.concatenate([self._submitted_s(name) for name in _BIDS])
+        return np.unique(np.ceil(seconds[seconds > 0] / INTERVAL_S).astype(int) * INTERVAL_S)
+
+    @cached_property
+    def is_quick(self) -> Flags:
+        return self.fleet.startup_min <= self.window.inputs.tariff["rtc.max_startup_min"]
+
+    @cached_property
+    def awards(self) -> InForce:
+        """The generators' day-ahead schedules, by interval."""
+        schedules = self.window.posted("da_schedules")
+        generators = schedules[schedules["kind"] == "generator"]
+        return in_force(generators, "resource", self.window.known_starts, self.fleet.names)
+
+    @cached_property
+    def sold(self) -> Offers:
+        """The offers that were scheduled day-ahead."""
+        steps = steps_in(self.closed["valid_offers"], self.window.posted("da_offers"))
+        return Offers.held(self.window.scheduled("da_offers", "generator", self.fleet.names), steps)
+
+    @cached_property
+    def offers(self) -> Offers:
+        """A unit with no valid real-time offer keeps its day-ahead one where it has an award, and
+        throughout if only an SRE could start it."""
+        (held, own, refused), awards = self._reoffers, self.awards
+        reserve_mw = awards.numbers("nonsync_mw", 0) + awards.numbers("thirty_mw", 0)
+        stands = awards.flags("committed") | (reserve_mw > NEGLIGIBLE_MW) | ~self.is_quick[:, None]
+        # Tomorrow's own rows are not read, so only a standing real-time offer outranks its posting.
+        is_posted = self.window.is_posted_ahead
+        is_own = own.offered & ~refused & (~is_posted | (held.texts("market") == "rt"))
+        return own.where(is_own | ~(stands | is_posted), self.sold)
+
+    @cached_property
+    def validation(self) -> pd.DataFrame:
+        (held, _, refused), window = self._reoffers, self.window
+        refused = refused & (np.arange(window.count) < window.today)
+        statuses = self.closed["bid_validation"]
+        return stacked(reoffer_failures(statuses, held, refused, self.fleet, window.starts))
+
+    @cached_property
+    def transactions(self) -> tuple[InForce, Floats]:
+        """By hour: the bids, and the MW scheduled day-ahead.
+
+        A firm day-ahead schedule stands where there is no new bid, or it is a block. DA-18: a
+        non-firm bid is evaluated again, whatever became of it then.
+        """
+        window, day = self.window, self.window.inputs.day
+        own, sold = self._known("valid_transactions"), window.posted("da_transactions")
+        is_non_firm = ~window.day_ahead["valid_transactions"]["firm"]
+        again = hourly_bids(window.day_ahead["valid_transactions"][is_non_firm], "transaction", day)
+        carried = [sold[sold["firm"]].assign(prescheduled=True), again.long(day.hours)]
+        carried = CASE_TABLES["transactions"].conform(stacked(carried))
+        names, hours = (
+            sorted({*own["transaction"], *carried["transaction"]}),
+            window.known_starts[::INTERVALS_PER_HOUR],
+        )
+        old = in_force(carried, "transaction", hours, names)
+        new = hourly_bids(own, "transaction", day, names, real_time_notice(window.inputs))
+        rows = new.rows[:, np.minimum(np.arange(len(hours)), len(day.hours) - 1)]
+        is_timed = np.append(new.frame["interval_start"].notna(), False)[rows]
+        new = InForce(
+            new.frame,
+            new.keys,
+            np.where(is_timed & window.is_posted_ahead[::INTERVALS_PER_HOUR], -1, rows),
+        )
+        stands = old.present & (
+            ~new.present | ((new.numbers("min_run_h", 0) > 1) & old.flags("firm"))
+        )
+        rows = np.where(stands, old.rows + len(new.frame), new.rows)
+        return InForce(stacked([new.frame, carried]), new.keys, rows), old.numbers(
+            "mw", 0
+        ) * old.flags("firm")
+
+    @cached_property
+    def _reoffers(self) -> tuple[InForce, Offers, Flags]:
+        """The real-time offers, and where BP-7 refuses them."""
+        window, valid = self.window, self._known("valid_offers")
+        notice = real_time_notice(window.inputs)
+        held = in_force(valid, "generator", window.known_starts, self.fleet.names, notice)
+        own = Offers.held(held, self.sold.step_price.shape[1])
+        return held, own, dearer(own, self.sold, self.awards)
+
+    def _known(self, name: str) -> pd.DataFrame:
+        return self.closed[name][~(self._submitted_s(name) > max(self.known_s, 0))]
+
+    def _submitted_s(self, name: str) -> Floats:
+        rows = self.closed[name]
+        elapsed = rows.get("complete_at", rows["submitted_at"]) - self.window.inputs.day.start
+        return elapsed.dt.total_seconds().to_numpy()
