@@ -53,35 +53,43 @@ def _lasts(units: StoredUnits, wanted: Flags) -> Flags:
 
 
 def _overloads(units: StoredUnits) -> dict[str, tuple[Floats, Flags]]:
-    """By facility: how far it is over, and which units could relieve it and harm no other limit."""
-    results, grid = units.results, units.results.grid
-    binding = results["constraints"].fillna({"contingency": ""})
-    facilities = binding["facility"].drop_duplicates()
-    over_mw = results.relaxed("transmission", pd.Index(facilities))
-    if not (over_mw > _LEAST_MW).any():
+    """By facility: how far it is over, and which units could relieve it.
+
+    Only where it is the one limit in play, and is past the steps of its demand curve.
+    """
+    results, grid, tariff = units.results, units.results.grid, units.results.inputs.tariff
+    over = results.relaxations("transmission")
+    binding = results["constraints"][["interval_start", "facility"]]
+    in_play = pd.concat(
+        [binding, over[["interval_start", "name"]].set_axis(binding.columns, axis=1)]
+    )
+    is_alone = (
+        over["interval_start"].map(in_play.groupby("interval_start")["facility"].nunique()) == 1
+    )
+    over = over[is_alone & (over["mw"] > sum(tariff["transmission.step_mw"]) + _LEAST_MW)]
+    if not len(over):
         return {}
     buses = grid.places.get_indexer([("bus", bus) for bus in results.units["bus"]])
-    relief = np.zeros((len(facilities), *units.mw.shape), dtype=bool)
-    # The unit's minimum must displace others, and they must not be needed for reserve.
-    room_mw = (units.mw - units.least).clip(0) * (units.on & (units.mode == "iso_flexible"))
-    room_mw -= results.schedule.numbers("regulation_mw", 0)
-    price = _dearest(units)
-    for start, rows in binding.groupby("interval_start"):
-        point = results.starts.get_loc(start)
-        if len(rows) == 1:
-            row = next(rows.itertuples())
-            factors = (
-                row.direction
-                * grid.shift_factors(point, row.facility, row.contingency or None)[buses]
-            )
-            gives_way = factors[None] - factors[:, None] >= _LEAST_RELIEF
-            fits = gives_way @ room_mw[:, point].clip(0) > units.least[:, point] + _LEAST_MW
-            is_worth_it = price[:, point] < _LEAST_RELIEF * row.shadow_price / 2
-            relief[facilities.tolist().index(row.facility), :, point] = fits & is_worth_it
-    return {
-        name: (mw[None], helps & (mw > _LEAST_MW))
-        for name, mw, helps in zip(facilities, over_mw, relief, strict=True)
+    injection_mw = results.by_place(results["schedules"], "energy_mw")
+    # The unit's minimum must displace the output of others that is free to move.
+    room_mw = (units.mw - units.least) * (units.on & (units.mode == "iso_flexible"))
+    room_mw = (room_mw - results.schedule.numbers("regulation_mw", 0)).clip(0)
+    is_worth_it = _dearest(units) < _LEAST_RELIEF * tariff["transmission.shadow_price_cap"] / 2
+    found = {
+        name: (np.zeros((1, len(results.starts))), np.zeros_like(units.on)) for name in over["name"]
     }
+    for row in over.itertuples():
+        point, contingency = (
+            results.starts.get_loc(row.interval_start),
+            row.reason.partition("after ")[2],
+        )
+        factors = grid.shift_factors(point, row.name, contingency or None)
+        factors = np.sign(factors @ injection_mw[:, point]) * factors[buses]
+        gives_way = factors[None] - factors[:, None] >= _LEAST_RELIEF
+        fits = gives_way @ room_mw[:, point] > units.least[:, point] + _LEAST_MW
+        over_mw, helps = found[row.name]
+        over_mw[0, point], helps[:, point] = row.mw, fits & is_worth_it[:, point]
+    return found
 
 
 def _dearest(units: StoredUnits) -> Floats:

@@ -62,16 +62,16 @@ class Results:
 
     def relaxed(self, kind: str, names: pd.Index) -> Floats:
         """`[name, time]`: the most MW by which the schedule's own pass says a limit gave way."""
-        rows, mw = self._relaxations(kind), np.zeros((len(names) + 1, len(self.starts)))
+        rows, mw = self.relaxations(kind), np.zeros((len(names) + 1, len(self.starts)))
         at = names.get_indexer(rows["name"]), self.starts.get_indexer(rows["interval_start"])
         np.maximum.at(mw, at, rows["mw"].to_numpy())
         return mw[:-1]
 
     def reported(self, kind: str, names: pd.Index) -> Flags:
         """By name: the pass says that such a limit gave way at some time."""
-        return names.isin(self._relaxations(kind)["name"])
+        return names.isin(self.relaxations(kind)["name"])
 
-    def _relaxations(self, kind: str) -> pd.DataFrame:
+    def relaxations(self, kind: str) -> pd.DataFrame:
         rows, stage = self.read("relaxations"), "pass_6" if self.market == "da" else "rtd"
         return rows[(rows["stage"] == stage) & (rows["kind"] == kind)]
 
