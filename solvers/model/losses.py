@@ -10,9 +10,9 @@ from bidtobill.solvers.model.model import Model
 _FACTOR_TOLERANCE = 5e-5
 _LOSS_TOLERANCE_MW = 5e-4
 # Past this error in a delivery factor, one tangent no longer stands for the losses.
-_FAR = 0.02
+_FAR = 0.08
 # Points that only advise may be this many times further out.
-_ADVISORY = 5
+_ADVISORY = 2
 _ADVISORY_TOLERANCE_MW = 1.0
 _OFFSET_ROUNDS = 12
 _CUT_ROUNDS = 30

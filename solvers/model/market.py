@@ -139,6 +139,7 @@ class Market:
     ) -> Found:
         """Choose the commitment. Delivery factors come from the relaxation's flows."""
         self._load(problem)
+        factor_rounds = max(factor_rounds, self.losses.around is None)
         try:
             with self.model.program.within(max(self.settings.time_limit_s, _LEAST_RELAXATION_S)):
                 self._converge(len(problem.hours), factor_rounds, settles=False)
@@ -171,7 +172,11 @@ class Market:
     def _make_whole(self, points: int) -> None:
         """Any change of costs or bounds can split a switch that the last solution left whole."""
         if not self.model.is_whole():
-            self._search().run()
+            search, relaxed = self._search(), self.model.program.solution
+            # Where later points only advise, the next run chooses again, so no search is made.
+            if points == self.model.points or not search.lean():
+                self.model.program.solution = relaxed
+                search.run()
             self._converge(points, 0)
 
     def _search(self, work: float = np.inf) -> Search:

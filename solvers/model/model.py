@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import cvxpy as cp
 import numpy as np
-from bidtobill.market.arrays import Floats, Ints, Names
+from bidtobill.market.arrays import Flags, Floats, Ints, Names
 from bidtobill.market.tariff import Tariff
 from bidtobill.solvers.model.problem import STANDBY, Commitment, Problem
 from bidtobill.solvers.model.program import Columns, Program, Rows
@@ -25,10 +25,14 @@ Family = Callable[["Model"], Update | None]
 
 
 class Switch(NamedTuple):
-    """Variables that must be 0 or 1. `read` gives a whole number where the solution allows one."""
+    """Variables that must be 0 or 1. `read` gives a whole number where the solution allows one.
+
+    `leaning` is the whole number nearest to a solution that splits it.
+    """
 
     columns: Columns
     read: Callable[[], Floats]
+    leaning: Callable[[], Flags] | None = None
 
 
 class Slack(NamedTuple):

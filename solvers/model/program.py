@@ -24,6 +24,7 @@ _Status = highspy.HighsModelStatus
 # An LP of this size takes well under a second.
 _BRIEF_COLUMNS = 20_000
 _ROW_SHIFT = 32
+_DEVEX, _DEVEX_ROWS = 1, 5000
 
 
 class Infeasible(RunFailed):
@@ -139,7 +140,9 @@ class Program:
 
     def compile(self) -> None:
         problem = cp.Problem(cp.Minimize(0), [e == 0 for e in self._expressions])
-        data, _, _ = problem.get_problem_data(cp.SCS, canon_backend=cp.SCIPY_CANON_BACKEND)
+        is_small = len(self.cost) < _BRIEF_COLUMNS
+        backend = cp.CPP_CANON_BACKEND if is_small else cp.SCIPY_CANON_BACKEND
+        data, _, _ = problem.get_problem_data(cp.SCS, canon_backend=backend)
         if data["b"].any():
             raise ValueError("constants belong in a row's bounds, not in its expression")
         offsets = data[cp.settings.PARAM_PROB].var_id_to_col
@@ -182,6 +185,9 @@ class Program:
         """Forget all of the solver's history but its basis."""
         self._outdate()
         self.highs = new_highs()
+        # A few pivots from a given basis do not repay the setting up of steepest-edge weights.
+        if len(self.row_lower) < _DEVEX_ROWS:
+            self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
     def saved(self) -> dict[str, Any]:
         """What was added to the stated program, and the basis: all that `restore` needs."""
@@ -239,9 +245,8 @@ class Program:
             error = Infeasible if status == _Status.kInfeasible else RunFailed
             raise error(f"HiGHS ended with status {self.highs.modelStatusToString(status)}")
         found = self.highs.getSolution()
-        self.solution = self._solved = Solution(
-            self.highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual)
-        )
+        values, duals = (np.fromiter(v, float, len(v)) for v in (found.col_value, found.row_dual))
+        self.solution = self._solved = Solution(self.highs.getObjectiveValue(), values, duals)
         return self.solution
 
     @contextmanager

@@ -8,7 +8,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
 from bidtobill.solvers.model.commitment import windows
 from bidtobill.solvers.model.model import Model, Slack, Switch, Update, pick
 from bidtobill.solvers.model.problem import Problem
@@ -38,7 +38,10 @@ def ramps_by_range(model: Model) -> Update | None:
             spills = sum(part.value for part in parts[n + 1 :]) > NEGLIGIBLE_MW
             return np.where(spills & ~is_full, 0.5, is_full)
 
-        model.switches.append(Switch(switch, order))
+        def reaches(n: int = n) -> Flags:
+            return sum(part.value for part in parts) >= width[:, : n + 1].sum(axis=1, keepdims=True)
+
+        model.switches.append(Switch(switch, order, reaches))
     minutes = sum(cp.multiply(1 / given.mw_per_min[:, [n]], p.var) for n, p in enumerate(parts))
     change, lifted = minutes - model.earlier(minutes), 0
     here, there = model.chosen_among(units)

@@ -95,6 +95,15 @@ class Search:
         status = "optimal" if self._is_done() else limit
         return Found(on, self.objective, min(self.bound, self.objective), status)
 
+    def lean(self) -> bool:
+        """Hold each switch where the relaxation leans. False if that needs a limit to give way."""
+        model = self.model
+        if len(model.chosen) or not all(switch.leaning for switch in model.switches):
+            return False
+        leaning = np.vstack([switch.leaning() for switch in model.switches if switch.leaning])
+        self._try(leaning.astype(float))
+        return self.best is not None and not any(s.columns.value.any() for s in model.slacks)
+
     def by_merit(self) -> Found:
         """With no relaxation to start from, and so no bound: the cheapest units that cover load."""
         for margin in _MERIT_MARGINS:

@@ -41,7 +41,7 @@ def storage_limits(model: Model) -> Update | None:
         takes, gives = charge.value > NEGLIGIBLE_MW, discharge.value > NEGLIGIBLE_MW
         return np.where(takes & gives, 0.5, takes)
 
-    model.switches.append(Switch(is_charging, direction))
+    model.switches.append(Switch(is_charging, direction, lambda: charge.value > discharge.value))
     model.slacks += [Slack("storage", stores.names, columns) for columns in (spilled, lacking)]
 
     def update(problem: Problem) -> None:

@@ -42,9 +42,11 @@ class Rtc:
         day, units, quarter = self.day, self.units, now - now % INTERVALS_PER_POINT
         ends = day.within_window(quarter + INTERVALS_PER_POINT * np.arange(1, self.points + 1) - 1)
         problem = self._problem(now, ends, state)
-        found = self.market.commit(problem, factor_rounds=1, work=self._work)
+        found = self.market.commit(problem, factor_rounds=0, work=self._work)
         outcome = self.market.outcome(priced=True, points=self.points)
         self._test_for_mitigation(now, ends, state, outcome.prices)
+        # Each run's flows give the next one its delivery factors.
+        self.market.losses.follow_flow(self.points)
         self._order_starts(quarter, found.on, state)
         ahead = (np.arange(now, day.count) - quarter) // INTERVALS_PER_POINT
         may_run = day.is_the_isos[units, now:] & self.plan.allowed[units, now:]

@@ -20,6 +20,7 @@ from tests.laws.markets import random_market
 
 APART = (laws.any_grain, laws.any_spelling, laws.any_name)
 SOAKED = (*(law for law in laws.LAWS if law not in APART), laws.any_grain_spelling_and_name)
+FREE = (laws.settles, laws.whole)
 
 
 def broken(law, trial):
@@ -31,10 +32,13 @@ def broken(law, trial):
     return None
 
 
-def shrunk(law, market, seed, folder, said):
+def shrunk(law, trial, folder, said):
     """The market without each optional table that the failure does not need."""
+    market = trial.market
     for name in [name for name in market.tables if not CASE_TABLES[name].required]:
-        again = broken(law, laws.Trial(market.without(name), folder, seed))
+        again = broken(
+            law, laws.Trial(market.without(name), folder, trial.seed, trial.sees_tomorrow)
+        )
         if again and kind_of(again) == kind_of(said):
             market, said = market.without(name), again
     return market, said
@@ -51,16 +55,26 @@ def kind_of(said):
     return re.sub(r"[-\d.,]+", "", message(said))[:60]
 
 
-def soak(seed, chosen, saved, shrinks):
+def in_turn(seed, every):
+    """The laws that need no second run, and for one market in `every`, the next of the others."""
+    turn, left = divmod(seed, every)
+    others = [law for law in SOAKED if law not in FREE]
+    return (*FREE, *([] if left else [others[turn % len(others)]]))
+
+
+def soak(seed, chosen, every, saved, shrinks):
     warnings.simplefilter("ignore")
     market, found = random_market(seed), []
+    chosen = in_turn(seed, every) if every else chosen
+    # That law respells only the first day's offers.
+    sees_tomorrow = not {*APART, laws.any_grain_spelling_and_name} & set(chosen)
     with tempfile.TemporaryDirectory() as scratch:
-        trial = laws.Trial(market, Path(scratch), seed)
+        trial = laws.Trial(market, Path(scratch), seed, sees_tomorrow)
         for law in chosen:
             if said := broken(law, trial):
                 small = market
                 if shrinks:
-                    small, said = shrunk(law, market, seed, Path(scratch, "small"), said)
+                    small, said = shrunk(law, trial, Path(scratch, "small"), said)
                 folder = small.write(saved / f"{seed}-{law.__name__}").path
                 (folder / "FAILURE.txt").write_text(f"Days: {market.days}\n{said}")
                 found.append(f"{folder}: {message(said)[:400]}")
@@ -75,6 +89,7 @@ def main():
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--seeds", type=int, nargs="*", help="these, in place of a range")
     parser.add_argument("--laws", nargs="*", choices=[law.__name__ for law in {*SOAKED, *APART}])
+    parser.add_argument("--in-turn", type=int, metavar="EVERY", help=in_turn.__doc__)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--saved", type=Path, default=Path("build/soak"))
     parser.add_argument(
@@ -85,11 +100,13 @@ def main():
     chosen = [getattr(laws, name) for name in given.laws] if given.laws else SOAKED
     failures = 0
     with ProcessPoolExecutor(given.jobs) as pool:
-        one = partial(soak, chosen=chosen, saved=given.saved, shrinks=not given.whole)
+        one = partial(
+            soak, chosen=chosen, every=given.in_turn, saved=given.saved, shrinks=not given.whole
+        )
         for seed, found in zip(seeds, pool.map(one, seeds), strict=True):
             print(seed, "\n".join(found).strip() or "holds", flush=True)
             failures += bool(found)
-    print(f"{len(seeds) - failures} of {len(seeds)} markets keep every law")
+    print(f"{len(seeds) - failures} of {len(seeds)} markets keep their laws")
     return bool(failures)
 
 
