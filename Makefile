@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-FOLDERS := pipelines assets audit solvers formats market
+FOLDERS := web pipelines assets audit solvers formats market
 TREE := build/lint
 FLOORS := build/floors
 
@@ -20,9 +20,10 @@ test-floors: .venv/installed
 	rm -rf $(FLOORS) && $(PYTHON) -m venv $(FLOORS)
 	$(BIN)/python .ci/floors.py > $(FLOORS)/constraints.txt
 	$(FLOORS)/bin/python -m pip install --quiet --no-compile --constraint $(FLOORS)/constraints.txt \
-		".[cluster]" pytest pytest-xdist
+		".[cluster,web]" pytest pytest-xdist
 	env -u PYTHONDONTWRITEBYTECODE $(FLOORS)/bin/pytest -m "" -n 2 --dist worksteal \
-		tests/test_installed.py tests/pipelines/test_graph.py tests/formats/test_reading.py
+		tests/test_installed.py tests/pipelines/test_graph.py tests/formats/test_reading.py \
+		tests/web/test_served.py::test_the_commands_serve_a_bid_and_every_file_that_the_pages_load
 
 FIRST ?= 0
 COUNT ?= 300
@@ -53,5 +54,5 @@ docs: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev,cluster]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev,cluster,web]"
 	touch $@

@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
-for requirement in project["dependencies"] + project["optional-dependencies"]["cluster"]:
-    if floor := re.match(r"([\w-]+)>=([\w.]+)", requirement):
+extras = project["optional-dependencies"]
+for requirement in project["dependencies"] + extras["cluster"] + extras["web"]:
+    if floor := re.match(r"([\w-]+)(?:\[.*\])?>=([\w.]+)", requirement):
         print(f"{floor[1]}=={floor[2]}")

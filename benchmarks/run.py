@@ -170,7 +170,20 @@ def small(scratch: Path) -> None:
     row("one unit", f"{min(bidtobill('run', c.path, '--day', DAY).cpu_s for c in cases):.1f}")
 
 
-SECTIONS = {section.__name__: section for section in (small, day, parts, pglib, scale, backfill)}
+def service(scratch: Path) -> None:
+    """50 clients send 2,000 bids across the 05:00 close, and the service is killed once."""
+    from dataclasses import astuple
+
+    from benchmarks.rush import postgresql, rush
+
+    counts = "Acknowledged", "Timely", "Late", "Lost", "Misplaced"
+    header("Database", *counts, "Median s", "95% within s", "Slowest s")
+    with postgresql() as url:
+        for name, database in (("SQLite", None), ("PostgreSQL", url)):
+            row(name, *(f"{round(n, 2):g}" for n in astuple(rush(scratch / name, database))))
+
+
+SECTIONS = {s.__name__: s for s in (small, day, parts, pglib, scale, backfill, service)}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:

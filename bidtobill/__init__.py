@@ -19,6 +19,7 @@ from bidtobill.verbs.networks import import_matpower
 from bidtobill.verbs.query import sql
 from bidtobill.verbs.replaying import backtest, import_nyiso, score, shadow
 from bidtobill.verbs.running import definitions, run, status, ui
+from bidtobill.web.verbs import serve, user_add
 
 __all__ = [
     "BadInput",
@@ -41,10 +42,12 @@ __all__ = [
     "report",
     "run",
     "score",
+    "serve",
     "shadow",
     "sql",
     "status",
     "submit",
     "ui",
+    "user_add",
     "verify",
 ]

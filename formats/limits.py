@@ -13,6 +13,11 @@ COLUMNS = 1000
 LARGEST_NUMBER = 1e9
 YEARS = range(1971, 2200)
 DAYS_IN_A_RUN = 3660
+# One upload to the Bid/Post service, which others wait behind.
+UPLOAD_BYTES = 2 * MB
+UPLOAD_UNPACKED_BYTES = 20 * MB
+UPLOAD_ROWS = 10_000
+UPLOAD_DAYS = 31
 
 
 def require_small(path: Path, label: str) -> None:

@@ -2,7 +2,8 @@
 
 A row without `interval_start` stands for every hour. A timed row replaces it for its hour, or
 until the next row within that hour. Among rows for the same time, the later submission wins,
-and then one that names its market.
+and then one that names its market. A standing bid holds only between its `valid_from` and
+`expires_at`, and of two that are otherwise equal, the one that begins later wins.
 """
 
 from collections.abc import Sequence
@@ -82,12 +83,14 @@ def in_force(
     submitted = (
         frame.get("complete_at", frame["submitted_at"]).array if notice is not None else None
     )
+    hour_s = asked_s - asked_s % HOUR_S
+    from_s = _bound_s(frame, "valid_from", starts[0], -np.inf)
+    until_s = _bound_s(frame, "expires_at", starts[0], np.inf)
     for row in standing[np.argsort(rank[standing])]:
-        if submitted is None or pd.isna(submitted[row]):
-            rows[code[row]] = row
-        else:
-            earliest_s = (submitted[row] + notice - starts[0]).total_seconds()
-            rows[code[row], asked_s - asked_s % HOUR_S >= earliest_s] = row
+        earliest_s = from_s[row]
+        if submitted is not None and pd.notna(submitted[row]):
+            earliest_s = max(earliest_s, (submitted[row] + notice - starts[0]).total_seconds())
+        rows[code[row], (hour_s >= earliest_s) & (hour_s < until_s[row])] = row
 
     chosen = np.flatnonzero(timed & (code >= 0))
     if len(chosen):
@@ -209,8 +212,16 @@ def _seconds(times: pd.Series | pd.DatetimeIndex, origin: pd.Timestamp) -> Ints:
     return (times.array.as_unit("us").asi8 - origin.as_unit("us").asm8.astype(np.int64)) // 10**6
 
 
+def _bound_s(frame: pd.DataFrame, column: str, origin: pd.Timestamp, blank: float) -> Floats:
+    if column not in frame or frame[column].array.isna().all():
+        return np.full(len(frame), blank)
+    return (frame[column] - origin).dt.total_seconds().fillna(blank).to_numpy()
+
+
 def _precedence(frame: pd.DataFrame) -> Ints:
     orders = [np.arange(len(frame))]
+    if "valid_from" in frame:
+        orders.append(pd.DatetimeIndex(frame["valid_from"]).asi8)
     if "market" in frame:
         orders.append(frame["market"].notna().to_numpy())
     if "submitted_at" in frame:

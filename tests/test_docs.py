@@ -8,6 +8,7 @@ from pkgutil import resolve_name
 import pytest
 from bidtobill.pipelines.status import ASSETS
 from bidtobill.solvers.model.market import FAMILIES
+from bidtobill.web.configuration import configure
 
 from docs import lineage
 from docs.reference import refreshed
@@ -18,7 +19,7 @@ PAGES = {
     path: path.read_text(encoding="utf-8")
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 }
-COUNTS = {"BP": 11, "LF": 4, "DA": 20, "RT": 13, "ST": 16}
+COUNTS = {"BP": 15, "LF": 4, "DA": 20, "RT": 13, "ST": 16}
 RULES = [f"{family}-{n}" for family, count in COUNTS.items() for n in range(1, count + 1)]
 
 
@@ -26,7 +27,8 @@ def page(name):
     return PAGES[ROOT / "docs" / f"{name}.md"]
 
 
-def test_the_rules_page_lists_every_rule_with_functions_that_exist():
+def test_the_rules_page_lists_every_rule_with_functions_that_exist(tmp_path):
+    configure(tmp_path)
     rows = [
         line.split(" | ") for line in page("rules").splitlines() if re.match(r"\| \w\w-\d", line)
     ]

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import DAY, cli
 
-HEAVY = {"dagster", "cvxpy", "highspy", "ecos", "sklearn"}
+HEAVY = {"dagster", "cvxpy", "highspy", "ecos", "sklearn", "django"}
 
 
 def python(code, folder):

@@ -155,7 +155,7 @@ def _within(rows: pd.DataFrame, window: Window | None) -> pd.DataFrame:
 def _unless_given(table: CaseTable, generated: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
     """Generated rows, less those for a name and time that the case's own files cover."""
     rows = table.conform(generated).assign(**{FILE: "the case's generator", ROW: 0})
-    key = [name for name in table.key if name not in ("submitted_at", "market")]
+    key = [name for name in table.key if name not in ("submitted_at", "market", "valid_from")]
     # A submission is one more version, which counts only if it is valid and on time.
     edits = given[given["submitted_at"].isna()] if "submitted_at" in given else given
     return rows[~_tuples(rows, key).isin(_tuples(edits, key))]

@@ -75,11 +75,11 @@ def _distinct(cells: pd.Series) -> tuple[np.ndarray, list[Any]]:
         code, distinct = pd.factorize(cells)
     except TypeError:
         code, distinct = pd.factorize(cells.map(str))
-    values = [_cleaned(cell) if isinstance(cell, str) else cell for cell in distinct.tolist()]
+    values = [cleaned(cell) if isinstance(cell, str) else cell for cell in distinct.tolist()]
     return code % (len(values) + 1), [*values, None]
 
 
-def _cleaned(cell: str) -> str | None:
+def cleaned(cell: str) -> str | None:
     if not cell.isascii():
         cell = _INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).replace("\xa0", " ")
     cell = cell.strip()

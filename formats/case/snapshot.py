@@ -5,7 +5,9 @@ from datetime import date
 import pandas as pd
 from bidtobill.formats.case.case import Case, without_places
 from bidtobill.formats.case.day_faults import day_faults
-from bidtobill.formats.case.history import forecast_inputs
+from bidtobill.formats.case.history import bid_close, forecast_inputs
+from bidtobill.formats.case.journal import wait_for_submissions
+from bidtobill.market.bidding.registration import as_registered
 from bidtobill.market.clock import MarketDay
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.inputs import Inputs, until_in
@@ -29,6 +31,7 @@ def take_snapshot(case: Case, snapshot: Snapshot, when: date) -> Inputs:
     if when < case.config.first_day:
         raise NoInputs(Fault(f"{day} is before first_day, {case.config.first_day}", "case.toml"))
     until = _until(case, day) if snapshot == "real_time" else None
+    wait_for_submissions(case.path)
     placed = _placed_tables(case, snapshot, day)
     if snapshot != "meter" and (faults := list(day_faults(placed, case, snapshot, day))):
         raise BadInput(*faults)
@@ -74,6 +77,18 @@ def snapshot_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
     return without_places(_placed_tables(case, snapshot, day))
 
 
+def rows_for(rows: pd.DataFrame, snapshot: Snapshot, day: MarketDay) -> pd.DataFrame:
+    """Less those of the other market, and standing bids whose validity misses the day."""
+    if len(rows) and "market" in rows and snapshot in _OTHER_MARKET:
+        rows = rows[rows["market"] != _OTHER_MARKET[snapshot]]
+    if len(rows) and "expires_at" in rows:
+        misses = (rows["valid_from"] >= day.end) | (rows["expires_at"] <= day.start)
+        # One that ends before it begins is kept, to fail with that reason.
+        misses &= rows["interval_start"].isna() & ~(rows["expires_at"] <= rows["valid_from"])
+        rows = rows[~misses] if misses.any() else rows
+    return rows
+
+
 def _placed_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
     tables = case.placed_tables(
         {
@@ -82,9 +97,16 @@ def _placed_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
             if snapshot in table.snapshots
         }
     )
-    for name, rows in tables.items():
-        if "market" in rows and snapshot in _OTHER_MARKET:
-            tables[name] = rows[rows["market"] != _OTHER_MARKET[snapshot]]
+    tables = {name: rows_for(rows, snapshot, day) for name, rows in tables.items()}
+    if len(confirmed := tables["registrations"]):
+        close = bid_close(case, day)
+        if snapshot != "day_ahead":
+            close = day.start - pd.Timedelta(minutes=case.tariff["bids.real_time_close_min"])
+        tables["registrations"] = confirmed[~(confirmed["confirmed_at"] > close)]
+        tables["generators"] = as_registered(tables["generators"], tables["registrations"])
+    if "withdrawals" in tables and len(words := tables["withdrawals"]):
+        last = bid_close(case, day) if snapshot == "day_ahead" else day.end
+        tables["withdrawals"] = words[words["submitted_at"] <= last]
     if "events" in tables and case.has_table("events"):
         events = case.placed_tables({"events": None})["events"]
         begun = events["interval_start"]

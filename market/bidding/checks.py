@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags
 from bidtobill.market.bidding.net_benefits import posted_floor
+from bidtobill.market.bidding.registration import registered
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.tables.bids import OFF_COSTS, OFF_HOURS, STEP_MW, STEP_PRICE
 
 Findings = Iterator[tuple[str, Flags | pd.Series]]
+NOT_THE_OWNER = "the generator belongs to another participant"
 _NORMAL_RATES = ["ramp_mw_per_min", "ramp_2_mw_per_min", "ramp_3_mw_per_min"]
 AVAILABILITY = ["spin_price", "nonsync_price", "thirty_price", "regulation_price", "movement_price"]
 
@@ -23,6 +25,7 @@ def offer_faults(offers: pd.DataFrame, inputs: Inputs) -> Findings:
     yield from _minimum_outside_caps(offers, units, inputs)
     yield from _qualification(offers, units, inputs)
     yield from _response_rates(offers, units, inputs)
+    yield from _registered_limits(offers, inputs)
     if inputs.snapshot == "day_ahead":
         yield from _availability(offers, units, inputs)
         days = int(inputs.tariff["bids.advance_days"])
@@ -132,7 +135,7 @@ def _ownership(bids: pd.DataFrame, name: str) -> Findings:
 
 def _qualification(offers: pd.DataFrame, units: pd.DataFrame, inputs: Inputs) -> Findings:
     yield (
-        "the generator belongs to another participant",
+        NOT_THE_OWNER,
         offers["participant"].notna() & (offers["participant"] != units["participant"]),
     )
     is_flexible = offers["mode"] == "iso_flexible"
@@ -182,6 +185,33 @@ def _response_rates(offers: pd.DataFrame, units: pd.DataFrame, inputs: Inputs) -
         f"the regulation rate cannot deliver regulation_mw in {minutes:g} minutes",
         offers["regulation_mw"] > regulation * minutes + NEGLIGIBLE_MW,
     )
+
+
+def _registered_limits(offers: pd.DataFrame, inputs: Inputs) -> Findings:
+    """BP-14."""
+    if not inputs.has("registrations"):
+        return
+    limits = registered(inputs["registrations"]).reindex(offers["generator"]).set_axis(offers.index)
+    yield "uol_mw is above the unit's registered maximum", offers["uol_mw"] > limits["max_mw"]
+    yield (
+        "emergency_uol_mw is above the unit's registered emergency maximum",
+        (offers["emergency_uol_mw"] > limits["emergency_max_mw"].fillna(limits["max_mw"]))
+        & ~(offers["uol_mw"] > limits["max_mw"]),
+    )
+    least_mw = offers["min_gen_mw"].mask(offers["mode"] == "self_fixed", offers["self_mw"])
+    is_off = (offers["uol_mw"] == 0) | ((offers["mode"] == "self_fixed") & (least_mw == 0))
+    yield "its minimum is below the unit's registered one", (least_mw < limits["min_mw"]) & ~is_off
+    yield (
+        "regulation_mw is above what the unit is qualified for",
+        offers["regulation_mw"] > limits["max_regulation_mw"],
+    )
+
+
+def validity_faults(bids: pd.DataFrame) -> Findings:
+    """BP-13."""
+    start, begins, ends = bids["interval_start"], bids["valid_from"], bids["expires_at"]
+    yield "expires_at is not after valid_from", ends <= begins
+    yield "interval_start is outside valid_from and expires_at", (start < begins) | (start >= ends)
 
 
 def _availability(offers: pd.DataFrame, units: pd.DataFrame, inputs: Inputs) -> Findings:

@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 import pandas as pd
+from bidtobill.market.arrays import Flags
 from bidtobill.market.bidding.checks import (
     Findings,
     demand_reduction_faults,
@@ -13,9 +14,11 @@ from bidtobill.market.bidding.checks import (
     offer_faults,
     offer_warnings,
     transaction_faults,
+    validity_faults,
 )
 from bidtobill.market.bidding.confirmation import awaited, confirmed_at
 from bidtobill.market.bidding.status import Status
+from bidtobill.market.bidding.withdrawal import withdrawn_at
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.tables import LAKE_TABLES
@@ -36,6 +39,7 @@ BID_TYPES = (
     BidType("transactions", "transaction", transaction_faults),
     BidType("demand_reductions", "bid", demand_reduction_faults, real_time=False),
 )
+_SHOWN = ["interval_start", "submitted_at", "valid_from", "expires_at", "status", "reason"]
 
 
 def close_bids(inputs: Inputs) -> Tables:
@@ -46,30 +50,56 @@ def close_bids(inputs: Inputs) -> Tables:
         bids = tables[f"valid_{bid_type.table}"] = inputs[bid_type.table]
         if not len(bids) or (market == "rt" and not bid_type.real_time):
             continue
-        reason = _reasons(chain(_late(bids, inputs), bid_type.faults(bids, inputs)), len(bids))
-        status = np.where(reason == "", Status.EVALUATING.value, Status.FAILED.value).astype(object)
-        if "confirmed" in bids and not bids["confirmed"].all():
-            bids = bids.assign(complete_at=confirmed_at(inputs, bids))
-            too_late = _reasons(
-                _late(bids.assign(submitted_at=bids["complete_at"]), inputs), len(bids)
-            )
-            waits = (reason == "") & (too_late != "")
-            status[waits], reason[waits] = Status.WAITING.value, awaited(inputs, bids[waits])
-        reason = np.where(
-            reason == "", _reasons(bid_type.warnings(bids, inputs), len(bids)), reason
-        )
-        tables[f"valid_{bid_type.table}"] = bids[status == Status.EVALUATING.value]
+        bids = judged(bid_type, bids, inputs)
+        valid = bids[bids["status"] == Status.EVALUATING.value]
+        tables[f"valid_{bid_type.table}"] = valid.drop(columns=["status", "reason"])
         statuses.append(
-            bids[["interval_start", "submitted_at"]].assign(
+            bids[_SHOWN].assign(
                 market=market,
                 resource=bids[bid_type.resource],
                 bid_type=bid_type.table,
-                participant=_bidder(bids, inputs),
-                status=status,
-                reason=pd.Series(reason, bids.index).mask(reason == ""),
+                participant=bidder(bids, inputs),
             )
         )
     return {"bid_validation": LAKE_TABLES["bid_validation"].conform(stacked(statuses)), **tables}
+
+
+def judged(bid_type: BidType, bids: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
+    """The bids, each with its `status` and `reason` at the close of the snapshot's market."""
+    faults = chain(_late(bids, inputs), bid_type.faults(bids, inputs), validity_faults(bids))
+    reason = _reasons(faults, len(bids))
+    status = np.where(reason == "", Status.EVALUATING.value, Status.FAILED.value).astype(object)
+    if "confirmed" in bids and not bids["confirmed"].all():
+        bids = bids.assign(complete_at=confirmed_at(inputs, bids))
+        waits = (reason == "") & is_closed(bids, inputs, bids["complete_at"])
+        status[waits], reason[waits] = Status.WAITING.value, awaited(inputs, bids[waits])
+    if inputs.has("withdrawals"):
+        named = bids.assign(resource=bids[bid_type.resource], participant=bidder(bids, inputs))
+        when = withdrawn_at(inputs, bid_type.table, named).where(status != Status.FAILED.value)
+        gone = when.notna().to_numpy() & ~is_closed(bids, inputs, when)
+        if inputs.snapshot != "day_ahead":
+            # A standing bid stays in the hours that had closed.
+            ends = _first_open_hour(when, inputs).where(gone & bids["interval_start"].isna())
+            begins = _first_open_hour(bids["submitted_at"], inputs).fillna(inputs.day.start)
+            stays = (ends > begins.clip(inputs.day.start)) & ~(ends <= bids["valid_from"])
+            is_cut = stays & ~(bids["expires_at"] <= ends)
+            bids = bids.assign(expires_at=bids["expires_at"].mask(is_cut, ends))
+            reason[is_cut] = [f"withdrawn from {inputs.day.local(end)}" for end in ends[is_cut]]
+            gone &= ~stays.to_numpy()
+        status[gone] = Status.WITHDRAWN.value
+        reason[gone] = [f"withdrawn at {inputs.day.local(moment)}" for moment in when[gone]]
+    reason = np.where(reason == "", _reasons(bid_type.warnings(bids, inputs), len(bids)), reason)
+    return bids.assign(status=status, reason=pd.Series(reason, bids.index).mask(reason == ""))
+
+
+def is_closed(bids: pd.DataFrame, inputs: Inputs, at: pd.Series | pd.Timestamp) -> Flags:
+    """Whether each bid's market had closed by then."""
+    return _reasons(_late(bids.assign(submitted_at=at), inputs), len(bids)) != ""
+
+
+def _first_open_hour(times: pd.Series, inputs: Inputs) -> pd.Series:
+    start = inputs.day.start
+    return start + (times + real_time_notice(inputs) - start).dt.ceil("h")
 
 
 def real_time_notice(inputs: Inputs) -> pd.Timedelta:
@@ -106,7 +136,7 @@ def _reasons(findings: Findings, count: int) -> np.ndarray:
     return reasons
 
 
-def _bidder(bids: pd.DataFrame, inputs: Inputs) -> pd.Series:
+def bidder(bids: pd.DataFrame, inputs: Inputs) -> pd.Series:
     if "generator" not in bids:
         return bids["participant"]
     owners = inputs["generators"].set_index("generator")["participant"]

@@ -24,6 +24,7 @@ def confirmed_at(inputs: Inputs, transactions: pd.DataFrame) -> pd.Series:
     for row, parties in other_parties(inputs, waiting).iterrows():
         name, bid_at = waiting.loc[row, ["transaction", "submitted_at"]]
         since = words[(words["confirms"] == name) & ~(words["submitted_at"] < bid_at)]
+        since = since[since["bid_at"].isna() | (since["bid_at"] == bid_at)]
         times = [since.loc[since["participant"] == p, "submitted_at"] for p in parties.dropna()]
         if not times or not all(map(len, times)):
             when[row] = _NEVER

@@ -8,6 +8,7 @@ from bidtobill.market.fleet import Fleet
 from bidtobill.market.offers import SELF_FIXED, Offers
 from bidtobill.market.timed import InForce
 
+DEARER = "capacity scheduled day-ahead is offered dearer, so that offer stands"
 _CENT = 0.005
 
 
@@ -63,7 +64,7 @@ def reoffer_failures(
             "interval_start": offers["interval_start"].fillna(hour),
             "submitted_at": offers["submitted_at"],
             "status": Status.FAILED.value,
-            "reason": "capacity scheduled day-ahead is offered dearer, so that offer stands",
+            "reason": DEARER,
         }
     ).drop_duplicates()
     key = ["bid_type", "resource", "interval_start", "submitted_at"]

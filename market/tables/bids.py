@@ -22,6 +22,11 @@ CURVE_POINTS = range(1, 7)
 OFF_HOURS = [f"off_h_{point}" for point in CURVE_POINTS]
 OFF_COSTS = [f"startup_cost_{point}" for point in CURVE_POINTS]
 ENDPOINT = ("proxies.proxy", "buses.zone", "buses.bus", "generators.generator", "hubs.hub")
+BID_TABLES = ("offers", "load_bids", "transactions", "demand_reductions")
+VALIDITY = (
+    moment("valid_from", "A standing bid holds for the hours that begin at or after this."),
+    moment("expires_at", "A standing bid holds for the hours that begin before this."),
+)
 
 GENERATORS = CaseTable(
     "generators",
@@ -88,8 +93,9 @@ OFFERS = CaseTable(
         *OFFER_TERMS,
         text("participant", "Who made the offer. Blank is the generator's owner."),
         SUBMITTED_AT,
+        *VALIDITY,
     ),
-    key=("generator", "interval_start", "market", "submitted_at"),
+    key=("generator", "interval_start", "market", "submitted_at", "valid_from"),
     required=True,
 )
 
@@ -105,8 +111,9 @@ LOAD_BIDS = CaseTable(
         number("mw", "How much; never negative.", required=True),
         number("price", "$/MWh. Every kind but `fixed` needs one."),
         SUBMITTED_AT,
+        *VALIDITY,
     ),
-    key=("bid", "interval_start", "submitted_at"),
+    key=("bid", "interval_start", "submitted_at", "valid_from"),
     snapshots=DAY_AHEAD,
     required=True,
 )
@@ -144,8 +151,9 @@ TRANSACTIONS = CaseTable(
         flag("prescheduled", "In real time it goes ahead of economic transactions."),
         flag("confirmed", "False waits for `confirmations`. A bidder cannot set it.", default=True),
         SUBMITTED_AT,
+        *VALIDITY,
     ),
-    key=("transaction", "interval_start", "market", "submitted_at"),
+    key=("transaction", "interval_start", "market", "submitted_at", "valid_from"),
 )
 
 CONFIRMATIONS = CaseTable(
@@ -155,8 +163,44 @@ CONFIRMATIONS = CaseTable(
         text("confirms", "The transaction, in every version bid by then.", required=True),
         text("participant", "The generator's owner.", required=True),
         moment("submitted_at", "When it agreed. Blank is on time, and for every version."),
+        moment("bid_at", "It agrees only to the rows that were submitted at this time."),
     ),
     key=("confirms", "participant", "submitted_at"),
+)
+
+WITHDRAWALS = CaseTable(
+    "withdrawals",
+    "Bids taken back. Each counts in the markets that were still open when it was made.",
+    (
+        text("bid_type", "The bid's table.", required=True, choices=BID_TABLES),
+        text("resource", "The generator, bid or transaction.", required=True),
+        moment("interval_start", "As in the bid."),
+        text("market", "As in the bid.", choices=("da", "rt")),
+        moment("valid_from", "As in the bid."),
+        moment("bid_at", "The bid's `submitted_at`. Versions submitted earlier go with it."),
+        text("participant", "Who made the bid.", required=True),
+        moment("submitted_at", "When it was withdrawn.", required=True),
+    ),
+    key=("bid_type", "resource", "interval_start", "market", "valid_from", "submitted_at"),
+)
+
+REGISTRATIONS = CaseTable(
+    "registrations",
+    "What the ISO has confirmed of a unit. A blank leaves the earlier value.",
+    (
+        GENERATOR,
+        number("max_mw", "The most that an offer's `uol_mw` may be.", minimum=0),
+        number("emergency_max_mw", "The same for `emergency_uol_mw`. Else `max_mw`.", minimum=0),
+        number("min_mw", "The least that an offer's `min_gen_mw` may be."),
+        number("max_regulation_mw", "The most regulation; 0 is not qualified.", minimum=0),
+        number("ramp_mw_per_min", "Replaces the generator's.", minimum=0),
+        number("emergency_ramp_mw_per_min", "Replaces the generator's.", minimum=0),
+        number("regulation_ramp_mw_per_min", "Replaces the generator's.", minimum=0),
+        text("reserve_qualified", "Replaces the generator's.", choices=("true", "false")),
+        moment("confirmed_at", "It counts in markets that close from then on. Blank is all."),
+    ),
+    key=("generator", "confirmed_at"),
+    snapshots=EVERY_SNAPSHOT,
 )
 
 DEMAND_REDUCTIONS = CaseTable(
@@ -173,8 +217,9 @@ DEMAND_REDUCTIONS = CaseTable(
         number("initiation_cost", "$ to begin a curtailment.", default=0),
         number("min_run_h", "The least time that it will reduce for.", default=1, minimum=0),
         SUBMITTED_AT,
+        *VALIDITY,
     ),
-    key=("bid", "interval_start", "submitted_at"),
+    key=("bid", "interval_start", "submitted_at", "valid_from"),
     snapshots=DAY_AHEAD,
 )
 
@@ -221,6 +266,7 @@ STATUS_COLUMNS = (
     moment("submitted_at", "When it was made."),
     text("status", "Its Bid/Post status."),
     text("reason", "Why it failed or was not taken, or a warning."),
+    *VALIDITY,
 )
 
 TABLES = (
@@ -230,6 +276,8 @@ TABLES = (
     HUBS,
     TRANSACTIONS,
     CONFIRMATIONS,
+    WITHDRAWALS,
+    REGISTRATIONS,
     DEMAND_REDUCTIONS,
     PARTICIPANTS,
     PROHIBITED_PATHS,

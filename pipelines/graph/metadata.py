@@ -11,6 +11,7 @@ from bidtobill.formats.lake.store import Stored
 from bidtobill.formats.lake.views import SQL_TYPES
 from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.pipelines.graph.site import Site
+from bidtobill.pipelines.service_links import page_of
 
 _PREVIEW_ROWS = 8
 _TOLD_APART_BY = ("snapshot", "stage", "market")
@@ -100,7 +101,12 @@ def _queries(queries: Sequence[str]) -> dict[str, Any]:
 
 
 def month_metadata(tables: Sequence[str], month: str) -> dict[str, Any]:
-    return _queries([f"SELECT * FROM {table} WHERE month = '{month}'" for table in tables])
+    queries = [f"SELECT * FROM {table} WHERE month = '{month}'" for table in tables]
+    return _queries(queries) | _link("invoices", month)
+
+
+def _link(asset: str, key: str) -> dict[str, Any]:
+    return {"Bid/Post page": dg.MetadataValue.url(url)} if (url := page_of(asset, key)) else {}
 
 
 def _preview(rows: pd.DataFrame, timezone: str) -> dg.MetadataValue:
@@ -137,6 +143,7 @@ def day_metadata(site: Site, asset: Asset, stored: Stored, timezone: str) -> dic
         "rows": rows,
         **_queries([_query(stored, name) for name in asset.makes if name in rows]),
         **_column_lineage(site, asset.name),
+        **_link(asset.name, stored.key),
     }
     if table in rows:
         main = stored[table]

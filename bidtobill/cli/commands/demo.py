@@ -12,6 +12,11 @@ from bidtobill.cli.summary import show_summary
 from bidtobill.verbs.arguments import as_span
 from bidtobill.verbs.demo import DEMO_DAY, DEMO_MONTH
 
+_PRACTICE = """To bid into this market yourself, and be billed within ten minutes:
+  bidtobill init practice
+  bidtobill user add practice me --participant GENCO_2
+  bidtobill serve practice --clock "2026-07-13 18:00" --speed 360"""
+
 
 @app.command()
 def demo(
@@ -25,3 +30,4 @@ def demo(
     print(f"\nInvoiced {len(invoices)} participants for {DEMO_MONTH}, under {folder / 'invoices'}.")
     print(f"Report: {folder / 'reports' / DEMO_DAY}.html")
     notice(f'Next: bidtobill sql {folder} "from invoices", or bidtobill ui {folder}')
+    notice(_PRACTICE)

@@ -1,0 +1,144 @@
+"""The service as users start it: in a browser, playing the timeline, killed, and on PostgreSQL."""
+
+import shutil
+import subprocess
+import sys
+from datetime import date
+
+import pytest
+
+import bidtobill
+from benchmarks.rush import Client, postgresql, rush
+from tests.support import DAY, cli
+from tests.web.serving import EVE, served
+
+OFFER = "generator,uol_mw,mw_1,price_1"
+
+
+def test_without_the_extra_serve_says_how_to_install_it(case):
+    code = "import sys; sys.modules['django'] = None; from bidtobill.cli import main; main()"
+    done = subprocess.run(
+        [sys.executable, "-c", code, "serve", case.write().path], capture_output=True, text=True
+    )
+    assert done.returncode == 2 and "pip install 'bidtobill[web]'" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"name": "a"},
+        {"name": "a", "participant": "P", "operator": True},
+        {"name": " ", "operator": True},
+        {"name": "a", "participant": "ISO:POOL"},
+    ],
+)
+def test_a_user_is_a_participants_or_an_operator(case, arguments):
+    with pytest.raises(bidtobill.BadInput):
+        bidtobill.user_add(case.write().path, **arguments)
+
+
+@pytest.mark.slow
+def test_the_commands_serve_a_bid_and_every_file_that_the_pages_load(case):
+    """This one also runs on the wheel."""
+    added = cli(
+        "user", "add", case.write().path, "alice", "--participant", "OWNER_A", cwd=case.path
+    )
+    with served(case.path, "--clock", f"{EVE} 04:00") as server:
+        client = Client(server.url, added.stdout.split()[-1])
+        assert client.send(f"{OFFER}\nA,100,100,31")[0]["status"] == "VALIDATION PASSED"
+        for path in ("login", "api/v1/docs", "static/site.css", "static/plotly.min.js"):
+            assert client.ask("GET", f"/{path}")[0] == 200
+        assert client.ask("POST", "/api/v1/bids", "x" * 3_000_000)[0] == 413
+        again = cli("serve", case.path, "--port", 0, cwd=case.path)
+        assert again.returncode == 1 and "already being served" in again.stderr
+    assert server.returncode == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("database", ["sqlite", "postgresql"])
+def test_every_acknowledged_bid_survives_a_kill_and_the_timely_ones_clear(tmp_path, database):
+    if database == "sqlite":
+        outcome = rush(tmp_path / "case", None, clients=6, bids=90)
+    else:
+        with postgresql() as url:
+            outcome = rush(tmp_path / "case", url, clients=6, bids=90)
+    assert outcome.acknowledged == 90 and outcome.timely and outcome.late
+    assert (outcome.lost, outcome.misplaced) == (0, 0)
+
+
+@pytest.mark.slow
+def test_in_a_browser_from_a_mended_offer_to_its_invoice_and_back(case, tmp_path):
+    if not shutil.which("chromium"):
+        pytest.skip("there is no chromium")
+    from playwright.sync_api import expect, sync_playwright
+
+    case.write({"first_day": date.fromisoformat(DAY)})
+    owner = bidtobill.user_add(case.path, "alice", participant="OWNER_A")
+    operator = bidtobill.user_add(case.path, "iso", operator=True)
+    expect.set_options(timeout=120_000)
+    with (
+        served(case.path, "--clock", f"{EVE} 01:00", "--speed", 2) as server,
+        sync_playwright() as driver,
+    ):
+        browser, troubles = driver.chromium.launch(executable_path=shutil.which("chromium")), []
+
+        def logged_in(name, secrets):
+            page = browser.new_page()
+            page.set_default_timeout(120_000)
+            page.on("pageerror", lambda error: troubles.append(error))
+            page.on("request", lambda r: r.url.startswith(server.url) or troubles.append(r.url))
+            page.goto(f"{server.url}/bids")
+            page.get_by_label("Name").fill(name)
+            page.get_by_label("Password").fill(secrets["password"])
+            page.get_by_role("button", name="Log in").click()
+            return page
+
+        def upload(row):
+            (tmp_path / "offer.csv").write_text(f"{OFFER}\n{row}")
+            page.get_by_label("A file of bids").set_input_files(tmp_path / "offer.csv")
+            page.get_by_role("button", name="Upload").click()
+
+        def move_clock(to):
+            iso.goto(f"{server.url}/operator")
+            iso.locator("#task-clock summary").click()
+            iso.locator("[name=time]").fill(to)
+            iso.get_by_role("button", name="Move the clock").click()
+            expect(iso.get_by_role("status")).to_contain_text("done")
+
+        def reload_until(text):
+            for _ in range(120):
+                if page.get_by_text(text).count():
+                    return
+                page.wait_for_timeout(1500)
+                page.reload()
+            raise AssertionError(server.log.read_text())
+
+        page, iso = logged_in("alice", owner), logged_in("iso", operator)
+        upload("A,100,100,thirty")
+        expect(page.get_by_role("alert")).to_contain_text("row 2, column price_1")
+        upload("A,100,90,31")
+        expect(page.locator("tbody tr").first).to_contain_text("the steps do not reach uol_mw")
+        upload("A,100,100,31")
+        expect(page.locator("tbody tr").first).to_contain_text("VALIDATION PASSED")
+        offer = page.locator("tbody a").first.get_attribute("href")
+
+        move_clock(f"{EVE} 11:00")
+        reload_until("BID ACCEPTED")
+        expect(page.locator("tbody tr").first).to_contain_text("$31.00")
+        move_clock(f"{DAY} 02:00")
+        page.get_by_role("link", name="Market").click()
+        # The page draws the live day without being reloaded.
+        page.wait_for_selector("#rt .trace", state="attached")
+        assert 2 <= page.evaluate("document.getElementById('rt').data[0].x.at(-1)") < 3
+
+        move_clock("2026-07-16 00:00")
+        page.get_by_role("link", name="Invoices").click()
+        # 80 MW x 24 h x $31.
+        reload_until("59,520.00")
+        page.get_by_role("link", name="59,520.00").click()
+        page.get_by_role("link", name="Day-ahead energy").click()
+        page.get_by_role("link", name="31.00").first.click()
+        expect(page.locator(".lead")).to_contain_text("$31.00")
+        page.locator("#offers").get_by_role("link", name="A", exact=True).click()
+        expect(page).to_have_url(server.url + offer)
+        assert troubles == []

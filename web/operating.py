@@ -1,0 +1,177 @@
+"""What the ISO enters: registrations, outages, events and messages (BP-14, BP-15)."""
+
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+
+import pandas as pd
+from bidtobill.formats.case.cells import FILE, ROW, typed
+from bidtobill.formats.case.day_faults import day_faults
+from bidtobill.formats.case.relations import table_faults
+from bidtobill.formats.case.sheets import Sheet
+from bidtobill.formats.case.snapshot import rows_for
+from bidtobill.formats.limits import UPLOAD_DAYS
+from bidtobill.market.bidding.registration import as_registered, registered
+from bidtobill.market.bidding.status import Status
+from bidtobill.market.clock import days_between
+from bidtobill.market.errors import BadInput, Fault
+from bidtobill.market.schema import stacked
+from bidtobill.market.tables import CASE_TABLES
+from bidtobill.web.models import Change, Message
+from bidtobill.web.refusal import Refusal, not_found
+from bidtobill.web.service import Visit
+from bidtobill.web.uploads import require_stable
+from django.db.models import Q
+
+from bidtobill.verbs.arguments import as_moment
+
+Cells = Mapping[str, str]
+MESSAGE_KINDS = ("general", "call for bids", "SRE")
+_MESSAGE_LENGTH = 4000
+_NETWORK = ("requirements", "buses", "branches", "branch_outages", "events")
+_LIMITS = ["max_mw", "emergency_max_mw", "min_mw", "max_regulation_mw"]
+
+
+def units(visit: Visit) -> pd.DataFrame:
+    """The user's generators, with what has been confirmed of them so far."""
+    generators, confirmed = visit.book.table("generators"), visit.book.table("registrations")
+    confirmed = confirmed[~(confirmed["confirmed_at"] > visit.now)]
+    limits = registered(confirmed)[_LIMITS]
+    rows = as_registered(generators, confirmed).join(limits, on="generator")
+    return rows if visit.participant is None else rows[rows["participant"] == visit.participant]
+
+
+def register(visit: Visit, table: str, cells: Cells) -> None:
+    """A new row of `participants` or `generators`."""
+    visit.require_operator()
+    visit.service.desk.do(lambda now: _enter(visit, table, _typed(visit, table, [cells]), now))
+
+
+def set_limits(visit: Visit, cells: Cells) -> None:
+    visit.require_operator()
+    rows = _typed(visit, "registrations", [cells])
+    visit.service.desk.do(
+        lambda now: _enter(visit, "registrations", rows.assign(confirmed_at=now), now)
+    )
+
+
+def request_change(visit: Visit, cells: Cells) -> None:
+    participant = visit.require_participant()
+    if cells.get("generator") not in set(units(visit)["generator"]):
+        raise not_found()
+    _typed(visit, "registrations", [cells])
+    values = {name: text for name, text in cells.items() if text and name != "generator"}
+    if not values:
+        raise BadInput("give at least one value")
+    Change.objects.create(
+        at=visit.now, participant=participant, generator=cells["generator"], values=values
+    )
+
+
+def decide(visit: Visit, change_id: int, is_confirmed: bool) -> None:
+    visit.require_operator()
+    waiting = Change.objects.filter(id=change_id, status=Status.WAITING.value)
+    if (change := waiting.first()) is None:
+        raise not_found()
+    if is_confirmed:
+        set_limits(visit, {**change.values, "generator": change.generator})
+    word = "confirmed" if is_confirmed else "declined"
+    waiting.update(status=word.upper())
+    send(
+        visit,
+        "general",
+        f"The ISO has {word} the change to {change.generator}.",
+        change.participant,
+    )
+
+
+def enter_event(visit: Visit, cells: Cells) -> None:
+    """A blank start is now. An SRE is announced to everyone."""
+    visit.require_operator()
+
+    def change(now: pd.Timestamp) -> pd.Timestamp:
+        start = cells.get("interval_start") or now.ceil("s").isoformat()
+        rows = _typed(visit, "events", [{**cells, "interval_start": start}])
+        if (rows["interval_start"] < now).any():
+            raise BadInput("an event cannot begin in the past; leave its start blank for now")
+        _enter(visit, "events", rows, now)
+        return rows["interval_start"].iloc[0]
+
+    start = visit.service.desk.do(change)
+    if cells.get("kind") == "sre":
+        when = visit.case.day(visit.today).local(start)
+        send(visit, "SRE", f"The ISO is making a supplemental resource evaluation at {when}.")
+
+
+def enter_outage(visit: Visit, cells: Cells) -> None:
+    """A row for each hour. Where day-ahead has closed, the row is for real time alone."""
+    visit.require_operator()
+    if bool(cells.get("generator")) == bool(cells.get("branch")):
+        raise BadInput("name either a generator or a branch")
+    start, end = (as_moment(cells.get(n) or "", visit.timezone) for n in ("from", "until"))
+    if not timedelta(0) < end - start <= timedelta(days=UPLOAD_DAYS):
+        raise BadInput(f"an outage ends after it begins, and within {UPLOAD_DAYS} days")
+    if start.tz_convert(visit.timezone).minute or end.tz_convert(visit.timezone).minute:
+        raise BadInput("an outage begins and ends on the hour; for other times, enter an event")
+    table, terms = "branch_outages", {"branch": cells.get("branch", ""), "out": "true"}
+    if cells.get("generator"):
+        table = "generator_outages"
+        terms = {"generator": cells["generator"], "limit_mw": cells.get("limit_mw") or "0"}
+
+    def change(now: pd.Timestamp) -> None:
+        if start < now:
+            raise BadInput("an outage cannot begin in the past; for a trip, enter an event")
+        opens = visit.case.day(Visit(visit.service, visit.user, now).open_day).start
+        hours = [
+            terms | {"interval_start": hour.isoformat(), "market": "rt" if hour < opens else ""}
+            for hour in pd.date_range(start, end, freq="h", inclusive="left")
+        ]
+        _enter(visit, table, _typed(visit, table, hours), now)
+
+    visit.service.desk.do(change)
+
+
+def _typed(visit: Visit, table: str, rows: Sequence[Cells]) -> pd.DataFrame:
+    cells = pd.DataFrame(rows, dtype="str")
+    found, faults = typed(Sheet("", cells), CASE_TABLES[table], visit.timezone)
+    if faults:
+        raise BadInput(*(Fault(fault.cause, column=fault.column) for fault in faults))
+    require_stable(found.drop(columns=FILE), "")
+    return found.assign(**{ROW: 0})
+
+
+def _enter(visit: Visit, table: str, rows: pd.DataFrame, now: pd.Timestamp) -> None:
+    """Whatever would make a run refuse the case is refused here."""
+    case = visit.service.record.book().case
+    together = stacked([case.placed_tables({table: None})[table], rows]).reset_index(drop=True)
+    faults = list(table_faults(together, CASE_TABLES[table], case.table))
+    if not faults and table in _NETWORK:
+        ends = rows["until"].dropna() if "until" in rows else rows["interval_start"]
+        times = pd.concat([rows["interval_start"], ends]).dt.tz_convert(visit.timezone)
+        if (times.max() - times.min()).days > UPLOAD_DAYS:
+            raise BadInput(f"an event lasts at most {UPLOAD_DAYS} days")
+        network = case.placed_tables(dict.fromkeys(_NETWORK)) | {table: together}
+        for day in map(case.day, days_between(times.min().date(), times.max().date())):
+            events = network["events"]
+            events = events[(events["interval_start"] >= day.start) | (events["until"] > day.start)]
+            for snapshot in CASE_TABLES[table].snapshots:
+                held = network | {"events": events if snapshot == "real_time" else events[:0]}
+                held = {name: rows_for(own, snapshot, day) for name, own in held.items()}
+                faults += day_faults(held, case, snapshot, day)
+    if faults:
+        raise BadInput(*(Fault(fault.cause, column=fault.column) for fault in faults))
+    visit.service.record.keep(table, rows.assign(note=f"user {visit.user.name}"), now)
+
+
+def send(visit: Visit, kind: str, text: str, participant: str | None = None) -> None:
+    visit.require_operator()
+    if kind not in MESSAGE_KINDS or not text.strip() or len(text) > _MESSAGE_LENGTH:
+        raise Refusal(400, f"A message has a kind, and 1 to {_MESSAGE_LENGTH:,} characters.")
+    Message.objects.create(at=visit.now, participant=participant, kind=kind, text=text.strip())
+
+
+def messages(visit: Visit) -> pd.DataFrame:
+    """The newest first."""
+    rows, columns = Message.objects.order_by("-id"), ["id", "at", "participant", "kind", "text"]
+    if visit.participant is not None:
+        rows = rows.filter(Q(participant=None) | Q(participant=visit.participant))
+    return pd.DataFrame(list(rows.values_list(*columns)), columns=columns)
