@@ -37,7 +37,7 @@ function draw(id, traces, data, otherwise, market) {
   Plotly.react(chart, traces, {
     uirevision: data.day, hovermode: "closest", showlegend: true,
     margin: { l: 48, r: 8, t: 8, b: 28 }, font: { family: "system-ui, sans-serif", size: 11 },
-    legend: { orientation: "h", yref: "container", yanchor: "bottom", y: 0, x: 0 },
+    legend: { orientation: "h", yref: "container", yanchor: "top", y: 1, x: 0 },
     xaxis: { range: [0, count], tickvals: ticks, ticktext: ticks.map((hour) => data.hours[hour]),
       zeroline: false },
     shapes: data.now > 0 && data.now < count ? [now] : [],
