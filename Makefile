@@ -4,7 +4,7 @@ FOLDERS := web pipelines assets audit solvers formats market
 TREE := build/lint
 FLOORS := build/floors
 
-.PHONY: demo test test-slow test-floors soak lint docs bench
+.PHONY: demo test test-slow test-floors soak kills lint docs bench
 
 demo: .venv/installed
 	$(BIN)/bidtobill demo
@@ -29,6 +29,10 @@ FIRST ?= 0
 COUNT ?= 300
 soak: .venv/installed
 	$(BIN)/python -m tests.laws.soak --first $(FIRST) --count $(COUNT)
+
+KILLS ?= 200
+kills: .venv/installed
+	$(BIN)/python -m tests.pipelines.kills $(KILLS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -1,8 +1,11 @@
 """05:00: bids close."""
 
+from datetime import date
+
 import pandas as pd
-from bidtobill.formats.lake.context import Context, Earlier
-from bidtobill.formats.lake.step import Asset, Step
+from bidtobill.formats.lake.context import Context
+from bidtobill.formats.lake.earlier import Earlier
+from bidtobill.formats.lake.step import Asset, Recall, Step
 from bidtobill.formats.postings.public import post_requests
 from bidtobill.market.bidding.close import BID_TYPES, close_bids
 from bidtobill.market.bidding.net_benefits import net_benefits_test, posted_floor, with_floor
@@ -11,9 +14,17 @@ from bidtobill.market.schema import Tables
 
 
 def _close(context: Context) -> Tables:
-    inputs, tables = floored(context.inputs("da_inputs"), context.earlier("pass_6"))
+    inputs, tables = context.shared(_floored)
     post_requests(context.folder, inputs)
     return close_bids(inputs) | tables
+
+
+def _floored(context: Context) -> tuple[Inputs, Tables]:
+    return floored(context.inputs("da_inputs"), context.earlier("pass_6"))
+
+
+def _floor(context: Context) -> Tables:
+    return {name: rows for name, rows in context.shared(_floored)[1].items() if name != "notices"}
 
 
 def floored(inputs: Inputs, pass_6: Earlier) -> tuple[Inputs, Tables]:
@@ -22,17 +33,27 @@ def floored(inputs: Inputs, pass_6: Earlier) -> tuple[Inputs, Tables]:
         return inputs, {}
     price, source = posted_floor(inputs), "case"
     if price is None:
-        month = pd.Period(inputs.date, "M")
-        cleared = [day for day in pass_6.days() if day < str(month)]
-        wanted = str(month - inputs.tariff["net_benefits.reference_months_back"])
-        months = [day[: len(wanted)] for day in cleared]
-        source = wanted if wanted in months else max(months, default=wanted)
-        days = [day for day in cleared if day.startswith(source)]
-        price = net_benefits_test(inputs, pass_6.rows("da_offers", days))
+        source, offers = _reference_offers(inputs, pass_6)
+        price = net_benefits_test(inputs, offers)
     if price is None:
         return inputs, notices("bid_close", _NO_FLOOR)
     floor = pd.DataFrame({"price": [price], "source": [source]})
     return with_floor(inputs, price), {"net_benefit_floor": floor}
+
+
+def _reference_offers(inputs: Inputs, pass_6: Earlier) -> tuple[str, pd.DataFrame]:
+    def end(month: pd.Period) -> date:
+        return month.end_time.date()
+
+    this = pd.Period(inputs.date, "M")
+    month = this - inputs.tariff["net_benefits.reference_months_back"]
+    offers = pass_6.rows("da_offers", month.start_time.date(), min(end(month), end(this - 1)))
+    if not len(offers):
+        # The months after it are read too, so that clearing one of them later is noticed.
+        last = pass_6.last_day(this.start_time.date())
+        month = month if last is None else pd.Period(last, "M")
+        offers = pass_6.rows("da_offers", month.start_time.date(), end(this - 1))
+    return str(month), offers
 
 
 _NO_FLOOR = "Demand reductions have no floor: `net_benefits` gives none, and no month has cleared."
@@ -50,5 +71,6 @@ BID_CLOSE = Asset(
     ),
     reads=("da_inputs",),
     looks_back_at=("pass_6",),
+    recalls=(Recall("net_benefit_floor", _floor),),
 )
 STEPS = (Step("bid_close", "bid_close", "day-ahead", (BID_CLOSE,)),)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from bidtobill.audit import checks
 from bidtobill.formats.lake.context import Context
-from bidtobill.formats.lake.step import Asset, Check, Step
+from bidtobill.formats.lake.step import Asset, Check, Recall, Step
 from bidtobill.market.bidding.close import BID_TYPES
+from bidtobill.market.mitigation import reference_levels
 from bidtobill.market.schema import Tables
 
 if TYPE_CHECKING:
@@ -21,7 +22,6 @@ def _day(context: Context) -> DayAhead:
     from bidtobill.solvers.day_ahead.history import History
 
     inputs = context.inputs("da_inputs")
-    days = [context.day.plus(-n) for n in range(inputs.tariff["mitigation.reference_days"], 0, -1)]
     return DayAhead(
         inputs,
         context.tables(*(f"valid_{bid_type.table}" for bid_type in BID_TYPES)),
@@ -30,19 +30,42 @@ def _day(context: Context) -> DayAhead:
             context.carried("da_closing_state"),
             context.carried("da_flows"),
             context.carried("long_lead_starts"),
-            _like_day_flows(context) if inputs.has("pars") else None,
-            context.earlier("pass_6").rows("da_accepted_offers", days),
+            context.shared(_like_day_flows),
+            context.shared(_accepted_offers),
         ),
     )
 
 
 def _like_day_flows(context: Context) -> pd.DataFrame | None:
     """DA-11: a weekday is like a weekday, and a weekend day like a weekend day."""
+    if not context.inputs("da_inputs").has("pars"):
+        return None
+    earlier = context.earlier("pass_6")
     for day in (context.day.plus(-n).date for n in range(1, 8)):
-        is_like = (day.weekday() >= SATURDAY) == (context.date.weekday() >= SATURDAY)
-        if is_like and (found := context.earlier("pass_6").on(day)) is not None:
-            return found["da_flows"]
+        if (day.weekday() >= SATURDAY) == (context.date.weekday() >= SATURDAY):
+            flows = earlier.rows("da_flows", day, day)
+            if earlier.on(day) is not None:
+                return flows
     return None
+
+
+def _accepted_offers(context: Context) -> pd.DataFrame:
+    days = context.inputs("da_inputs").tariff["mitigation.reference_days"]
+    first, last = context.day.plus(-days).date, context.day.plus(-1).date
+    return context.earlier("pass_6").rows("da_accepted_offers", first, last)
+
+
+def _references(context: Context) -> Tables:
+    listed = context.inputs("da_inputs")["reference_levels"]
+    return {"da_reference_levels": reference_levels(listed, context.shared(_accepted_offers))}
+
+
+def _par_flows(context: Context) -> Tables:
+    flows = context.shared(_like_day_flows)
+    return {} if flows is None else {"da_flows": flows[flows["facility_type"] == "par"]}
+
+
+_RECALLS = (Recall("reference_levels", _references), Recall("like_day_flows", _par_flows))
 
 
 def _pass(
@@ -69,6 +92,7 @@ def _pass(
         makes=tuple(dict.fromkeys((*makes, "pass_schedules", "solves", "relaxations"))),
         reads=("da_inputs", "bid_close", *reads, *after),
         looks_back_at=() if after else ("pass_6",),
+        recalls=() if after else _RECALLS,
         checks=tests,
     )
 

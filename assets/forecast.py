@@ -1,22 +1,23 @@
 """The load forecast, due by 08:00, and the model behind it."""
 
+from collections.abc import Iterator
 from datetime import date, timedelta
 
 import pandas as pd
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.history import bid_close, forecast_inputs, history_days
 from bidtobill.formats.lake.context import Context
-from bidtobill.formats.lake.software import software
-from bidtobill.formats.lake.step import Asset, Step
-from bidtobill.formats.lake.store import Artifact
-from bidtobill.market.clock import days_between, month_of
+from bidtobill.formats.lake.software import is_other_software
+from bidtobill.formats.lake.step import Asset, Recall, Step
+from bidtobill.formats.lake.store import Artifact, Stored
+from bidtobill.market.clock import days_between
 from bidtobill.market.schema import Tables
 from bidtobill.solvers.forecast.features import Past
 from bidtobill.solvers.forecast.model import Model, train
 from bidtobill.solvers.forecast.tables import load_forecast
 
 
-def trained_for(case: Case, history: Tables, day: date) -> tuple[Model, pd.DataFrame] | None:
+def _histories(case: Case, history: Tables, day: date) -> Iterator[tuple[date, Tables]]:
     """The model is trained on the first of each month, or each day while history is short.
 
     `history` may run past the day: nothing in it that was not known by then is used.
@@ -24,39 +25,65 @@ def trained_for(case: Case, history: Tables, day: date) -> tuple[Model, pd.DataF
     load, tariff = history["load_history"], case.tariff
     for as_of, least_days in ((day.replace(day=1), "monthly_from"), (day, "least_history")):
         close = bid_close(case, case.day(as_of))
-        first = as_of - timedelta(days=history_days(case))
-        rows = load[load["interval_start"].between(case.day(first).start, close, "left")]
-        if rows["interval_start"].nunique() < 24 * (tariff[f"forecast.{least_days}_days"] - 1):
-            continue
-        weather = history["weather"]
-        weather = weather[
-            (weather["issued_at"] <= close) & (weather["interval_start"] >= case.day(first).start)
-        ]
-        known, zones = {"load_history": rows, "weather": weather}, sorted(rows["zone"].unique())
-        past = Past.of(known, days_between(first, as_of), zones, case.config.timezone, tariff)
+        first = case.day(as_of - timedelta(days=history_days(case))).start
+        rows = load[load["interval_start"].between(first, close, "left")]
+        if rows["interval_start"].nunique() >= 24 * (tariff[f"forecast.{least_days}_days"] - 1):
+            weather = history["weather"]
+            known = (weather["issued_at"] <= close) & (weather["interval_start"] >= first)
+            yield as_of, {"load_history": rows, "weather": weather[known]}
+
+
+def _as_stored(known: Tables) -> Tables:
+    return {f"input_{name}": table for name, table in known.items()}
+
+
+def trained_for(case: Case, history: Tables, day: date) -> tuple[Model, pd.DataFrame] | None:
+    for as_of, known in _histories(case, history, day):
+        span = days_between(as_of - timedelta(days=history_days(case)), as_of)
+        zones = sorted(known["load_history"]["zone"].unique())
+        past = Past.of(known, span, zones, case.config.timezone, case.tariff)
         model, days = train(past, len(past.days) - 2)
         if days.any():
-            digest = Artifact({f"input_{name}": table for name, table in known.items()}).version
+            close, digest = bid_close(case, case.day(as_of)), Artifact(_as_stored(known)).version
             return model, pd.DataFrame(
                 {"zone": zones, "known_at": close, "days": days, "history_hash": digest}
             )
     return None
 
 
+def _history(context: Context) -> Tables:
+    if "input_load_history" not in context.of("da_inputs"):
+        return {}
+    case = context.case
+    return forecast_inputs(case, context.day, history_days(case) + context.date.day)
+
+
+def _learnt_from(context: Context) -> Tables:
+    history = context.shared(_history)
+    usable = _histories(context.case, history, context.date) if history else ()
+    return next((_as_stored(known) for _, known in usable), {})
+
+
+def _history_hash(stored: Stored) -> str | None:
+    return next(iter(stored["forecast_training"]["history_hash"]), None)
+
+
+_HISTORY = Recall("forecast_history", _learnt_from, from_case=True, unrecorded=_history_hash)
+
+
 def _model(context: Context) -> Tables:
     """Another day of the month may already hold it; it is then copied, not trained again."""
     case, day = context.case, context.date
-    if "input_load_history" not in context.of("da_inputs"):
+    if not (history := context.shared(_history)):
         return {}
-    month_close = bid_close(case, case.day(day.replace(day=1)))
-    versions = {name: version for _, name, version in software()}
-    earlier = context.earlier("forecast_model")
-    for held in (earlier.on(other) for other in earlier.days() if other.startswith(month_of(day))):
-        if held is None or held.hashes("version") != versions:
+    month_close, digest = bid_close(case, case.day(day.replace(day=1))), context.recalled(_HISTORY)
+    for other in days_between(day.replace(day=1), day)[:-1]:
+        held = context.earlier("forecast_model").on(other)
+        if held is None or is_other_software(held) or held.altered():
             continue
-        if (held["forecast_training"]["known_at"] == month_close).any() and not held.altered():
+        is_monthly = (held["forecast_training"]["known_at"] == month_close).any()
+        if is_monthly and _history_hash(held) == digest:
             return {name: held[name] for name in ("forecast_model", "forecast_training")}
-    history = forecast_inputs(case, context.day, history_days(case) + day.day)
     if (found := trained_for(case, history, day)) is None:
         return {}
     return {"forecast_model": found[0].table(), "forecast_training": found[1]}
@@ -76,6 +103,7 @@ FORECAST_MODEL = Asset(
     makes=("forecast_training", "forecast_model"),
     reads=("da_inputs",),
     looks_back_at=("forecast_model",),
+    recalls=(_HISTORY,),
     reads_case=True,
 )
 LOAD_FORECAST = Asset(

@@ -34,7 +34,7 @@ def _post(context: Context) -> Tables:
     )
     post_day_ahead(folder, inputs, context.tables(*_PUBLIC))
     own = context.tables("da_demand_reductions", *(f"valid_{b.table}" for b in BID_TYPES))
-    post_private(folder, inputs, {"bid_status": status, **results, **own})
+    post_private(folder, context.posted, inputs, {"bid_status": status, **results, **own})
     return {"bid_status": status}
 
 

@@ -45,7 +45,7 @@ def _post(context: Context) -> Tables:
     inputs, folder = context.inputs("rt_inputs"), context.folder
     prices = ("rt_prices", "rt_hourly_prices", "rt_reserve_prices", "rt_advisory_prices")
     post_real_time(folder, inputs, context.tables(*prices))
-    post_private(folder, inputs, context.tables("rt_schedules", "rt_transactions"))
+    post_private(folder, context.posted, inputs, context.tables("rt_schedules", "rt_transactions"))
     return {}
 
 

@@ -110,7 +110,7 @@ def backfill(scratch: Path) -> None:
     from datetime import date
 
     from bidtobill.assets.timeline import TIMELINE
-    from bidtobill.formats.case.case import Case
+    from bidtobill.formats.case.case import Case, Intent
     from bidtobill.market.clock import days_between
     from bidtobill.pipelines.runner import run_days
 
@@ -122,11 +122,10 @@ def backfill(scratch: Path) -> None:
             marks.append((time.process_time(), pages * os.sysconf("SC_PAGE_SIZE") / 2**20))
 
     run_days(
-        Case(rts(scratch), PLAIN),
+        Case(rts(scratch), PLAIN, intent=Intent(force=True)),
         days_between(date(2020, 7, 1), date(2020, 7, 30)),
         "settlement",
         mark,
-        True,
     )
     solving = api.sql(
         rts(scratch),
@@ -183,7 +182,38 @@ def service(scratch: Path) -> None:
             row(name, *(f"{round(n, 2):g}" for n in astuple(rush(scratch / name, database))))
 
 
-SECTIONS = {s.__name__: s for s in (small, day, parts, pglib, scale, backfill, service)}
+def years(scratch: Path) -> None:
+    """One day's commands with 3 days stored and with 1,460: the least CPU s of three runs."""
+    from datetime import timedelta
+
+    from benchmarks.years import lake_of
+
+    header(
+        "Days stored",
+        "`run`",
+        "`sql`",
+        "`status`",
+        "`status`, every day",
+        "The same, with no notes",
+    )
+    for count in (3, 1460):
+        case = scratch / f"years-{count}"
+        last = lake_of(case, count)
+        cold = bidtobill("status", case)
+        assert f"# {count} done" in cold.output and "seam" not in cold.output
+        query = f"select count(*) from lineage where market_day = '{last}'"
+        commands = (
+            ("sql", case, query),
+            ("status", case, "--day", last),
+            ("status", case),
+        )
+        least = [min(bidtobill(*words).cpu_s for _ in range(3)) for words in commands]
+        new_days = (last + timedelta(days=n) for n in (2, 4, 6))
+        least.insert(0, min(bidtobill("run", case, "--day", new).cpu_s for new in new_days))
+        row(count, *(f"{seconds:.2f}" for seconds in (*least, cold.cpu_s)))
+
+
+SECTIONS = {s.__name__: s for s in (small, day, parts, pglib, scale, backfill, service, years)}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:

@@ -19,6 +19,7 @@ from bidtobill.verbs.networks import import_matpower
 from bidtobill.verbs.query import sql
 from bidtobill.verbs.replaying import backtest, import_nyiso, score, shadow
 from bidtobill.verbs.running import definitions, run, status, ui
+from bidtobill.verbs.versions import history, prune
 from bidtobill.web.verbs import serve, user_add
 
 __all__ = [
@@ -33,12 +34,14 @@ __all__ = [
     "explain_bill",
     "explain_price",
     "explain_unit",
+    "history",
     "import_matpower",
     "import_nyiso",
     "import_pglib_uc",
     "import_rts_gmlc",
     "import_rts_tiled",
     "init",
+    "prune",
     "report",
     "run",
     "score",

@@ -32,12 +32,12 @@ def replacing(path: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def file_names(names: Iterable[str], folder: Path) -> dict[str, str]:
+def file_names(names: Iterable[str], *folders: Path) -> dict[str, str]:
     """Each name as one harmless part of a path, legal and distinct on Windows and macOS too.
 
-    A plain name stands for itself, unless another, given or in the folder, differs only in case.
+    A plain name stands for itself, unless another, given or in a folder, differs only in case.
     """
-    names, there = set(names), {path.stem for path in folder.glob("*")}
+    names, there = set(names), {path.stem for folder in folders for path in folder.glob("*")}
     spellings = Counter(name.lower() for name in names | there)
     rivals = Counter(name.lower() for name in there)
     parts = {}

@@ -43,6 +43,10 @@ class Settings(Strict):
     )
     agc: bool = Field(default=False, description="Simulate AGC's 6-second loop in real time.")
     seed: int = Field(default=0, ge=0, description="Seeds AGC's load noise and unit response.")
+    final_postings: bool = Field(
+        default=False,
+        description="A posted market changes only with `--force` and `--reason`.",
+    )
 
 
 class Synthetic(Strict):

@@ -44,6 +44,10 @@ class OddValue(UserWarning):
     """A value makes no sense in its row, but the case still runs."""
 
 
+class Notice(UserWarning):
+    """Something that a run or an invoice did, or left out, and that its user should know."""
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A suffix for a message about an unknown name; empty when nothing is close."""
     by_lower = {candidate.lower(): candidate for candidate in known}

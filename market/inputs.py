@@ -44,7 +44,7 @@ class Inputs:
         """The snapshot as lake tables. Empty ones are left out."""
         sections = {
             "case": self.config.model_dump(mode="json", exclude={"settings", "overrides"}),
-            "settings": self.settings.model_dump(mode="json"),
+            "settings": self.settings.model_dump(mode="json", exclude={"final_postings"}),
             "tariff": self.tariff.values,
             "clock": {} if self.until is None else {"until": self.until.isoformat()},
         }

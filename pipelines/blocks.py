@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 from bidtobill.assets.timeline import THROUGH, steps_in
-from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.case import Case, Intent
 from bidtobill.formats.lake.store import Block
 from bidtobill.formats.lake.views import write_catalog
 from bidtobill.market.errors import RunFailed
 from bidtobill.pipelines.runner import run_days, validate
 
-RunBlock = Callable[[Path, dict[str, Any], Block | None, list[date], str, bool], None]
+RunBlock = Callable[[Path, dict[str, Any], Block | None, list[date], str, Intent], None]
 
 
 def split(days: Sequence[date], count: int) -> list[tuple[Block | None, list[date]]]:
@@ -35,20 +35,19 @@ def run_here(
     block: Block | None,
     days: list[date],
     through: str,
-    force: bool,
+    intent: Intent,
 ) -> None:
     run_days(
-        Case(path, settings, block),
+        Case(path, settings, block, intent),
         days,
         through,
         lambda day, step, share: None,
-        force,
         alone=False,
     )
 
 
 def run_blocks(
-    case: Case, days: Sequence[date], through: str, force: bool, jobs: int, run: RunBlock = run_here
+    case: Case, days: Sequence[date], through: str, jobs: int, run: RunBlock = run_here
 ) -> None:
     validate(case, days, steps_in(*THROUGH[through]))
     blocks, others = split(days, jobs), set(multiprocessing.active_children())
@@ -56,7 +55,8 @@ def run_blocks(
         len(blocks), multiprocessing.get_context("spawn"), end_with_parent
     ) as pool:
         running = [
-            pool.submit(run, case.path, case.overridden, *block, through, force) for block in blocks
+            pool.submit(run, case.path, case.overridden, *block, through, case.intent)
+            for block in blocks
         ]
         try:
             for result in running:

@@ -10,7 +10,7 @@ from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.snapshot import load_known_until
 from bidtobill.formats.lake.views import write_catalog
 from bidtobill.pipelines.alerts import alerting
-from bidtobill.pipelines.execute import attempt, run_step
+from bidtobill.pipelines.execute import attempt, revising, run_step
 from bidtobill.pipelines.graph.site import Site
 from bidtobill.pipelines.schedules import UNFINISHED
 from bidtobill.pipelines.status import DayStatus
@@ -28,7 +28,7 @@ def advance(case: Case, now: datetime) -> str:
         day = case.day(when)
         case.until = min(moment, load_known_until(case, day))
         if case.until > day.start:
-            with case.lake.lock(str(when)):
+            with revising(case, when):
                 for step in DayStatus(case, when).due(steps_in("real-time")):
                     with alerting(case.config.name, when, step.name), attempt(case, when, step):
                         list(run_step(case, when, step))

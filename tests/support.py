@@ -14,9 +14,7 @@ import tomli_w
 from bidtobill.assets.billing import bill_month
 from bidtobill.assets.timeline import THROUGH, steps_in
 from bidtobill.formats.case.case import Case
-from bidtobill.formats.lake.invoices import store_version
 from bidtobill.formats.lake.parquet import content_hash, read_arrow
-from bidtobill.formats.lake.store import Lake
 from bidtobill.pipelines.execute import run_plainly
 
 import bidtobill
@@ -82,7 +80,7 @@ class SmallCase:
 
     def bill(self, month=DAY[:7]):
         """Each participant's total in the latest version."""
-        store_version(Lake(self.path), month, bill_month(Case(self.path), month))
+        bill_month(Case(self.path), month)
         latest = f"from invoices where month = '{month}' qualify version = max(version) over ()"
         return self.by_key(f"select participant, amount {latest}")
 

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import subprocess
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -68,15 +69,20 @@ def test_every_link_leads_somewhere():
 
 
 @pytest.mark.slow
-def test_the_walk_from_an_invoice_line_to_an_offer(tmp_path):
+def test_the_walk_from_an_invoice_line_to_an_offer_and_the_dispute(tmp_path):
     def shape(text):
         """Cents can move within the solver's gap; whole-dollar offers cannot."""
         return re.sub(r"[\d,]+\.(?!00\b)\d+", "#", " ".join(text.split()))
 
+    def run(line):
+        if line.startswith("bidtobill "):
+            return cli(*shlex.split(line)[1:], cwd=tmp_path)
+        return subprocess.run(["sh", "-c", line], cwd=tmp_path, capture_output=True, text=True)
+
     steps = re.findall(r"```sh\n(.*?)```\s+```text\n(.*?)```", page("auditing"), re.DOTALL)
-    assert len(steps) == 4
+    assert len(steps) == 7
     for commands, shown in steps:
-        runs = [cli(*shlex.split(line)[1:], cwd=tmp_path) for line in commands.splitlines()]
-        assert [run.stderr for run in runs if run.returncode] == []
-        printed = shape(" ".join(run.stdout for run in runs))
+        runs = [run(line) for line in commands.splitlines()]
+        assert [done.stderr for done in runs if done.returncode] == []
+        printed = shape(" ".join(done.stdout for done in runs))
         assert [line for line in shown.splitlines() if shape(line) not in printed] == []

@@ -4,13 +4,16 @@ import atexit
 import gc
 import os
 import sys
+import warnings
 from importlib import import_module
 from io import TextIOWrapper
 from pkgutil import iter_modules
+from typing import Any
 
 from bidtobill.cli import commands
 from bidtobill.cli.app import app
-from bidtobill.market.errors import BadInput, RunFailed
+from bidtobill.cli.output import notice
+from bidtobill.market.errors import BadInput, Notice, RunFailed
 
 # Each module of `commands` registers its own commands as it loads.
 for _module in iter_modules(commands.__path__):
@@ -25,6 +28,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    _show_notices()
     try:
         app(prog_name="bidtobill")
     except BadInput as error:
@@ -33,3 +37,16 @@ def main() -> None:
     except (RunFailed, OSError) as error:
         print(f"Failed: {error}", file=sys.stderr)
         sys.exit(1)
+
+
+def _show_notices() -> None:
+    show_others = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any) -> None:
+        if category is Notice:
+            notice(str(message))
+        else:
+            show_others(message, category, *place)
+
+    warnings.showwarning = show  # type: ignore[assignment]
+    warnings.simplefilter("always", Notice)

@@ -20,3 +20,11 @@ CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="The case folde
 ToOption = Annotated[str | None, typer.Option("--to", metavar="YYYY-MM-DD", help="The last day.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print it.")]
 DayOption = Annotated[str, typer.Option("--day", metavar="YYYY-MM-DD", help="The market day.")]
+OneDay = Annotated[str | None, typer.Option("--day", metavar="YYYY-MM-DD", help="A day.")]
+OrMonth = Annotated[str | None, typer.Option("--month", metavar="YYYY-MM", help="Or a month.")]
+AsOfOption = Annotated[
+    str | None, typer.Option("--as-of", metavar="TIME", help="As the lake stood at this time.")
+]
+ReasonOption = Annotated[
+    str | None, typer.Option("--reason", metavar="TEXT", help="Why; kept with the version.")
+]

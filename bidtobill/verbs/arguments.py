@@ -41,6 +41,12 @@ def as_span(first: Day, last: Day | None) -> tuple[date, date]:
     return span
 
 
+def as_reason(reason: str | None) -> str | None:
+    if reason is not None and not reason.strip():
+        raise BadInput("--reason is blank; say why")
+    return reason and reason.strip().encode(errors="replace").decode()
+
+
 def as_through(through: str) -> str:
     from bidtobill.assets.timeline import THROUGH
 

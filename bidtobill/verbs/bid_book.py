@@ -12,7 +12,7 @@ from bidtobill.formats.case.cells import FILE, ROW, typed
 from bidtobill.formats.case.relations import faults_at, table_faults
 from bidtobill.formats.case.sheets import Sheet
 from bidtobill.formats.case.snapshot import rows_for, snapshot_tables
-from bidtobill.formats.lake.context import Earlier
+from bidtobill.formats.lake.earlier import Earlier
 from bidtobill.market.bidding.close import BID_TYPES, bidder, judged, real_time_notice
 from bidtobill.market.bidding.confirmation import other_parties
 from bidtobill.market.bidding.reoffer import DEARER, dearer

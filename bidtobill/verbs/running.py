@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Mapping
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bidtobill.market.errors import BadInput, RunFailed
-from bidtobill.verbs.arguments import Day, Folder, Moment, as_moment, as_span, as_through
+from bidtobill.market.errors import BadInput, Notice, RunFailed
+from bidtobill.verbs.arguments import Day, Folder, Moment, as_moment, as_reason, as_span, as_through
 from bidtobill.verbs.query import sql
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bidtobill.formats.case.case import Case
     from bidtobill.market.clock import MarketDay
 
 _DAYS = """
@@ -48,23 +51,26 @@ def run(
     cluster: bool = False,
     progress: bool = False,
     until: Moment | None = None,
+    reason: str | None = None,
 ) -> pd.DataFrame:
     """Run each day from `day` to `to`, in order, as far as `through`.
 
     `through` is `day-ahead`, `real-time` or `settlement`; `settings` override `[settings]`.
-    What is already current is skipped, unless `force` is set or it is all of a single day.
+    What is already current is skipped, unless `force` is set. What is replaced is kept as a
+    version, and `reason` is kept with the new one.
     `until` stops real time at that time, in whole five minutes; a later run goes on from there.
     `jobs` splits the days into blocks that run side by side, here or on the case's `cluster`.
     Returns a row for each day: generators' bid cost and load shed in each market, and the sum
     paid out to participants.
     """
-    from bidtobill.formats.case.case import Case
+    from bidtobill.formats.case.case import Case, Intent
     from bidtobill.market.clock import days_between
     from bidtobill.verbs.progress import progress_bar
 
     first, last = as_span(day, to)
     through = as_through(through)
-    opened, days = Case(Path(case), settings), days_between(first, last)
+    opened = Case(Path(case), settings, intent=Intent(as_reason(reason), force))
+    days = days_between(first, last)
 
     if jobs < 1:
         raise BadInput(f"--jobs is 1 or more, not {jobs}")
@@ -74,25 +80,51 @@ def run(
             raise BadInput("--until runs in one process, so it takes no --jobs or --cluster")
     from bidtobill.pipelines import blocks, runner
 
-    if cluster:
-        from bidtobill.pipelines.cluster.services import addresses, require_extra
+    with _saying_what_became_of_postings(opened, days):
+        if cluster:
+            from bidtobill.pipelines.cluster.services import addresses, require_extra
 
-        require_extra()
-        addresses(opened.path)
-        from bidtobill.pipelines.cluster.backfill import run_on_cluster
+            require_extra()
+            addresses(opened.path)
+            from bidtobill.pipelines.cluster.backfill import run_on_cluster
 
-        blocks.run_blocks(opened, days, through, force, jobs, run_on_cluster)
-    elif min(jobs, len(days)) > 1:
-        blocks.run_blocks(opened, days, through, force, jobs)
-    else:
-        with progress_bar(days, through, shown=progress) as advance:
-            runner.run_days(opened, days, through, advance, force)
+            blocks.run_blocks(opened, days, through, jobs, run_on_cluster)
+        elif min(jobs, len(days)) > 1:
+            blocks.run_blocks(opened, days, through, jobs)
+        else:
+            with progress_bar(days, through, shown=progress) as advance:
+                runner.run_days(opened, days, through, advance)
     for block, _ in blocks.split(days, jobs)[1:] if progress else ():
         print(
             f"Seam before {block and block.first}: its block began from a warm-up day.",
             file=sys.stderr,
         )
     return sql(case, _DAYS, [first, last, through != "day-ahead", through == "settlement"])
+
+
+@contextmanager
+def _saying_what_became_of_postings(case: Case, days: list[date]) -> Iterator[None]:
+    from bidtobill.formats.lake.record import latest
+    from bidtobill.pipelines.calendar import calendar
+    from bidtobill.pipelines.posted import replaced_markets
+    from bidtobill.pipelines.status import STANDS
+
+    before = {day: version for day in days if (version := latest(case.lake, str(day)))}
+    try:
+        yield
+    finally:
+        for day, version in before.items():
+            if markets := replaced_markets(version, latest(case.lake, str(day))):
+                message = (
+                    f"{day}: this run replaced a posted market ({' and '.join(markets)}). "
+                    f"What was posted is kept as version {version.number}; see `history`."
+                )
+                warnings.warn(message, Notice, stacklevel=4)
+    if before and case.config.settings.final_postings:
+        for row in calendar(case, min(before), max(before)).itertuples():
+            if STANDS in str(row.detail):
+                message = f"{row.market_day}: {row.detail}. --force and --reason would change it."
+                warnings.warn(message, Notice, stacklevel=4)
 
 
 def _as_until(until: Moment, first: MarketDay, last: MarketDay) -> pd.Timestamp:
@@ -129,10 +161,10 @@ def definitions(case: Folder, prefix: str | None = None) -> Any:
 
 
 def status(case: Folder, day: Day | None = None, to: Day | None = None) -> pd.DataFrame:
-    """Each day's status: done, partial, stale, failed or missing, and any seam before it."""
+    """Each day's status: done, partial, stale, failed or missing, any seam, other software."""
     from bidtobill.formats.case.case import Case
     from bidtobill.formats.lake.views import write_catalog
-    from bidtobill.pipelines.status import calendar
+    from bidtobill.pipelines.calendar import calendar
 
     opened = Case(Path(case))
     with suppress(OSError, RunFailed):

@@ -1,8 +1,10 @@
 """A case folder, read and validated one window of time at a time."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
+from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,16 +25,25 @@ from bidtobill.market.tariff import Tariff
 _Parsed = tuple[pd.DataFrame, list[Fault]]
 
 
+@dataclass(frozen=True)
+class Intent:
+    """Why a run is made, and whether it is to redo what is current or posted."""
+
+    reason: str | None = None
+    force: bool = False
+
+
 class Case:
     def __init__(
         self,
         path: Path | str,
         settings: Mapping[str, Any] | None = None,
         block: Block | None = None,
+        intent: Intent | None = None,
     ) -> None:
         """`settings` override the `[settings]` of `case.toml`."""
         self.path = Path(path).resolve()
-        self.block = block
+        self.block, self.intent = block, intent or Intent()
         self.overridden = dict(settings or {})
         self.config = read_config(Path(path), self.overridden)
         self.tariff = Tariff.named(self.config.tariff, self.config.overrides)
@@ -46,9 +57,15 @@ class Case:
         self.last_read: dict[str, Stored] = {}
         self._parsed: dict[Path, tuple[object, _Parsed]] = {}
 
-    @property
+    @cached_property
     def lake(self) -> Lake:
         return Lake(self.path, self.block)
+
+    def seen_in(self, lake: Lake) -> "Case":
+        """The same case over another view of its lake."""
+        other = copy(self)
+        other.lake, other.last_read = lake, {}
+        return other
 
     def day(self, day: date) -> MarketDay:
         return MarketDay(day, self.config.timezone, self.config.horizon_days)
@@ -99,6 +116,13 @@ class Case:
 
     def table(self, name: str, window: Window | None = None) -> pd.DataFrame:
         return self.tables({name: window})[name]
+
+    def written_rows(self, name: str, window: Window) -> _Parsed:
+        """What a table's own files hold, unrelated to any other, and their faults."""
+        files = files_in(listing(self.path).get(plain(name), []))
+        parsed = [self._parse(path, CASE_TABLES[name], window) for path in files]
+        rows = stacked([_empty(name), *(_within(rows, window) for rows, _ in parsed)])
+        return rows.drop(columns=[FILE, ROW]), [fault for _, faults in parsed for fault in faults]
 
     def _rows(self, table: CaseTable, files: list[Path], window: Window | None) -> _Parsed:
         generated = generated_rows(self.config, table.name, window) if window else None

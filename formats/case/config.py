@@ -35,11 +35,16 @@ def read_config(folder: Path, settings: Mapping[str, Any]) -> CaseConfig:
         cause = f"format {given['format']} is newer than this release's {FORMAT}; upgrade bidtobill"
         raise BadInput(Fault(cause, FILE))
     if isinstance(given.setdefault("settings", {}), dict):
+        is_final = given["settings"].get("final_postings") is True
         given["settings"] |= settings
     try:
-        return CaseConfig.model_validate(given)
+        config = CaseConfig.model_validate(given)
     except ValidationError as error:
         raise BadInput(*(_fault(problem, settings) for problem in error.errors())) from None
+    if is_final and not config.settings.final_postings:
+        cause = f"{FILE} makes postings final; use --force and --reason to change one"
+        raise BadInput(Fault(cause, "--set"))
+    return config
 
 
 def _fault(problem: Mapping[str, Any], overridden: Mapping[str, Any]) -> Fault:

@@ -8,7 +8,7 @@ from bidtobill.formats.case.day_faults import day_faults
 from bidtobill.formats.case.history import bid_close, forecast_inputs
 from bidtobill.formats.case.journal import wait_for_submissions
 from bidtobill.market.bidding.registration import as_registered
-from bidtobill.market.clock import MarketDay
+from bidtobill.market.clock import MarketDay, month_of
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.inputs import Inputs, until_in
 from bidtobill.market.schema import Snapshot, Tables
@@ -17,6 +17,7 @@ from bidtobill.market.timed import in_force
 
 _OTHER_MARKET = {"day_ahead": "rt", "real_time": "da"}
 _MEASURED = ("actual_load", "actual_output", "events")
+_EVER = pd.Timestamp(0, tz="UTC")
 
 
 class NoInputs(BadInput):
@@ -92,7 +93,10 @@ def rows_for(rows: pd.DataFrame, snapshot: Snapshot, day: MarketDay) -> pd.DataF
 def _placed_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
     tables = case.placed_tables(
         {
-            name: (day.start, day.plus(table.days_after * (snapshot == "day_ahead")).end)
+            name: (
+                _EVER if name == "service_events" else day.start,
+                day.plus(table.days_after * (snapshot == "day_ahead")).end,
+            )
             for name, table in CASE_TABLES.items()
             if snapshot in table.snapshots
         }
@@ -107,6 +111,10 @@ def _placed_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
     if "withdrawals" in tables and len(words := tables["withdrawals"]):
         last = bid_close(case, day) if snapshot == "day_ahead" else day.end
         tables["withdrawals"] = words[words["submitted_at"] <= last]
+    if snapshot == "meter":
+        costs, rates = tables["iso_costs"], tables["voltage_support_rates"]
+        tables["iso_costs"] = costs[costs["month"] == month_of(day.date)]
+        tables["voltage_support_rates"] = rates[rates["year"] == day.date.year]
     if "events" in tables and case.has_table("events"):
         events = case.placed_tables({"events": None})["events"]
         begun = events["interval_start"]

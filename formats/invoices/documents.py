@@ -28,6 +28,8 @@ class Issue:
     lines: Lines
     last: Lines
     missing: list[date]
+    # The hash of its version, which covers the days that it bills and the versions before it.
+    head: str | None = None
 
 
 def write_documents(case: Path, issue: Issue) -> None:
@@ -74,7 +76,10 @@ def _write_workbook(path: Path, issue: Issue, charges: pd.DataFrame, lines: Line
     with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
         # A fixed date, so that the same lines give the same file.
         book.set_properties(
-            {"created": datetime.combine(date.fromisoformat(f"{issue.month}-01"), time())}
+            {
+                "created": datetime.combine(date.fromisoformat(f"{issue.month}-01"), time()),
+                "comments": f"Head of the chain: {issue.head}" if issue.head else "",
+            }
         )
         bold, money = book.add_format({"bold": True}), book.add_format({"num_format": "#,##0.00"})
         for name, rows in sheets.items():

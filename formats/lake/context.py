@@ -1,7 +1,6 @@
 """All that an asset and its checks can read. What the asset does not declare is refused."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -10,41 +9,15 @@ from typing import Any, TypeVar
 import pandas as pd
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.lake.ahead import Ahead
-from bidtobill.formats.lake.step import Asset, Step, Timeline
-from bidtobill.formats.lake.store import Lake, Stored
+from bidtobill.formats.lake.earlier import Earlier
+from bidtobill.formats.lake.step import Asset, Recall, Step, Timeline, Undeclared
+from bidtobill.formats.lake.store import Artifact, Stored
 from bidtobill.market.errors import RunFailed
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.tables import LAKE_TABLES
 
 T = TypeVar("T")
-
-
-class Undeclared(RuntimeError):
-    """A fault in the code: an asset reads or makes something that its declaration leaves out."""
-
-
-@dataclass(frozen=True)
-class Earlier:
-    """One asset, as the lake holds it for the days before `day`."""
-
-    lake: Lake
-    asset: str
-    day: date
-
-    def days(self) -> list[str]:
-        return [day for day in self.lake.days(self.asset) if day < str(self.day)]
-
-    def on(self, day: object) -> Stored | None:
-        return self.lake.read(self.asset, self._key(day))
-
-    def rows(self, table: str, days: Iterable[object]) -> pd.DataFrame:
-        return self.lake.rows(table, self.asset, map(self._key, days))
-
-    def _key(self, day: object) -> str:
-        if str(day) >= str(self.day):
-            raise Undeclared(f"{self.asset} of {day} is not earlier than {self.day}")
-        return str(day)
 
 
 class Context:
@@ -62,6 +35,8 @@ class Context:
         self.asset: Asset = step.assets[0]
         # The assets that have been read. Each `shared` call gathers its own.
         self.seen: set[str] = set()
+        # What has been read of earlier days, with its hash.
+        self.looked_back: dict[str, str] = {}
         self._timeline, self._step, self._case, self._lake = timeline, step, case, case.lake
         self._stored: dict[str, Stored] = {}
         self._made: dict[str, Tables] = {}
@@ -154,7 +129,10 @@ class Context:
     def earlier(self, asset: str) -> Earlier:
         if asset not in self.asset.looks_back_at:
             raise Undeclared(f"{self.asset.name} reads {asset} of earlier days")
-        return Earlier(self._lake, asset, self.date)
+        return Earlier(self._lake, asset, self.date, self.looked_back)
+
+    def recalled(self, recall: Recall) -> str:
+        return Artifact(recall.gist(self)).version
 
     @property
     def case(self) -> Case:
@@ -164,7 +142,11 @@ class Context:
 
     @property
     def folder(self) -> Path:
-        """Where the day's postings go."""
+        """Where the day's postings go. They appear in `posted` along with the day's version."""
+        return self._lake.drafts[str(self.date)].folder
+
+    @property
+    def posted(self) -> Path:
         return self._lake.folder(str(self.date))
 
     def hold(self, tables: Tables) -> Tables:
@@ -187,7 +169,11 @@ class Context:
                 )
             # The steps of a run read many of the same tables.
             last = self._case.last_read.get(asset)
-            if last is None or (last.key, last.lineage) != (found.key, found.lineage):
+            if (
+                last is None
+                or last.lake is not found.lake
+                or (last.key, last.lineage) != (found.key, found.lineage)
+            ):
                 last = self._case.last_read[asset] = found
             self._stored[asset] = last
         return self._stored[asset]

@@ -8,6 +8,7 @@ from functools import cached_property
 import pandas as pd
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.lake.store import Lake, Stored
+from bidtobill.formats.lake.versions import Damaged
 from bidtobill.market.errors import RunFailed
 
 
@@ -28,6 +29,15 @@ class LakeDay:
         key = str(self.day)
         found = {name: self.lake.read(name, key) for name in self.assets or self.lake.assets(key)}
         return {name: artifact for name, artifact in found.items() if artifact is not None}
+
+    def lost(self) -> list[str]:
+        """What is wrong, if the lake lacks part of the day's version."""
+        try:
+            version = self.lake.recorded(str(self.day))
+        except Damaged as error:
+            return [str(error)]
+        wanted = [n for n in (version.tables if version else ()) if n in (self.assets or [n])]
+        return [f"the lineage of {n} is missing or damaged" for n in wanted if n not in self.stored]
 
     def mixed(self) -> list[str]:
         """Assets that were made from something other than what the lake now holds."""

@@ -1,27 +1,112 @@
 """The versions of a month's invoices, as the lake keeps them."""
 
-from bidtobill.formats.lake.parquet import to_arrow
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pyarrow as pa
 from bidtobill.formats.lake.store import Lake
-from bidtobill.market.schema import Tables
-from bidtobill.market.settlement.lines import Lines
-from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.formats.lake.versions import Damaged, Version, version_part
+from bidtobill.market.settlement.lines import ISO, Lines
+
+_UNKNOWN_SOFTWARE = "not recorded"
 
 
-def store_version(lake: Lake, month: str, tables: Tables) -> None:
-    """The totals are written last: a version exists once they do."""
-    for name, rows in tables.items():
-        part = version_part(tables["invoice_lineage"]["version"].iloc[0])
-        lake.put(name, month, part, to_arrow(LAKE_TABLES[name], rows))
-
-
-def version_part(version: int) -> str:
-    return f"v{version:04}"
+def documents_folder(lake: Lake, month: str, version: int) -> Path:
+    return lake.root.parent / "invoices" / month / f"v{version}"
 
 
 def latest_version(lake: Lake, month: str) -> int:
-    issued = lake.file("invoices", month, "any").parent.glob("v*.parquet")
-    return max((int(path.stem[1:]) for path in issued), default=0)
+    issued = lake.place("invoices", month, "any").parent.glob("v*.parquet")
+    return max([len(lake.chain(month)), *(int(path.stem[1:]) for path in issued)])
+
+
+def latest_documents(lake: Lake, month: str) -> int:
+    """The last version that has any, whether or not the lake knows of it."""
+    files = documents_folder(lake, month, 1).parent.glob("v*/[!.]*")
+    names = (re.fullmatch(r"v(\d+)", path.parent.name) for path in files)
+    return max((int(name[1]) for name in names if name), default=0)
+
+
+def billed_months(lake: Lake) -> list[str]:
+    """Every month of which some trace of an invoice is left."""
+    places = ("lake/invoices/month=*", "lake/_versions/month=*", "invoices/*")
+    names = (path.name[-7:] for place in places for path in lake.root.parent.glob(place))
+    return sorted({name for name in names if re.fullmatch(r"\d{4}-\d\d", name)})
 
 
 def version_lines(lake: Lake, month: str, version: int) -> Lines:
     return lake.rows("invoice_lines", version_part(version), [month])
+
+
+def billed_days(lake: Lake, month: str, version: int, role: str = "day") -> dict[str, str]:
+    """For each day, the hash of its ledger, or with the role `version` that of its version."""
+    rows = lake.rows("invoice_lineage", version_part(version), [month])
+    rows = rows[rows["role"] == role]
+    return dict(zip(rows["name"], rows["hash"], strict=True))
+
+
+def issued(lake: Lake, month: str) -> list[Version]:
+    """Every version of the month, oldest first. Raises `Damaged` if one's record is."""
+    versions = list(lake.chain(month))
+    for number in range(len(versions) + 1, latest_version(lake, month) + 1):
+        versions.append(_adopted(lake, month, number, versions[-1].hash if versions else None))
+    if (documented := latest_documents(lake, month)) > len(versions):
+        raise Damaged(
+            f"invoices/{month}/v{documented} was issued, but the lake has no record of it; "
+            "restore the lake, or move those documents away if they were never sent"
+        )
+    return versions
+
+
+def altered_tables(lake: Lake, version: Version) -> list[str]:
+    return sorted(
+        table
+        for part, table, digest in version.files()
+        if lake.file_hash(table, version.key, part) != digest
+    )
+
+
+def require_intact(lake: Lake, month: str) -> list[Version]:
+    versions = issued(lake, month)
+    for version in versions:
+        for table in altered_tables(lake, version):
+            raise Damaged(
+                f"{table} of version {version.number} of {month} is missing or was altered; "
+                "restore it from a backup"
+            )
+    return versions
+
+
+def _adopted(lake: Lake, month: str, number: int, previous: str | None) -> Version:
+    part = version_part(number)
+    try:
+        tables = billed_days(lake, month, number, "output")
+        written = lake.place("invoices", month, part).stat().st_mtime
+        rows = lake.rows("invoices", part, [month])
+    except (OSError, pa.ArrowException):
+        tables = {}
+    # An invoice that names its days' versions had a record of its own.
+    if not tables or billed_days(lake, month, number, "version"):
+        raise Damaged(f"the record of version {number} of {month} is missing or damaged")
+    tables["invoice_lineage"] = lake.file_hash("invoice_lineage", month, part) or ""
+    made_at = datetime.fromtimestamp(written, UTC).isoformat(timespec="microseconds")
+    totals = totals_of(rows)
+    return Version(
+        month,
+        number,
+        made_at,
+        _UNKNOWN_SOFTWARE,
+        previous,
+        {part: tables},
+        None,
+        totals,
+        None,
+        True,
+    )
+
+
+def totals_of(lines: Lines) -> dict[str, int]:
+    """Each participant's, in cents."""
+    totals = lines.groupby("participant")["amount"].sum()
+    return {str(who): int(cents) for who, cents in totals.items() if not str(who).startswith(ISO)}

@@ -1,6 +1,7 @@
 """Which software made an artifact."""
 
 import hashlib
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -22,3 +23,9 @@ def software() -> tuple[Source, ...]:
 
 def is_other_software(artifact: Stored) -> bool:
     return artifact.hashes("version") != {name: release for _, name, release in software()}
+
+
+def software_name(releases: Mapping[str, str] | None = None) -> str:
+    """For people to read. By default it is this software's."""
+    releases = releases or {name: release for _, name, release in software()}
+    return f"bidtobill {releases.get('bidtobill')}, code {releases.get('code', '')[:12]}"

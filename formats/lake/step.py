@@ -15,8 +15,13 @@ from bidtobill.market.schema import Tables
 
 if TYPE_CHECKING:
     from bidtobill.formats.lake.context import Context
+    from bidtobill.formats.lake.store import Stored
 
 Phase = Literal["day-ahead", "posting", "real-time", "settlement"]
+
+
+class Undeclared(RuntimeError):
+    """A fault in the code: an asset reads or makes something that its declaration leaves out."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,21 @@ class Check:
 
 
 @dataclass(frozen=True)
+class Recall:
+    """Something that an asset takes from before its day. The lineage has the hash of its `gist`.
+
+    A change to what it reads makes the asset due only if the gist changes.
+    """
+
+    name: str
+    gist: Callable[[Context], Tables]
+    # It reads the case's history, and not the lake's.
+    from_case: bool = False
+    # Its hash, where an artifact's lineage has none but its tables do.
+    unrecorded: Callable[[Stored], str | None] = lambda stored: None
+
+
+@dataclass(frozen=True)
 class Asset:
     name: str
     description: str
@@ -44,6 +64,7 @@ class Asset:
     reads: tuple[str, ...] = ()
     # Assets of earlier days, beyond the state that its step carries.
     looks_back_at: tuple[str, ...] = ()
+    recalls: tuple[Recall, ...] = ()
     reads_case: bool = False
     checks: tuple[Check, ...] = ()
     # Tests that only `verify` runs.

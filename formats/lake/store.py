@@ -1,22 +1,24 @@
 """The lake's files: `lake/TABLE/PARTITION=KEY/ASSET.parquet`.
 
 An artifact is the tables that one asset made for one day or month. Its `lineage` file lists them
-with their hashes, and is written last: an artifact without one does not exist.
+with their hashes. These files are the latest version. `record` changes them; `past` reads others.
 """
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from bidtobill.formats.files import replacing
+from bidtobill.formats.lake.commit import Draft, finish_commits
 from bidtobill.formats.lake.parquet import content_hash, read_arrow, to_arrow, to_frame
+from bidtobill.formats.lake.versions import Chain, Damaged, Version
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.schema import Tables
 from bidtobill.market.tables import LAKE_TABLES
@@ -25,6 +27,8 @@ from filelock import BaseFileLock, FileLock
 LAKE_FORMAT = 1
 _FORMAT_FILE = "FORMAT"
 Source = tuple[str, str, str]  # role, name, hash
+# By role and name, the hash. Under `rows`, each table's length.
+Lineage = dict[str, dict[str, str]]
 
 
 @dataclass(frozen=True)
@@ -64,18 +68,23 @@ class Stored(Mapping[str, pd.DataFrame]):
         lake: "Lake",
         asset: str,
         key: str,
-        lineage: list[dict[str, Any]],
+        lineage: Lineage,
         known: Tables | None = None,
     ) -> None:
         self.lake, self.asset, self.key, self.lineage = lake, asset, key, lineage
         self._read = dict(known or {})
 
     def hashes(self, role: str) -> dict[str, str]:
-        return {row["name"]: row["hash"] for row in self.lineage if row["role"] == role}
+        return self.lineage.get(role, {})
 
     @property
     def lengths(self) -> dict[str, int]:
-        return {row["name"]: int(row["rows"]) for row in self.lineage if row["role"] == "output"}
+        return {name: int(rows) for name, rows in self.hashes("rows").items()}
+
+    @property
+    def is_partial(self) -> bool:
+        """It is of real time that has run only part of the day."""
+        return "until" in self.lineage
 
     def load(self) -> None:
         """Read every table now, while the files cannot change."""
@@ -89,7 +98,17 @@ class Stored(Mapping[str, pd.DataFrame]):
         }
         differing = [name for name, digest in found.items() if digest != listed.get(name)]
         is_own = self.hashes("self").get(self.asset) == version_of(listed)
-        return differing if is_own else [*differing, "lineage"]
+        return differing if is_own and self._is_as_recorded() else [*differing, "lineage"]
+
+    def _is_as_recorded(self) -> bool:
+        try:
+            version = self.lake.recorded(self.key)
+        except Damaged:
+            return False
+        if version is None or self.asset in self.lake.drafted(self.key):
+            return True
+        found = None if self.is_partial else self.lake.file_hash("lineage", self.key, self.asset)
+        return found == version.tables.get(self.asset, {}).get("lineage")
 
     @cached_property
     def _names(self) -> list[str]:
@@ -134,10 +153,26 @@ class Block:
 class Lake:
     def __init__(self, case_folder: Path, block: Block | None = None) -> None:
         self.root, self.block = case_folder / "lake", block
+        # The days and months that this object is changing. It alone sees their drafts.
+        self.drafts: dict[str, Draft] = {}
         marker = self.root / _FORMAT_FILE
         if marker.exists() and (found := marker.read_text().strip()) != str(LAKE_FORMAT):
             cause = f"format {found} is newer than this release's {LAKE_FORMAT}; upgrade bidtobill"
             raise BadInput(Fault(cause, f"lake/{_FORMAT_FILE}"))
+        finish_commits(case_folder)
+
+    def committed(self) -> "Lake":
+        """As everyone else sees it."""
+        other = copy(self)
+        other.drafts = {}
+        return other
+
+    def chain(self, key: str) -> Chain:
+        return Chain(self.folder(key) / "lake", key)
+
+    def recorded(self, key: str) -> Version | None:
+        """The version that a day's files should be. One from before versions were kept has none."""
+        return self.chain(key).head()
 
     def folder(self, key: str) -> Path:
         """Where a day's lake, locks and postings are: the case, unless a block hides the day."""
@@ -150,11 +185,11 @@ class Lake:
         return FileLock(self.folder(key) / ".locks" / key, is_singleton=True)
 
     def hash_of(self, table: str, key: str, part: str) -> str | None:
-        path = self.file(table, key, part)
-        try:
-            return content_hash(table, read_arrow(path)) if path.exists() else None
-        except (OSError, pa.ArrowException):
-            return "unreadable"
+        return hash_at(self.file(table, key, part), table)
+
+    def file_hash(self, table: str, key: str, part: str) -> str | None:
+        """Timings and all."""
+        return hash_at(self.file(table, key, part))
 
     def note_failure(self, key: str, step: str, message: str | None) -> None:
         """Keep why a step last failed, beside the lake. None clears it."""
@@ -172,19 +207,28 @@ class Lake:
     def failed_days(self) -> list[str]:
         return [path.parent.name for path in (self.root.parent / ".failures").glob("*/[!.]*")]
 
-    def sweep(self, key: str) -> None:
-        """Remove what a killed run left half written. The caller holds the lock."""
-        for leftover in self.root.glob(f"*/*={key}/.*.tmp"):
-            leftover.unlink()
-
-    def file(self, table: str, key: str, part: str) -> Path:
+    def place(self, table: str, key: str, part: str) -> Path:
         """`key` is a day as YYYY-MM-DD, or a month as YYYY-MM."""
         return self.folder(key).joinpath(
             "lake", table, f"{LAKE_TABLES[table].partition}={key}", f"{part}.parquet"
         )
 
+    def file(self, table: str, key: str, part: str) -> Path:
+        """Where to read a table, if it exists."""
+        path = self.place(table, key, part)
+        if key in self.drafts and (staged := self.drafts[key].place(path)).exists():
+            return staged if staged.stat().st_size else staged.with_suffix(".removed")
+        return path
+
+    def drafted(self, key: str) -> list[str]:
+        """The assets that the day's draft holds."""
+        if key not in self.drafts:
+            return []
+        folder = self.drafts[key].place(self.place("lineage", key, "any")).parent
+        return sorted(path.stem for path in folder.glob("*.parquet"))
+
     def write(self, asset: str, key: str, artifact: Artifact) -> Stored:
-        """Replace the artifact whole."""
+        """Replace the artifact whole, in the draft of its day."""
         lineage = [
             ("self", asset, artifact.version, None),
             *(
@@ -194,30 +238,30 @@ class Lake:
             *((*source, None) for source in artifact.sources),
         ]
         rows = pd.DataFrame(lineage, columns=["role", "name", "hash", "rows"]).assign(asset=asset)
-        self.file("lineage", key, asset).unlink(missing_ok=True)
+        tables = {**artifact.arrow, "lineage": to_arrow(LAKE_TABLES["lineage"], rows)}
+        draft = self.drafts[key]
+        was_whole, draft.is_whole = draft.is_whole, False
         for name in LAKE_TABLES:
-            if name in artifact.arrow:
-                self.put(name, key, asset, artifact.arrow[name])
-            else:
-                self.file(name, key, asset).unlink(missing_ok=True)
-        listed = to_arrow(LAKE_TABLES["lineage"], rows)
-        self.put("lineage", key, asset, listed)
-        return Stored(self, asset, key, listed.to_pylist(), artifact.tables)
+            if name in tables:
+                self.put(name, key, asset, tables[name])
+            elif self.file(name, key, asset).exists():
+                draft.remove(self.place(name, key, asset))
+        draft.is_whole = was_whole
+        return Stored(self, asset, key, _by_role(tables["lineage"]), artifact.tables)
 
     def put(self, table: str, key: str, part: str, arrow: pa.Table) -> None:
         if not (self.root / _FORMAT_FILE).exists():
             with replacing(self.root / _FORMAT_FILE) as temporary:
                 temporary.write_text(f"{LAKE_FORMAT}\n")
-        with replacing(self.file(table, key, part)) as temporary:
-            pq.write_table(arrow, temporary, compression="zstd")
+        staged = self.drafts[key].new(self.place(table, key, part))
+        pq.write_table(arrow, staged, compression="zstd")
 
     def read(self, asset: str, key: str) -> Stored | None:
-        path = self.file("lineage", key, asset)
         try:
-            found = Stored(self, asset, key, read_arrow(path).to_pylist())
-        except (FileNotFoundError, pa.ArrowException):
+            lineage = parse_lineage(self.file("lineage", key, asset).read_bytes())
+        except FileNotFoundError:
             return None
-        return found if asset in found.hashes("self") else None
+        return Stored(self, asset, key, lineage) if asset in lineage.get("self", ()) else None
 
     def rows(self, table: str, asset: str, keys: Iterable[str]) -> pd.DataFrame:
         """One table of an asset, over those of these days that have it."""
@@ -229,11 +273,38 @@ class Lake:
 
     def assets(self, key: str) -> list[str]:
         """The assets that are stored for a day."""
-        files = self.file("lineage", key, "any").parent.glob("*.parquet")
-        return sorted(path.stem for path in files)
+        files = self.place("lineage", key, "any").parent.glob("*.parquet")
+        return sorted({*(path.stem for path in files), *self.drafted(key)})
 
     def days(self, asset: str) -> list[str]:
         """The days for which the asset is stored, in order."""
         files = (self.root / "lineage").glob(f"market_day=*/{asset}.parquet")
         days = (path.parent.name.removeprefix("market_day=") for path in files)
         return sorted(day for day in days if not (self.block and self.block.hides(day)))
+
+
+def hash_at(path: Path, table: str = "") -> str | None:
+    """None if there is no file. With the table's name, its timings are left out."""
+    try:
+        return content_hash(table, read_arrow(path)) if path.exists() else None
+    except (OSError, ValueError, pa.ArrowException):
+        return "unreadable"
+
+
+@lru_cache(maxsize=256)
+def parse_lineage(content: bytes) -> Lineage:
+    """Empty if it is damaged."""
+    try:
+        return _by_role(pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False))
+    except (OSError, KeyError, ValueError, pa.ArrowException):
+        return {}
+
+
+def _by_role(rows: pa.Table) -> Lineage:
+    lineage: Lineage = {}
+    columns = (rows[name].to_pylist() for name in ("role", "name", "hash", "rows"))
+    for role, name, digest, length in zip(*columns, strict=True):
+        lineage.setdefault(role, {})[name] = digest
+        if length is not None:
+            lineage.setdefault("rows", {})[name] = str(int(length))
+    return lineage

@@ -2,14 +2,17 @@
 
 import glob
 import hashlib
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import duckdb
 import pyarrow as pa
 from bidtobill.formats.files import replacing
+from bidtobill.formats.lake.commit import MARKER, PENDING
+from bidtobill.formats.lake.days_asked import days_asked
 from bidtobill.market.errors import BadInput, RunFailed
 from bidtobill.market.schema import Table
 from bidtobill.market.tables import LAKE_TABLES
@@ -34,20 +37,36 @@ _OFFLINE: dict[str, Any] = {
 # DuckDB 2 would otherwise write a file that no 1.x can open.
 _OLD_STORAGE = {"storage_compatibility_version": "v1.0.0"}
 _PARENT_STEPS = 4
+_LONGEST_COMMIT_S = 5
 _BEGINS_A_QUERY = re.compile(r"[\s(]*(pivot|select|from|with)\b", re.IGNORECASE)
 _LISTS_VIEWS = re.compile(r"\b(show|describe|pragma|information_schema|duckdb_\w+|sqlite_\w+)\b")
 
 
-def query(root: Path, timezone: str, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
-    """Run SQL over the views. Times come back in the case's time zone."""
+def query(
+    root: Path,
+    timezone: str,
+    sql: str,
+    parameters: Sequence[Any] = (),
+    files: Callable[[str, list[str] | None], list[Path]] | None = None,
+) -> pa.Table:
+    """Run SQL over the views. Times come back in the case's time zone.
+
+    `files` gives a table's, for some days or all, in place of the latest ones.
+    """
     words = set(re.findall(r"\w+", sql.lower()))
     everything = _LISTS_VIEWS.search(sql.lower())
     with duckdb.connect(config=_OFFLINE) as connection:
         connection.execute(f"SET TimeZone = {_literal(timezone)}")
-        for name, table in LAKE_TABLES.items():
-            if everything or name in words:
-                connection.execute(_view(root, table))
+        asked = days_asked(connection, sql, parameters)
         try:
+            for table in (t for name, t in LAKE_TABLES.items() if everything or name in words):
+                days = asked.get(table.name) if table.partition == "market_day" else None
+                own = (
+                    _patterns(root, table, days)
+                    if files is None
+                    else _named(files(table.name, days))
+                )
+                connection.execute(_view(table, own))
             kinds = [_kind(statement) for statement in connection.extract_statements(sql)]
             if kinds[-1:] != [duckdb.StatementType.SELECT] or not set(kinds) <= _READING:
                 raise BadInput("only queries can be run: the lake cannot be changed from here")
@@ -73,7 +92,8 @@ def write_catalog(root: Path) -> None:
         f"CREATE VIEW {schema}.guard AS {_guard(root, schema)}",
     ]
     for table in LAKE_TABLES.values():
-        statements.append(_view(root, table, f"(SELECT is_in_place FROM {schema}.guard)"))
+        guard = f"(SELECT is_in_place FROM {schema}.guard)"
+        statements.append(_view(table, _patterns(root, table), guard))
     script = ";\n".join(["BEGIN", *statements, "COMMIT"])
     digest, stamp = hashlib.sha256(script.encode()).hexdigest(), root / ".catalog"
     if (root / CATALOG).exists() and stamp.exists() and stamp.read_text() == digest:
@@ -100,23 +120,44 @@ def _guard(root: Path, schema: str) -> str:
         f"this catalog was written as {own}; if the case has been copied or moved, "
         "run `bidtobill status` on it and open the catalog again"
     )
+    markers = _literal(f"{glob.escape((root.parent / PENDING).as_posix())}/*/{MARKER}*")
     return f"""
-    SELECT CASE WHEN bool_and(
+    SELECT CASE WHEN EXISTS (
+      FROM glob({markers})
+      WHERE regexp_extract(file, '[0-9]+$')::BIGINT < epoch(now()) - {_LONGEST_COMMIT_S}
+    ) THEN error('a change to the lake was cut short; `bidtobill status` finishes it')
+    WHEN bool_and(
       opened = {_literal(own)} OR opened LIKE '_%/%/%' AND ends_with({_literal(own)}, '/' || opened)
     ) THEN true ELSE error({_literal(message)}) END AS is_in_place
     FROM (SELECT {path} AS opened FROM duckdb_databases() JOIN duckdb_schemas()
           USING (database_name) WHERE schema_name = '{schema}')"""
 
 
-def _view(root: Path, table: Table, condition: str = "true") -> str:
+def _patterns(root: Path, table: Table, days: list[str] | None = None) -> list[str]:
+    """What matches the table's latest files, for these days or all. Empty if it has none."""
+    folder = root / table.name
+    if days is not None:
+        return _named([f for day in days for f in folder.glob(f"market_day={day}/*.parquet")])
+    if folder.is_dir():
+        with os.scandir(folder) as partitions:
+            if any(any(Path(entry).glob("*.parquet")) for entry in partitions):
+                return [f"{glob.escape(folder.as_posix())}/*/*.parquet"]
+    return []
+
+
+def _named(files: list[Path]) -> list[str]:
+    return [glob.escape(file.as_posix()) for file in sorted(files)]
+
+
+def _view(table: Table, patterns: list[str], condition: str = "true") -> str:
     """The declared columns come first and always, so a view's shape never depends on its files."""
     partition_type = _PARTITION_TYPES[table.partition]
     types = {table.partition: partition_type, **{c.name: SQL_TYPES[c.kind] for c in table.columns}}
     columns = ", ".join(f'NULL::{kind} AS "{name}"' for name, kind in types.items())
     empty = f'CREATE VIEW "{table.name}" AS SELECT {columns} WHERE false'
-    if next((root / table.name).glob("*/*.parquet"), None) is None:
+    if not patterns:
         return empty
-    files = _literal(f"{glob.escape((root / table.name).as_posix())}/*/*.parquet")
+    files = f"[{', '.join(map(_literal, patterns))}]"
     return (
         f"{empty} UNION ALL BY NAME SELECT * FROM read_parquet({files}, union_by_name = true, "
         f"hive_types = {{'{table.partition}': {partition_type}}}) WHERE {condition}"

@@ -11,9 +11,9 @@ from bidtobill.market.schema import Tables
 from pyarrow import csv
 
 
-def post_private(case: Path, inputs: Inputs, tables: Tables) -> None:
+def post_private(draft: Path, case: Path, inputs: Inputs, tables: Tables) -> None:
     """Each table is split by `participant`. An offer with none goes to its generator's owner."""
-    root = case / "postings" / "private"
+    root, staged = (folder / "postings" / "private" for folder in (case, draft))
     owners = inputs["generators"].set_index("generator")["participant"]
     for name, rows in tables.items():
         file = f"{inputs.date:%Y%m%d}{name.removeprefix('valid_')}.csv"
@@ -23,14 +23,16 @@ def post_private(case: Path, inputs: Inputs, tables: Tables) -> None:
         arrow = pa.Table.from_pandas(readable, preserve_index=False)
         posted = set()
         own_rows = rows.groupby("participant").indices
-        folders = file_names(own_rows, root)
+        folders = file_names(own_rows, root, staged)
         for participant, positions in own_rows.items():
-            path = root / folders[participant] / file
+            path = staged / folders[participant] / file
             with replacing(path) as temporary:
                 csv.write_csv(arrow.take(positions), temporary)
-            posted.add(path)
-        for outdated in set(root.glob(f"*/{file}")) - posted:
-            outdated.unlink()
+            posted.add(path.parent.name)
+        for outdated in {path.parent.name for path in root.glob(f"*/{file}")} - posted:
+            # In a draft, an empty file stands for a removal.
+            with replacing(staged / outdated / file) as temporary:
+                temporary.touch()
 
 
 def _local(rows: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:

@@ -106,6 +106,12 @@ def real_time_notice(inputs: Inputs) -> pd.Timedelta:
     return pd.Timedelta(minutes=inputs.tariff["bids.real_time_close_min"])
 
 
+def missed_the_close(bids: pd.DataFrame, inputs: Inputs) -> np.ndarray:
+    """Which rows of any table with `submitted_at` came too late to count."""
+    timed = bids if "interval_start" in bids else bids.assign(interval_start=inputs.day.hours[-1])
+    return _reasons(_late(timed, inputs), len(bids)) != ""
+
+
 def _late(bids: pd.DataFrame, inputs: Inputs) -> Findings:
     day = inputs.day
     if inputs.snapshot == "day_ahead":

@@ -1,7 +1,7 @@
 """ST-13 to ST-16: the charges that are made by the month. They balance among themselves."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -35,6 +35,8 @@ class Month:
     usage: pd.DataFrame
     earlier: Lines
     earlier_days: Sequence[date]
+    # `participant` by `generator` and `market_day`. Without it, `generators` holds for every day.
+    owners: pd.DataFrame | None = None
 
     @cached_property
     def days(self) -> list[date]:
@@ -60,8 +62,16 @@ class Month:
             zip(rows["generator"], days, rows["kind"], rows["replacement_cost"], strict=True)
         )
 
-    def line(self, generator: str, quantity: float, rate: float, unit: str) -> Lines:
-        owner = self.tables["generators"].set_index("generator")["participant"][generator]
+    def owned(self, generator: str, days: Iterable[date]) -> dict[str, list[date]]:
+        """These days, by who had the generator. It is no one's on a day that does not list it."""
+        rows = self.tables["generators"] if self.owners is None else self.owners
+        rows, found = rows[rows["generator"] == generator], defaultdict(list)
+        for day in days:
+            for owner in rows["participant"][[d == day for d in rows.get("market_day", [day])]]:
+                found[owner].append(day)
+        return found
+
+    def line(self, owner: str, generator: str, quantity: float, rate: float, unit: str) -> Lines:
         figures = {"quantity": round(quantity, PLACES), "rate": round(rate, PLACES), "unit": unit}
         made = pd.DataFrame([{"participant": owner, "resource": generator, **figures}])
         made["amount"] = cents(made["quantity"].to_numpy(), made["rate"].to_numpy())
@@ -88,14 +98,18 @@ def voltage_support(month: Month, made: Lines) -> Lines:
     parts, rate = [], month.tariff["voltage_support.rate_per_mvar_year"] / 12
     hours = sum(len(MarketDay(day, month.timezone).hours) for day in days_of(month.name))
     for unit in month.tables["voltage_support"].itertuples():
-        days = [day for day in month.days if _supports_voltage(month, unit.generator, day)]
-        own = month.usage[
-            (month.usage["resource"] == unit.generator) & month.usage["market_day"].isin(days)
-        ]
-        share = (
-            len(days) / month.length if unit.installed_capacity else own["hours_on"].sum() / hours
-        )
-        parts.append(month.line(unit.generator, unit.mvar * share, rate, "MVAr-month"))
+        name = unit.generator
+        paid = [day for day in month.days if _supports_voltage(month, name, day)]
+        for owner, days in month.owned(name, paid).items():
+            own = month.usage[
+                (month.usage["resource"] == name) & month.usage["market_day"].isin(days)
+            ]
+            share = (
+                len(days) / month.length
+                if unit.installed_capacity
+                else own["hours_on"].sum() / hours
+            )
+            parts.append(month.line(owner, name, unit.mvar * share, rate, "MVAr-month"))
     return stacked(parts)
 
 
@@ -109,10 +123,12 @@ def voltage_forfeit(month: Month, made: Lines) -> Lines:
             # ASM 3.4 penalizes a resource only while it is being paid.
             if day in month.days and day not in barred:
                 forfeit = _forfeited_payments(month, made, unit, day, kind)
-                parts.append(month.line(name, -1, forfeit + replacement_cost, "failure"))
+                for owner in month.owned(name, [day]):
+                    parts.append(month.line(owner, name, -1, forfeit + replacement_cost, "failure"))
         own = month.daily[month.daily["resource"] == name]
-        paid_in_error = own[(own["charge"] == "voltage_loc") & own["market_day"].isin(barred)]
-        parts.append(month.line(name, -1, paid_in_error["amount"].sum() / 100, "month"))
+        for owner, days in month.owned(name, barred).items():
+            paid_in_error = own[(own["charge"] == "voltage_loc") & own["market_day"].isin(days)]
+            parts.append(month.line(owner, name, -1, paid_in_error["amount"].sum() / 100, "month"))
     return stacked(parts)
 
 
@@ -151,18 +167,13 @@ def voltage_charge(month: Month, made: Lines) -> Lines:
 
 def black_start(month: Month, made: Lines) -> Lines:
     """ST-15: a twelfth of the annual cost, but nothing from a failed test until a passed one."""
-    return stacked(
-        [
-            month.line(
-                unit.generator,
-                sum(_can_black_start(month, unit.generator, day) for day in month.days)
-                / month.length,
-                unit.annual_cost / 12,
-                "month",
-            )
-            for unit in month.tables["black_start"].itertuples()
-        ]
-    )
+    parts = []
+    for unit in month.tables["black_start"].itertuples():
+        name, rate = unit.generator, unit.annual_cost / 12
+        able = [day for day in month.days if _can_black_start(month, name, day)]
+        for owner, days in month.owned(name, able).items():
+            parts.append(month.line(owner, name, len(days) / month.length, rate, "month"))
+    return stacked(parts)
 
 
 def black_start_forfeit(month: Month, made: Lines) -> Lines:
@@ -173,7 +184,8 @@ def black_start_forfeit(month: Month, made: Lines) -> Lines:
         for day, kind, _ in month.events(name):
             if kind == "black_start_test_failed" and day in month.days:
                 forfeit = sum(dollars for when, dollars in paid.items() if last_test <= when < day)
-                parts.append(month.line(name, -1, forfeit, "failure"))
+                for owner in month.owned(name, [day]):
+                    parts.append(month.line(owner, name, -1, forfeit, "failure"))
             last_test = day if kind.startswith("black_start") else last_test
     return stacked(parts)
 

@@ -12,7 +12,10 @@ TABLES = (
                 "role",
                 "`self` (its own data version), `output` (a table that it holds), `input` (an "
                 "asset of the same day), `carried` (one of the day before), `ahead` (one of the "
-                "day after), `set` (a setting overridden for the run) or `version`.",
+                "day after), `earlier` (a table over a span of earlier days), `recalled` (what was "
+                "worked out from those, or from the case's history), `given` (a value that the "
+                "case sets), `set` (a setting overridden for the run), `until` (how far a day "
+                "under way has run) or `version`.",
             ),
             text("name", "The table, asset or library."),
             text("hash", "SHA-256 of the content, a library's version, or a setting's value."),

@@ -120,14 +120,14 @@ DAILY_INPUTS = (
     ),
 )
 
-# Read when a month is billed.
+# A month is billed from its days' snapshots of these.
 MONTHLY_INPUTS = (
     CaseTable(
         "iso_costs",
         "The ISO's own costs, recovered under Rate Schedule 1.",
         (_MONTH, number("amount", "$.", required=True)),
         key=("month",),
-        snapshots=(),
+        snapshots=METER,
     ),
     CaseTable(
         "voltage_support",
@@ -138,7 +138,7 @@ MONTHLY_INPUTS = (
             flag("installed_capacity", "False is paid only for the hours it runs.", default=True),
         ),
         key=("generator",),
-        snapshots=(),
+        snapshots=METER,
     ),
     CaseTable(
         "voltage_support_rates",
@@ -150,7 +150,7 @@ MONTHLY_INPUTS = (
             number("forecast_mwh", "Load, exports and wheels.", required=True, minimum=1),
         ),
         key=("year",),
-        snapshots=(),
+        snapshots=METER,
     ),
     CaseTable(
         "black_start",
@@ -161,7 +161,7 @@ MONTHLY_INPUTS = (
             text("zone", "For a local plan, who pays. Blank is all.", refers=("buses.zone",)),
         ),
         key=("generator",),
-        snapshots=(),
+        snapshots=METER,
     ),
     CaseTable(
         "service_events",
@@ -173,7 +173,7 @@ MONTHLY_INPUTS = (
             number("replacement_cost", "$ paid to others for a steady-state failure.", default=0),
         ),
         key=("generator", "interval_start", "kind"),
-        snapshots=(),
+        snapshots=METER,
     ),
 )
 
@@ -221,11 +221,21 @@ TABLES = (
         "The days that each invoice version was made from, and the hashes of its own tables.",
         (
             VERSION,
-            text("role", "`day` (a ledger), `missing` (a day with none) or `output` (a table)."),
-            text("name", "The day or table."),
+            text(
+                "role",
+                "`day` (a ledger), `version` (the whole day), `missing` (a day with none), "
+                "`earlier` (the lines of an earlier month that it read) or `output` (a table).",
+            ),
+            text("name", "The day, month or table."),
             text("hash", "SHA-256 of the content."),
         ),
         key=("version", "role", "name"),
+        partition="month",
+    ),
+    Table(
+        "invoice_inputs",
+        "The rows that each invoice version's monthly charges were worked out from.",
+        (VERSION, text("name", "The case table."), text("content", "One row of it, as JSON.")),
         partition="month",
     ),
     Table("ledger", "Every charge and payment. Each day sums to exactly zero.", LINE_COLUMNS),

@@ -13,7 +13,8 @@ from typing import Any
 import dagster as dg
 import redis
 from bidtobill.assets.timeline import THROUGH, assets_in, steps_in
-from bidtobill.formats.case.case import Case
+from bidtobill.formats.case.case import Case, Intent
+from bidtobill.formats.lake.commit import finish_commits
 from bidtobill.formats.lake.store import Block
 from bidtobill.market.errors import RunFailed
 from bidtobill.pipelines.blocks import end_with_parent
@@ -37,31 +38,37 @@ def run_on_cluster(
     block: Block | None,
     days: list[date],
     through: str,
-    force: bool,
+    intent: Intent,
 ) -> None:
     os.environ.update(addresses(path))
-    case, steps, home = Case(path, settings, block), steps_in(*THROUGH[through]), cluster_home(path)
+    case, steps, home = (
+        Case(path, settings, block, intent),
+        steps_in(*THROUGH[through]),
+        cluster_home(path),
+    )
     with FileLock(home / "open.lock"):
         instance = dg.DagsterInstance.from_config(str(home))
     warm_up(case, steps)
-    terms = json.dumps([str(path), settings, block and vars(block), str(days[-1])])
+    terms = json.dumps([str(path), settings, block and vars(block), str(days[-1]), vars(intent)])
     for day in days:
+        is_forced = intent.force
         for attempt in range(_ATTEMPTS + 1):
             with case.lake.lock(str(day)):
-                case.lake.sweep(str(day))
-                due = steps if force and not attempt else DayStatus(case, day).due(steps)
+                finish_commits(case.path)
+                due = steps if is_forced else DayStatus(case, day).due(steps)
             if not due:
                 break
             if attempt == _ATTEMPTS:
                 raise RunFailed(f"{day} lost its worker {attempt} times")
-            _attempt(instance, case, terms, day, [n for step in due for n in step.names])
+            assets = [name for step in due for name in step.names]
+            is_forced &= not _attempt(instance, case, terms, day, assets)
 
 
 @cache
 def cluster_job(terms: str) -> dg.JobDefinition:
     """The same assets as anywhere else. Each worker builds them again from `terms`."""
-    path, settings, block, last = json.loads(terms)
-    case = Case(path, settings, block and Block(**block))
+    path, settings, block, last, intent = json.loads(terms)
+    case = Case(path, settings, block and Block(**block), Intent(**intent))
     built = definitions(Site(lambda: case, through=date.fromisoformat(last)))
     job = dg.define_asset_job(
         "run_day", assets_in(*THROUGH["settlement"]), executor_def=celery_executor
@@ -73,7 +80,8 @@ def cluster_job(terms: str) -> dg.JobDefinition:
 
 def _attempt(
     instance: dg.DagsterInstance, case: Case, terms: str, day: date, assets: list[str]
-) -> None:
+) -> bool:
+    """False if a worker was lost."""
     tags = {"dagster/partition": str(day), _ATTEMPT: uuid.uuid4().hex}
     arguments = instance.root_directory, terms, assets, tags
     process = multiprocessing.get_context("spawn").Process(target=_execute, args=arguments)
@@ -90,10 +98,11 @@ def _attempt(
             process.kill()
             process.join()
             instance.report_run_failed(runs[0], "A worker was lost. The day is run again.")
-            return
+            return False
     if process.exitcode:
         causes = case.lake.failures(str(day)) or ["see the workers' log"]
         raise RunFailed(f"{day} failed on the cluster: {causes[0]}")
+    return True
 
 
 def _is_held(case: Case, day: date) -> bool:

@@ -14,9 +14,10 @@ import dagster as dg
 from bidtobill.assets.timeline import TIMELINE
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.lake.ahead import FAILED
+from bidtobill.formats.lake.record import Run
 from bidtobill.formats.lake.step import Step
 from bidtobill.market.errors import BadInput, RunFailed
-from bidtobill.pipelines.execute import attempt, run_step
+from bidtobill.pipelines.execute import attempt, revising, run_step
 from bidtobill.pipelines.graph.site import Site
 from bidtobill.pipelines.status import DayStatus
 
@@ -87,7 +88,7 @@ class Backfill:
         for step in steps:
             if any(self.covers(self.site.key(name), str(day)) for name in step.names):
                 self.make_day_after(case, day, step)
-                with attempt(case, day, step):
+                with attempt(case, day, step, Run(self.backfill_id)):
                     if DayStatus(case, day).due([step]):
                         list(run_step(case, day, step))
 
@@ -113,7 +114,8 @@ def _mend(case: Case, day: date, first: Step) -> None:
     """A day that was dispatched while the next had failed is run again, once that has cleared."""
     stored = DayStatus(case, day).stored
     if first.carried in stored and FAILED in stored[first.carried].hashes("ahead").values():
-        for step in TIMELINE.steps[TIMELINE.steps.index(first) :]:
-            with attempt(case, day, step):
-                if step.names[0] in stored and DayStatus(case, day).due([step]):
-                    list(run_step(case, day, step))
+        with revising(case, day):
+            for step in TIMELINE.steps[TIMELINE.steps.index(first) :]:
+                with attempt(case, day, step):
+                    if step.names[0] in stored and DayStatus(case, day).due([step]):
+                        list(run_step(case, day, step))

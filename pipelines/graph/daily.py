@@ -10,14 +10,17 @@ import pandas as pd
 from bidtobill.assets.timeline import TIMELINE
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.lake.context import Context
+from bidtobill.formats.lake.record import Run
 from bidtobill.formats.lake.step import Asset, Step
 from bidtobill.formats.lake.store import Stored
 from bidtobill.formats.lake.views import write_catalog
+from bidtobill.market.errors import RunFailed
 from bidtobill.pipelines.alerts import alert_if_late, alerting
 from bidtobill.pipelines.execute import attempt, checked, run_step
 from bidtobill.pipelines.graph.backfill import Backfill
 from bidtobill.pipelines.graph.metadata import asset_metadata, check_results, day_metadata
 from bidtobill.pipelines.graph.site import Site
+from bidtobill.pipelines.posted import kept_steps
 from bidtobill.pipelines.status import DayStatus
 
 Progress = Callable[[Step, float], None]
@@ -41,19 +44,32 @@ def daily_assets(step: Step, site: Site, progress: Progress) -> dg.AssetsDefinit
         if backfill := Backfill.of(context, site):
             backfill.make_days_before(case, day, step)
             backfill.make_day_after(case, day, step)
+        run = Run(backfill.backfill_id) if backfill else _run(context, site, case, day)
         with alerting(case.config.name, day, step.name):
             for other in earlier:
-                with attempt(case, other, step):
+                with attempt(case, other, step, Run(run.name)):
                     list(run_step(case, other, step))
-            with attempt(case, day, step):
-                unasked = (case.lake.read(n, str(day)) for n in step.names if n not in selected)
-                before = {held.asset: held.version for held in unasked if held is not None}
-                if backfill and not DayStatus(case, day).due([step]):
-                    made = iter(DayStatus(case, day, step.names).stored.values())
-                else:
-                    made = run_step(case, day, step, partial(progress, step), selected[-1])
-                for stored in made:
-                    yield from _report(context, site, case, stored, before.get(stored.asset))
+            made: list[Stored] = []
+            try:
+                with attempt(case, day, step, run):
+                    held = DayStatus(case, day, step.names).stored
+                    before = {name: held[name].version for name in held if name not in selected}
+                    may_skip = backfill or (case.held and not case.afresh)
+                    if may_skip and not DayStatus(case, day).due([step]):
+                        made += held.values()
+                    else:
+                        for own in run_step(case, day, step, partial(progress, step), selected[-1]):
+                            made.append(own)
+            except RunFailed:
+                # A step that would have replaced something has left it as it was.
+                now = DayStatus(case, day, step.names).stored
+                for own in (
+                    m for m in made if m.asset in now and now[m.asset].lineage == m.lineage
+                ):
+                    yield from _report(context, site, case, own, before.get(own.asset))
+                raise
+            for stored in made:
+                yield from _report(context, site, case, stored, before.get(stored.asset))
         # A run from the command line writes the catalog itself, once.
         if not case.held:
             write_catalog(case.lake.root)
@@ -73,6 +89,16 @@ def daily_assets(step: Step, site: Site, progress: Progress) -> dg.AssetsDefinit
         ],
         can_subset=True,
     )(materialize)
+
+
+def _run(context: dg.AssetExecutionContext, site: Site, case: Case, day: date) -> Run:
+    """It holds nothing back if others' assets in it read ours, or if it reruns some steps."""
+    names = {site.key(name): name for name in TIMELINE.assets}
+    selected = context.job_def.asset_layer.selected_asset_keys
+    if context.run.parent_run_id or not selected <= names.keys():
+        return Run(context.run.run_id)
+    kept = {name for step in kept_steps(case, day) for name in step.names}
+    return Run(context.run.run_id, frozenset(names[key] for key in selected) - kept)
 
 
 def _spec(step: Step, asset: Asset, site: Site) -> dg.AssetSpec:

@@ -110,3 +110,29 @@ def test_verify_tells_an_altered_day_from_one_that_older_software_made(tmp_path,
     assert not bidtobill.verify(new, DAY).set_index("test")["passed"]["recomputed"]
     (old / "lake" / "daily_usage" / f"market_day={DAY}" / "ledger.parquet").write_bytes(b"")
     assert not bidtobill.verify(old, DAY).set_index("test")["passed"]["recomputed"]
+
+
+def test_a_query_opens_only_the_days_that_it_asks_for(case):
+    case.write().clear().clear("2026-07-16")
+    prices, day = "select count(*) from da_prices", f"market_day = '{DAY}'"
+    whole = case.one(f"{prices} where {day}")
+    for query, days in {
+        f"{prices} where {day} or true": 2,
+        f"{prices} where not {day}": 1,
+        f"{prices} where {day} or market_day = '2026-07-16'": 2,
+        f"{prices} where market_day >= '{DAY}'": 2,
+        f"select ({prices} where {day}) + ({prices})": 3,
+        f"select count(*) from (select * replace (date '{DAY}' as market_day) from da_prices) where {day}": 2,
+        f"select count(*) from da_prices p, (select date '{DAY}' market_day) q where q.{day}": 2,
+        f"select (select count(*) from query_table('da_prices')) + ({prices} where {day})": 3,
+    }.items():
+        assert case.one(query) == days * whole, query
+    next(case.path.glob("lake/da_prices/*-16/*")).write_bytes(b"unreadable")
+    for bound in (
+        day,
+        f"'{DAY}' = p.market_day and lbmp > 0",
+        f"market_day in (date '{DAY}')",
+        f"market_day between '2026-07-01' and '{DAY}'",
+    ):
+        assert case.one(f"{prices} p where {bound}") == whole
+    assert bidtobill.sql(case.path, f"{prices} where market_day = ?", [DAY]).iloc[0, 0] == whole

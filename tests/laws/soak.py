@@ -17,10 +17,15 @@ from bidtobill.market.tables import CASE_TABLES
 import tests.conftest  # noqa: F401
 from tests.laws import laws
 from tests.laws.markets import random_market
+from tests.laws.rerun import rerun_is_fresh
 
 APART = (laws.any_grain, laws.any_spelling, laws.any_name)
-SOAKED = (*(law for law in laws.LAWS if law not in APART), laws.any_grain_spelling_and_name)
 FREE = (laws.settles, laws.whole)
+SOAKED = (
+    *(law for law in laws.LAWS if law not in APART),
+    laws.any_grain_spelling_and_name,
+    rerun_is_fresh,
+)
 
 
 def broken(law, trial):

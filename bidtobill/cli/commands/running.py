@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 import bidtobill
-from bidtobill.cli.app import CaseFolder, DayOption, ToOption, app
+from bidtobill.cli.app import CaseFolder, DayOption, ReasonOption, ToOption, app
 from bidtobill.cli.output import notice, show_frame
 from bidtobill.cli.summary import show_summary
 from bidtobill.verbs.arguments import as_span
@@ -31,6 +31,7 @@ def run(
         str | None,
         typer.Option(metavar="TIME", help="Stop real time here. A later run goes on from it."),
     ] = None,
+    reason: ReasonOption = None,
 ) -> None:
     """Run market days in order, from bids to the ledger."""
     overrides = dict(_setting(text) for text in settings or [])
@@ -45,6 +46,7 @@ def run(
         cluster=cluster,
         progress=True,
         until=until,
+        reason=reason,
     )
     show_summary(case, *as_span(day, to), through)
     show_frame(days.dropna(axis=1, how="all"), title="Cost as bid, $")

@@ -1,6 +1,8 @@
 """`status`."""
 
 from calendar import Calendar
+from datetime import date
+from itertools import groupby
 from typing import Annotated, Any
 
 import typer
@@ -29,7 +31,17 @@ def status(
         _show_calendar(days)
         notable = days[days["detail"].notna() | days["seam"].notna()]
         if len(notable):
-            show_frame(notable, title="To look at")
+            show_frame(notable.drop(columns="other_software"), title="To look at")
+        for name, own in days.groupby("other_software")["market_day"]:
+            print(f"Made in part or whole by other software ({name}): {_spans(list(own))}.")
+        if days["other_software"].notna().any():
+            print("`run --force` redoes them.")
+
+
+def _spans(days: list[date]) -> str:
+    runs = groupby(enumerate(days), lambda pair: pair[1].toordinal() - pair[0])
+    spans = ([day for _, day in run] for _, run in runs)
+    return ", ".join(f"{own[0]} to {own[-1]}" if own[1:] else str(own[0]) for own in spans)
 
 
 def _show_calendar(days: Any) -> None:

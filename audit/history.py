@@ -1,0 +1,90 @@
+"""The versions of a day or of a month's invoices: when, why, what changed, and the money moved."""
+
+from decimal import Decimal
+
+import pandas as pd
+from bidtobill.formats.lake.invoices import billed_days, issued
+from bidtobill.formats.lake.past import billed_version
+from bidtobill.formats.lake.record import versions_of
+from bidtobill.formats.lake.step import Timeline
+from bidtobill.formats.lake.store import Lake
+from bidtobill.formats.lake.versions import Version
+from bidtobill.market.tables import SNAPSHOT_PREFIX
+
+# These say how a result was reached, not what it is.
+_BOOKKEEPING = ("lineage", "solves", "checks")
+
+
+def day_history(lake: Lake, day: str, timeline: Timeline, timezone: str) -> pd.DataFrame:
+    versions, month = versions_of(lake, day), day[: len("YYYY-MM")]
+    billed = {
+        invoice.number: billed_version(lake, day, invoice.number)
+        for invoice in issued(lake, month)
+        if day in billed_days(lake, month, invoice.number)
+    }
+    pairs = list(zip([None, *versions], versions, strict=False))
+    remade = [changed_assets(*pair) for pair in pairs]
+    return _rows(
+        versions,
+        timezone,
+        changed=[", ".join(_changed_inputs(*pair)) or None for pair in pairs],
+        steps=[", ".join(s.name for s in timeline if own & set(s.names)) or None for own in remade],
+        invoices=[", ".join(str(n) for n in billed if billed[n] == v) or None for v in versions],
+        pruned=[lake.chain(day).pruned(version.number).exists() for version in versions],
+    )
+
+
+def month_history(lake: Lake, month: str, timezone: str) -> pd.DataFrame:
+    versions = issued(lake, month)
+    days = [billed_days(lake, month, version.number).items() for version in versions]
+    changed = [sorted(now - then) for then, now in zip([set(), *days], days, strict=False)]
+    return _rows(
+        versions, timezone, changed=[", ".join(day for day, _ in own) or None for own in changed]
+    )
+
+
+def changed_assets(before: Version | None, after: Version) -> set[str]:
+    """Those that are new or gone, or whose results differ."""
+
+    def results(version: Version | None) -> dict[str, dict[str, str]]:
+        return {
+            asset: {table: digest for table, digest in own.items() if table not in _BOOKKEEPING}
+            for asset, own in (version.tables if version else {}).items()
+        }
+
+    then, now = results(before), results(after)
+    return {asset for asset in {*then, *now} if then.get(asset) != now.get(asset)}
+
+
+def _changed_inputs(before: Version | None, after: Version) -> list[str]:
+    """The case tables that differ, in the snapshots that both have."""
+    if before is None:
+        return []
+    names = {
+        table.removeprefix(SNAPSHOT_PREFIX)
+        for asset, table, _ in before.files() ^ after.files()
+        if table.startswith(SNAPSHOT_PREFIX) and asset in before.tables and asset in after.tables
+    }
+    return sorted(names)
+
+
+def _rows(versions: list[Version], timezone: str, **columns: list) -> pd.DataFrame:
+    moved, then = [], dict[str, int]()
+    for now in (version.totals for version in versions):
+        changes = [now.get(name, 0) - then.get(name, 0) for name in {*now, *then}]
+        gained, lost = sum(c for c in changes if c > 0), -sum(c for c in changes if c < 0)
+        moved.append(Decimal(max(gained, lost)).scaleb(-2))
+        then = now
+    times = pd.to_datetime([version.time for version in versions], utc=True)
+    return pd.DataFrame(
+        {
+            "version": [version.number for version in versions],
+            "made_at": times.tz_convert(timezone),
+            "reason": [version.reason for version in versions],
+            "changed": columns.pop("changed"),
+            "money_moved": moved,
+            **columns,
+            "software": [version.software for version in versions],
+            "hash": [version.hash for version in versions],
+        }
+    )

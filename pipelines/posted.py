@@ -1,0 +1,48 @@
+"""Which of a day's markets have been posted, and what `final_postings` lets a run do to them."""
+
+from datetime import date
+
+from bidtobill.assets.timeline import steps_in
+from bidtobill.audit.history import changed_assets
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.record import latest
+from bidtobill.formats.lake.step import Phase, Step
+from bidtobill.formats.lake.versions import Version
+from bidtobill.market.errors import BadInput
+
+# For each market: the asset that posts it, the phases behind that, and the assets of its results.
+_MARKETS: dict[str, tuple[str, tuple[Phase, ...], set[str]]] = {
+    "day-ahead": ("da_posting", ("day-ahead", "posting"), {"pass_5", "pass_6", "da_posting"}),
+    "real-time": ("rt_posting", ("real-time",), {"rt_pricing", "rt_dispatch"}),
+}
+
+
+def posted_steps(case: Case, day: date) -> list[Step]:
+    """Real time is posted only once the day has ended."""
+    version = latest(case.lake, str(day))
+    held = version.tables if version else {}
+    return [s for posts, phases, _ in _MARKETS.values() if posts in held for s in steps_in(*phases)]
+
+
+def kept_steps(case: Case, day: date) -> list[Step]:
+    """Those that this run may not redo."""
+    is_amending = case.intent.force and case.intent.reason
+    return (
+        posted_steps(case, day) if case.config.settings.final_postings and not is_amending else []
+    )
+
+
+def require_reason(case: Case, day: date, steps: list[Step]) -> None:
+    if case.intent.force and any(step in steps for step in kept_steps(case, day)):
+        raise BadInput(f"{day} has been posted, and postings are final: --force needs --reason")
+
+
+def replaced_markets(before: Version | None, after: Version | None) -> list[str]:
+    if before is None or after is None:
+        return []
+    changed = changed_assets(before, after)
+    return [
+        market
+        for market, (posts, _, results) in _MARKETS.items()
+        if posts in before.tables and changed & results
+    ]

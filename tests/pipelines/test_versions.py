@@ -1,0 +1,264 @@
+"""Corrections, upgrades and final postings: what is redone, and what is kept."""
+
+import shutil
+import warnings
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from pathlib import Path
+
+import dagster as dg
+import duckdb
+import pytest
+from bidtobill.formats.lake import software
+from bidtobill.market.errors import Notice
+from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.pipelines.status import ASSETS
+from bidtobill.solvers.model import program
+
+import bidtobill
+from tests.support import DAY, SmallCase, cli, hourly, lake_hashes
+
+MONTH = DAY[:7]
+OFFER = "generator,uol_mw,mw_1,price_1\nA,100,100,{}"
+METER = hourly("resource,participant,mw", "Z1,LSE,{}", {12: 86}) + f"\nA,,86,{DAY} 12:00"
+RELEASED = Path(__file__).parents[1] / "formats" / "format_1"
+
+
+@pytest.fixture(scope="module")
+def billed_once(tmp_path_factory):
+    case = SmallCase(tmp_path_factory.mktemp("billed")).write({"first_day": date(2026, 7, 15)})
+    bidtobill.run(case.path, DAY), bidtobill.bill(case.path, MONTH)
+    return case.path
+
+
+@pytest.fixture
+def billed(billed_once, tmp_path):
+    return SmallCase(shutil.copytree(billed_once, tmp_path / "case"))
+
+
+@pytest.fixture
+def no_solver(monkeypatch):
+    monkeypatch.setattr(program, "run", lambda *given: pytest.fail("a market was solved"))
+
+
+def state(case, day=DAY):
+    return bidtobill.status(case.path, day).iloc[0]
+
+
+def final(case):
+    toml = case.path / "case.toml"
+    toml.write_text(toml.read_text().replace("[settings]", "[settings]\nfinal_postings = true"))
+    return case
+
+
+def everything(case, as_of=None):
+    """A digest of each view that has rows."""
+    names = [name for name in LAKE_TABLES if (case.path / "lake" / name).exists()]
+    query = " union all ".join(f"select '{n}', sum(hash(t))::text from {n} t" for n in names)
+    return dict(bidtobill.sql(case.path, query, as_of=as_of).dropna().values.tolist())
+
+
+def test_a_rerun_keeps_what_it_replaces(billed):
+    first, then = everything(billed), datetime.now(UTC)
+    with pytest.warns(Notice, match="replaced a posted market .day-ahead and real-time"):
+        bidtobill.run(
+            billed.edit(offers=OFFER.format(30)).path, DAY, reason="A's offer was mistyped"
+        )
+    bidtobill.bill(billed.path, MONTH)
+    assert billed.lbmp() == {"B1": 30} and everything(billed, then) == first
+    assert everything(billed, "2020-01-01 00:00") == {}
+
+    rows = bidtobill.history(billed.path, DAY)
+    assert rows[["version", "reason", "changed", "money_moved", "invoices"]].values.tolist()[
+        1:
+    ] == [[2, "A's offer was mistyped", "offers", 24 * 80 * 10, "2"]]
+    assert rows["made_at"][0] < then < rows["made_at"][1]
+    for which in ({"version": 1}, {"invoice": 1}, {"as_of": str(rows["made_at"][0])}):
+        said = bidtobill.explain_price(billed.path, "B1", f"{DAY} 12:00", **which)["summary"]
+        assert "$20.00" in said["sentence"][0]
+        for period in ({"day": DAY}, {"month": MONTH})[: 2 - ("as_of" in which)]:
+            bill = bidtobill.explain_bill(billed.path, "LSE", **period, **which)
+            assert bill["charges"]["amount"].sum() == -38400
+        assert list(bidtobill.diff(billed.path, None, DAY, **which)["money"]["change"]) == [
+            -19200,
+            19200,
+        ]
+    assert bidtobill.verify(billed.path, DAY, version=1)["passed"].all()
+    assert bidtobill.verify(billed.path, month=MONTH)["passed"].all()
+    with pytest.raises(bidtobill.BadInput, match="no version 3; it has 2"):
+        bidtobill.explain_unit(billed.path, "A", DAY, version=3)
+    (kept,) = billed.path.glob("lake/_versions/*/tables/da_prices.*")
+    assert duckdb.sql(f"select max(lbmp) from '{kept}'").fetchall() == [(20,)]
+
+
+def test_an_unchanged_table_is_stored_once_and_pruning_spares_what_was_billed(billed, no_solver):
+    def kept():
+        return sorted(f.name.split(".")[0] for f in billed.path.glob("lake/_versions/*/tables/*"))
+
+    bidtobill.run(billed.edit(revenue_meter=METER).path, DAY)
+    assert kept() == ["daily_usage", "ledger", "lineage", "lineage"]
+    bidtobill.run(billed.edit(revenue_meter=METER.replace("86", "81.5")).path, DAY)
+    assert not len(bidtobill.prune(billed.path, "2020-01-01"))
+    whole, now = kept(), datetime.now(UTC)
+    assert (
+        list(bidtobill.prune(billed.path, now, dry_run=True)["version"]) == [2] and kept() == whole
+    )
+    assert list(bidtobill.prune(billed.path, now)["version"]) == [2]
+    assert kept() == ["daily_usage", "ledger", "lineage", "lineage"]
+    rows = bidtobill.history(billed.path, DAY)
+    assert rows[["money_moved", "pruned"]].values.tolist() == [
+        [38400, False],
+        [60, True],
+        [30, False],
+    ]
+    with pytest.raises(bidtobill.BadInput, match="pruned"):
+        bidtobill.explain_bill(billed.path, "LSE", day=DAY, version=2)
+    assert bidtobill.verify(billed.path, month=MONTH)["passed"].all()
+    bidtobill.run(billed.edit(revenue_meter=None).path, DAY)
+    assert kept().count("ledger") == 1 and bidtobill.verify(billed.path, DAY)["passed"].all()
+
+
+def test_a_day_run_again_alike_is_no_new_version_unless_forced(billed):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", Notice)
+        bidtobill.run(billed.path, DAY)
+        assert len(bidtobill.history(billed.path, DAY)) == 1
+        bidtobill.run(billed.path, DAY, through="day-ahead", force=True)
+    assert list(bidtobill.history(billed.path, DAY)["money_moved"]) == [38400, 0]
+    assert bidtobill.verify(billed.path, DAY)["passed"].all()
+
+
+def test_a_final_posting_changes_only_with_force_and_a_reason(billed):
+    assert state(final(billed))["status"] == "done"
+    posted = next(billed.path.glob("postings/public/damlbmp_zone/*"))
+    content = posted.read_bytes()
+    with pytest.warns(Notice, match="the posted market stands"):
+        bidtobill.run(billed.edit(offers=OFFER.format(30), revenue_meter=METER).path, DAY)
+    assert (
+        billed.lbmp() == billed.lbmp("rt") == {"B1": 20} and billed.paid("rt_energy")["LSE"] == -120
+    )
+    assert state(billed)["status"] == "done"
+    bidtobill.definitions(billed.path).resolve_job_def("clear_day_ahead").execute_in_process(
+        partition_key=DAY
+    )
+    for refused in (
+        {"force": True},
+        {"force": True, "reason": " "},
+        {"settings": {"final_postings": False}},
+    ):
+        with pytest.raises(bidtobill.BadInput, match="--reason"):
+            bidtobill.run(billed.path, DAY, **refused)
+    assert billed.lbmp() == {"B1": 20} and posted.read_bytes() == content
+    with pytest.warns(Notice, match="replaced"):
+        bidtobill.run(billed.path, DAY, force=True, reason="Ordered by the market monitor")
+    assert billed.lbmp() == {"B1": 30} and posted.read_bytes() != content
+
+
+def test_a_rerun_that_fails_leaves_the_version_that_was_there(billed, monkeypatch):
+    from bidtobill.audit import ledger
+
+    before = lake_hashes(billed.path)
+    with monkeypatch.context() as patched, pytest.raises(bidtobill.RunFailed, match="sums_to_zero"):
+        patched.setattr(ledger, "unbalanced", lambda lines: ["it is out"])
+        bidtobill.run(billed.edit(revenue_meter=METER).path, DAY)
+    assert lake_hashes(billed.path) == before and state(billed)["status"] == "failed"
+    bidtobill.run(billed.edit(revenue_meter=None).path, DAY, "2026-07-16", through="day-ahead")
+    bidtobill.run(billed.path, DAY)
+    assert state(billed)["status"] == "done" and len(bidtobill.history(billed.path, DAY)) == 1
+
+
+def test_an_upgrade_solves_nothing(billed, monkeypatch, no_solver):
+    from bidtobill.market import tariff
+
+    upgraded = (("version", "code", "new"), *software.software()[1:])
+    moved = {**tariff.published("nyiso-2017"), "bids.new_value": 1, "mitigation.reference_days": 80}
+    monkeypatch.setattr(software, "software", lambda: upgraded)
+    monkeypatch.setattr(tariff, "published", lambda name: moved)
+    shutil.rmtree(billed.path / ".status")
+    assert state(billed)["status"] == "done" and "bidtobill" in state(billed)["other_software"]
+    bidtobill.run(billed.path, DAY)
+    bidtobill.run(billed.edit(revenue_meter=METER).path, DAY)
+    assert list(bidtobill.history(billed.path, DAY)["steps"])[1:] == ["meter_inputs, ledger"]
+    billed.write({"first_day": date(2026, 7, 15)}, overrides={"mitigation.reference_days": 80})
+    assert "(settings)" in state(billed)["detail"]
+
+
+def test_a_day_and_invoice_of_the_first_release_take_a_correction(tmp_path, no_solver):
+    case = SmallCase(Path(shutil.copytree(RELEASED, tmp_path / "case")))
+    first, then = everything(case), datetime.now(UTC)
+    assert state(case)["status"] == "done" and state(case)["other_software"]
+    bidtobill.run(case.path, DAY)
+    assert everything(case) == first
+    meter = hourly("resource,participant,mw", "Z1,LSE,{}", {12: 126})
+    bidtobill.run(case.edit(revenue_meter=meter).path, DAY)
+    bidtobill.bill(case.path, MONTH)
+    assert case.column(
+        "select sum(amount) from invoice_lines where participant = 'LSE' and charge = 'rt_energy' and version = 2"
+    ) == [-6 * 50]
+    assert everything(case, then) == first
+    assert list(bidtobill.history(case.path, DAY)["invoices"]) == ["1", "2"]
+    assert bidtobill.verify(case.path, month=MONTH)["passed"].all()
+    then = bidtobill.explain_bill(case.path, "LSE", day=DAY, invoice=1)["charges"]
+    assert then["amount"].sum() == Decimal(-24 * 120 * 50)
+
+
+def test_a_bid_after_the_close_leaves_the_day_as_it_is(billed, tmp_path, no_solver):
+    def submit(price, at):
+        (tmp_path / "bid.csv").write_text(OFFER.format(price))
+        bidtobill.submit(billed.path, tmp_path / "bid.csv", participant="OWNER_A", at=at)
+
+    submit(35, "2026-07-20 04:00")
+    assert state(billed)["status"] == "done"
+    bidtobill.run(billed.path, DAY)
+    assert len(bidtobill.history(billed.path, DAY)) == 1
+    submit(25, "2026-07-14 09:00")
+    assert "rt_inputs was taken (offers)" in state(billed)["detail"]
+    submit(24, "2026-07-14 04:00")
+    assert "da_inputs was taken (offers)" in state(billed)["detail"]
+
+
+def test_real_time_under_way_is_no_version(case):
+    final(case.write())
+    for until in ("01:00", "02:00"):
+        bidtobill.run(case.path, DAY, until=until)
+    assert len(bidtobill.history(case.path, DAY)) == 1
+    assert bidtobill.verify(case.path, DAY)["passed"].all()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", Notice)
+        bidtobill.run(case.path, DAY)
+    assert list(bidtobill.history(case.path, DAY)["steps"])[1:] == [
+        "rt_inputs, real_time, rt_posting, meter_inputs, ledger"
+    ]
+    assert not list(case.path.glob("lake/_versions/*/tables/*"))
+
+
+@pytest.mark.slow
+def test_a_dagster_run_makes_one_version_or_none(case, monkeypatch):
+    from bidtobill.audit import ledger
+
+    def materialize():
+        job = bidtobill.definitions(case.path).resolve_implicit_global_asset_job_def()
+        keys = [dg.AssetKey(name) for name in ASSETS]
+        return job.execute_in_process(
+            partition_key=DAY, asset_selection=keys, raise_on_error=False
+        ).success
+
+    case.write()
+    assert materialize() and len(bidtobill.history(case.path, DAY)) == 1
+    before = lake_hashes(case.edit(offers=OFFER.format(30)).path)
+    with monkeypatch.context() as patched:
+        patched.setattr(ledger, "unbalanced", lambda lines: ["it is out"])
+        assert not materialize() and lake_hashes(case.path) == before
+    assert materialize() and case.lbmp() == {"B1": 30}
+    assert list(bidtobill.history(case.path, DAY)["money_moved"]) == [38400, 19200]
+    assert bidtobill.verify(case.path, DAY)["passed"].all()
+
+
+@pytest.mark.slow
+def test_the_commands_print_versions(billed):
+    run = cli("run", billed.edit(offers=OFFER.format(30)).path, "--day", DAY, "--reason", "typo")
+    assert "replaced a posted market" in run.stderr and "Warning" not in run.stderr
+    rows = cli("history", billed.path, "--day", DAY, "--format", "csv").stdout.splitlines()
+    assert ",typo,offers,19200.00," in rows[2]
+    query = "select max(lbmp) from da_prices"
+    assert "20.00" in cli("sql", billed.path, query, "--as-of", rows[1].split(",")[1]).stdout
