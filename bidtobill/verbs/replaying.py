@@ -66,8 +66,7 @@ def shadow(
         raise BadInput("give day-ahead schedules, meter data, or both")
     files = {m: None if f is None else Path(f) for m, f in (("da", schedules), ("rt", meter))}
     opened = Case(Path(case))
-    ledger = shadow_ledger(opened, participant, files, *as_span(first, last))
-    own = ledger[ledger["participant"] == participant].reset_index(drop=True)
+    own = shadow_ledger(opened, participant, files, *as_span(first, last))
     return own.assign(
         interval_start=own["interval_start"].dt.tz_convert(opened.config.timezone),
         amount=[Decimal(cents).scaleb(-2) for cents in own["amount"].tolist()],

@@ -1,54 +1,53 @@
-"""Shadow settlement: a participant's own energy, at NYISO's published prices, with no solve."""
+"""Shadow settlement: a participant's own positions, at NYISO's published prices, with no solve."""
 
-from collections import defaultdict
+import warnings
+from collections.abc import Iterator
 from datetime import date
+from fractions import Fraction
+from itertools import accumulate
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.cells import typed
 from bidtobill.formats.case.relations import faults_at, table_faults
 from bidtobill.formats.case.sheets import read_sheet
+from bidtobill.formats.nyiso.copies import LONGEST_INTERVAL
 from bidtobill.formats.nyiso.published import Published, interval_prices
 from bidtobill.market.clock import HOUR_S, MarketDay, days_between
-from bidtobill.market.errors import BadInput, did_you_mean
-from bidtobill.market.inputs import Inputs
+from bidtobill.market.errors import BadInput, OddValue, did_you_mean
 from bidtobill.market.schema import CaseTable, number, stacked, text
-from bidtobill.market.settlement import accounts, energy
-from bidtobill.market.settlement.book import Book
-from bidtobill.market.settlement.ledger import Charge, settle
-from bidtobill.market.settlement.lines import Lines, at_lbmp
+from bidtobill.market.settlement.catalog import described
+from bidtobill.market.settlement.lines import Lines
+from bidtobill.market.settlement.money import PLACES
 from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.market.tables.common import WHEN
-from bidtobill.market.timed import in_force
+from bidtobill.market.timed import Measured
 
+_ENERGY = ("load", "supply")
+_CHARGES = {
+    **dict.fromkeys(_ENERGY, "{}_energy"),
+    **dict.fromkeys(("spin", "nonsync", "thirty"), "{}_reserve"),
+    "regulation": "{}_regulation",
+    "movement": "regulation_movement",
+}
 POSITIONS = CaseTable(
     "schedules and meter data",
-    "A participant's own energy.",
+    "A participant's own energy, reserves and regulation.",
     (
         text("location", "A zone, proxy or generator bus, by NYISO's name.", required=True),
         WHEN,
-        text(
-            "kind",
-            "`load` takes the MW; `supply` gives them.",
-            default="load",
-            choices=("load", "supply"),
-        ),
-        number("mw", "How much.", required=True),
+        text("kind", "`load` takes the MW; the rest give.", default="load", choices=(*_CHARGES,)),
+        number("mw", "How much. For `movement`, the MW moved in an hour.", required=True),
+        number("performance", "The factor K, for real-time regulation and movement."),
     ),
     key=("location", "kind", "interval_start"),
 )
-_REPORTS = {"da": ("damlbmp_zone", "damlbmp_gen"), "rt": ("realtime_zone", "realtime_gen")}
-_CHARGES = (
-    Charge("da_energy", energy.day_ahead_energy, accounts.LOSS_RESIDUAL, accounts.CONGESTION_RENT),
-    Charge(
-        "rt_energy",
-        lambda book, ledger: at_lbmp(book, "rt", *energy.deviations(book)),
-        accounts.LOSS_RESIDUAL,
-        accounts.CONGESTION_RESIDUAL,
-    ),
-)
+_LBMP = {"da": ("damlbmp_zone", "damlbmp_gen"), "rt": ("realtime_zone", "realtime_gen")}
+_SERVICES = {"da": ("damasp",), "rt": ("rtasp",)}
+_LONGEST_GAP = pd.Timedelta(hours=1)
 
 
 def shadow_ledger(
@@ -56,44 +55,101 @@ def shadow_ledger(
 ) -> Lines:
     """`files` has the schedules under `da` and the meter data under `rt`.
 
-    With no meter data the schedules are taken as met, and real-time prices are not needed.
+    With no meter data the schedules are taken as met, and real-time prices are not needed. So is
+    a reserve or regulation schedule that the meter data does not mention.
     """
-    published, ledgers = Published(case.path), []
-    prices = {
-        m: stacked([published.read(r, first, last) for r in reports])
-        for m, reports in _REPORTS.items()
-    }
-    given = {market: _read(case, path) for market, path in files.items()}
-    places = {place for rows in given.values() for place in rows["location"]}
-    markets = ["da", "rt"] if files["rt"] else ["da"]
-    for market in markets:
-        for rows in given.values():
-            _require_priced(rows, set(prices[market].get("name", ())), _REPORTS[market][0])
-    for day in map(case.day, days_between(first, last)):
-        results = defaultdict(
-            pd.DataFrame, {"rt_transactions": LAKE_TABLES["rt_transactions"].conform()}
+    published, parts = Published(case.path), []
+    given = {market: _read(case, path, market) for market, path in files.items()}
+    scheduled, metered = given["da"], given["rt"]
+    positions = {"da": scheduled}
+    if files["rt"]:
+        positions["rt"] = stacked([scheduled[scheduled["kind"].isin(_ENERGY)], metered])
+    listed = published.read("generator")
+    zone_of = dict(zip(listed["name"], listed["zone"], strict=True)) if len(listed) else {}
+    for market, rows in positions.items():
+        for is_energy, own in rows.groupby(rows["kind"].isin(_ENERGY)):
+            reports = (_LBMP if is_energy else _SERVICES)[market]
+            prices = stacked([published.read(report, first, last) for report in reports])
+            own = own.assign(name=own["location"].replace({} if is_energy else zone_of))
+            _require_priced(own, set(prices.get("name", ())), reports[0])
+            for name, at_place in own.groupby("name"):
+                there = prices[prices["name"] == name] if len(prices) else prices
+                for day in map(case.day, days_between(first, last)):
+                    priced = _day_prices(there, name, day, market, reports[0])
+                    parts += _lines(given, at_place, priced, day, market)
+    table = LAKE_TABLES["ledger"]
+    if not (parts := [part for part in parts if len(part)]):
+        return table.conform().assign(market_day=None)
+    lines = stacked(parts).sort_values(["market_day", "charge", "location"], kind="stable")
+    lines = lines.reset_index(drop=True)
+    amount = lines.groupby(["charge", "location"])["exact"].transform(_carried_cents)
+    rule = lines["charge"].map(lambda charge: described()[charge]["rule"])
+    lines = lines.assign(amount=amount.astype("int64"), rule=rule, participant=participant)
+    return table.conform(lines).assign(market_day=lines["market_day"])
+
+
+def _lines(
+    given: dict[str, pd.DataFrame],
+    positions: pd.DataFrame,
+    prices: pd.DataFrame,
+    day: MarketDay,
+    market: str,
+) -> Iterator[Lines]:
+    """ST-1, ST-2, ST-5, ST-6: the schedule day-ahead, and what differs from it in real time."""
+    starts = pd.DatetimeIndex(prices["interval_start"])
+    for location, kind in sorted(set(zip(positions["location"], positions["kind"], strict=True))):
+        own = {
+            side: rows[(rows["location"] == location) & (rows["kind"] == kind)]
+            for side, rows in given.items()
+        }
+        mw = _mean_mw(own["da"], day.hours, day)[day.hour_of(starts)]
+        if market == "rt":
+            mw = _mean_mw(own["rt"], starts, day) - mw
+        mw = -mw if kind == "load" else mw
+        rate = prices["lbmp" if kind in _ENERGY else kind]
+        lines = prices[["interval_start", "seconds"]].assign(
+            market_day=day.date,
+            charge=_CHARGES[kind].format(market),
+            resource=location,
+            location=location,
+            quantity=(mw * prices["seconds"] / HOUR_S).round(PLACES),
+            rate=rate,
+            exact=[
+                _exact(each) * _exact(price) * Fraction(seconds, HOUR_S)
+                for each, price, seconds in zip(mw, rate, prices["seconds"], strict=True)
+            ],
         )
-        results["rt_balance"] = pd.DataFrame({"interval_start": day.hours, "seconds": HOUR_S})
-        for market in markets:
-            rows = _day_prices(prices[market], places, day, market)
-            intervals = (
-                rows[["interval_start", "seconds"]].drop_duplicates().sort_values("interval_start")
-            )
-            starts = pd.DatetimeIndex(intervals["interval_start"])
-            held = in_force(given[market], ["location", "kind"], starts).long(starts)
-            results[f"{market}_prices"], results[f"{market}_balance"] = rows, intervals
-            results[f"{market}_schedules"] = held.assign(
-                participant=participant,
-                resource=held["location"],
-                location_type="zone",
-                energy_mw=held["mw"].mask(held["kind"] == "load", -held["mw"]),
-            )
-        book = Book(Inputs("meter", day.date, case.config, case.tariff, {}), results)
-        ledgers.append(settle(book, _CHARGES[: len(markets)]).assign(market_day=day.date))
-    return stacked(ledgers)
+        if kind in _ENERGY:
+            # NYISO's files give congestion the opposite sign to the tariff's.
+            lines["energy_rate"] = (rate - prices["losses"] + prices["congestion"]).round(PLACES)
+            lines["losses_rate"], lines["congestion_rate"] = prices["losses"], -prices["congestion"]
+        elif kind == "movement":
+            lines["product"], lines["unit"] = "regulation", "MW"
+        else:
+            lines["product"] = kind
+        yield lines[lines["quantity"] != 0]
 
 
-def _read(case: Case, path: Path | None) -> pd.DataFrame:
+def _mean_mw(rows: pd.DataFrame, starts: pd.DatetimeIndex, day: MarketDay) -> np.ndarray:
+    rows = rows[~((rows["interval_start"] < day.start) | (rows["interval_start"] >= day.end))]
+    if not len(rows):
+        return np.zeros(len(starts))
+    rows = rows.assign(mw=rows["mw"] * rows["performance"].fillna(1))
+    return Measured.of(rows, "location", starts, day.end).mean("mw", 0)[0]
+
+
+def _exact(value: float) -> Fraction:
+    return Fraction(round(value * 10**PLACES), 10**PLACES)
+
+
+def _carried_cents(dollars: pd.Series) -> list[int]:
+    """Each line takes up the rounding of those before it, so that the total is rounded once."""
+    half = Fraction(1, 2)
+    totals = [int(100 * sum_ + (half if sum_ > 0 else -half)) for sum_ in accumulate(dollars)]
+    return list(np.diff([0, *totals]))
+
+
+def _read(case: Case, path: Path | None, market: str) -> pd.DataFrame:
     if path is None:
         return POSITIONS.conform()
     rows, faults = typed(
@@ -101,40 +157,47 @@ def _read(case: Case, path: Path | None) -> pd.DataFrame:
     )
     if faults := [*faults, *table_faults(rows, POSITIONS, case.table)]:
         raise BadInput(*faults)
+    is_rated = rows["kind"].isin(["regulation", "movement"]) & rows["performance"].between(0, 1)
+    misrated = rows[rows["performance"].notna() & ~(is_rated & (market == "rt"))]
+    early = rows[(rows["kind"] == "movement") & (market == "da")]
+    if faults := [
+        *faults_at(misrated, "performance", lambda _: "it is 0 to 1, for real-time regulation"),
+        *faults_at(early, "kind", lambda _: "movement belongs in the meter data"),
+    ]:
+        raise BadInput(*faults)
     return rows
 
 
 def _require_priced(rows: pd.DataFrame, known: set[str], report: str) -> None:
     def cause(row: pd.Series) -> str:
-        return f"the case has no {report} price there{did_you_mean(row['location'], known)}"
+        hint = did_you_mean(row["location"], known)
+        if not hint and row["kind"] not in _ENERGY:
+            hint = "; name the zone, or import generator.csv"
+        return f"the case has no {report} price there{hint}"
 
-    if known and (
-        faults := list(faults_at(rows[~rows["location"].isin(known)], "location", cause))
-    ):
+    if known and (faults := list(faults_at(rows[~rows["name"].isin(known)], "location", cause))):
         raise BadInput(*faults)
 
 
-def _day_prices(rows: pd.DataFrame, places: set[str], day: MarketDay, market: str) -> pd.DataFrame:
-    """With the tariff's sign for congestion. Every second of the day must have a price."""
+def _day_prices(
+    rows: pd.DataFrame, place: str, day: MarketDay, market: str, report: str
+) -> pd.DataFrame:
+    """Every second of the day must have a price."""
     if len(rows):
-        rows = rows[(rows["file_day"] == f"{day.date:%Y%m%d}") & rows["name"].isin(places)]
+        values = rows.columns.intersection(["lbmp", "spin", "nonsync", "thirty", "regulation"])
+        rows = rows[rows["file_day"] == f"{day.date:%Y%m%d}"].dropna(subset=values)
+        rows = rows.fillna({"movement": 0})
     if len(rows) and market == "rt":
         rows = interval_prices(rows, day)
     elif len(rows):
-        rows = rows.drop_duplicates(["name", "at"]).assign(
-            interval_start=rows["at"], seconds=HOUR_S
-        )
-    priced_s = (
-        rows.dropna(subset="lbmp").groupby("name")["seconds"].sum() if len(rows) else pd.Series()
-    )
-    for place in sorted(places):
-        if priced_s.get(place, 0) != len(day.hours) * HOUR_S:
-            raise BadInput(
-                f"the case's {_REPORTS[market][0]} does not cover {day} at {place}; import it"
-            )
-    return rows.assign(
-        location=rows["name"],
-        location_type="zone",
-        energy=rows["lbmp"] - rows["losses"] + rows["congestion"],
-        congestion=-rows["congestion"],
-    )
+        rows = rows[rows["at"].isin(day.hours)].drop_duplicates("at", keep="last").sort_values("at")
+        rows = rows.assign(interval_start=rows["at"], seconds=HOUR_S, since=rows["at"])
+    if not len(rows) or rows["seconds"].sum() != len(day.hours) * HOUR_S:
+        raise BadInput(f"the case's {report} does not cover {day} at {place}; import it")
+    gaps = rows.loc[rows["at"] - rows["since"] > LONGEST_INTERVAL, ["since", "at"]]
+    for since, until in gaps.drop_duplicates().itertuples(index=False):
+        gap = f"{report} has a gap at {place} from {day.local(since)} to {day.local(until)}"
+        if until - since > _LONGEST_GAP:
+            raise BadInput(f"{gap}; import a whole copy of that day")
+        warnings.warn(f"{gap}; it is settled at the price that ends it", OddValue, stacklevel=4)
+    return rows.reset_index(drop=True)

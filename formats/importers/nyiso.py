@@ -1,5 +1,6 @@
 """NYISO's public reports as a case."""
 
+import re
 import shutil
 import tomllib
 from datetime import date
@@ -9,10 +10,12 @@ import pandas as pd
 from bidtobill.formats.case.config import config_file
 from bidtobill.formats.case.write import require_new, write_config, write_csv, write_series
 from bidtobill.formats.nyiso import geography, statewide
+from bidtobill.formats.nyiso.catalog import REPORTS, UNDATED
+from bidtobill.formats.nyiso.findings import findings
 from bidtobill.formats.nyiso.published import Published, spans
-from bidtobill.formats.nyiso.reports import REPORTS, TIMEZONE, read_report, report_of
+from bidtobill.formats.nyiso.reports import TIMEZONE, Copy, read_copies
 from bidtobill.formats.nyiso.series import Series
-from bidtobill.market.clock import days_between
+from bidtobill.market.clock import MarketDay
 from bidtobill.market.errors import BadInput, Fault
 
 _SHOWN_FILES = 5
@@ -25,10 +28,7 @@ def import_nyiso(source: Path, case: Path, network: Path | None) -> list[str]:
         require_new(case)
     if network is not None and not network.is_dir():
         raise BadInput(Fault("the folder is missing", str(network)))
-    reports, notes = _read(source, case)
-    for name, parts in reports.items():
-        for rows in parts:
-            published.add(name, rows)
+    notes = add_reports(published, _read(source, case))
     series, grid = Series(case), network or (kept_network if kept_network.is_dir() else None)
     if grid is not None and not len(series.fuel_mix):
         raise BadInput("a case with a network needs the rtfuelmix report; import it too")
@@ -50,42 +50,48 @@ def import_nyiso(source: Path, case: Path, network: Path | None) -> list[str]:
     return [*notes, *_coverage(days), *(assumptions if days.get("offers") else ())]
 
 
-def _read(source: Path, case: Path) -> tuple[dict[str, list[pd.DataFrame]], list[str]]:
-    """Every file is read before anything is written. Daily files follow their month's zip."""
+def _read(source: Path, case: Path) -> list[Copy]:
+    """Every file is read before anything is written. An archive follows the daily files."""
     if not source.exists():
         raise BadInput(Fault("the folder is missing", str(source)))
     files = [source] if source.is_file() else [p for p in source.rglob("*") if p.is_file()]
     files = [
         p for p in files if not p.name.startswith(".") and case.resolve() not in p.resolve().parents
     ]
-    reports: dict[str, list[pd.DataFrame]] = {}
-    for path in sorted(files, key=lambda path: (path.suffix.lower() != ".zip", path)):
-        if report := report_of(path):
-            reports.setdefault(report, []).append(read_report(path, report))
-    if not reports:
-        known = ", ".join(REPORTS)
-        raise BadInput(
-            Fault(f"no file is named like 20190101pal.csv for any of {known}", str(source))
-        )
-    notes = [_found(name, parts) for name, parts in sorted(reports.items())]
-    if others := sorted(path.name for path in files if not report_of(path)):
+    files.sort(key=lambda path: (path.suffix.lower() == ".zip", _download_number(path), path))
+    copies = [copy for path in files for copy in read_copies(path)]
+    if not any(copy.report and len(copy.rows) for copy in copies):
+        cause = f"no file has the header and rows of any of {', '.join(REPORTS)}"
+        raise BadInput(Fault(cause, str(source)))
+    return copies
+
+
+def _download_number(path: Path) -> int:
+    """A browser saves a later download of a file as `name (1)`."""
+    found = re.search(r"\((\d+)\)$", path.stem)
+    return int(found[1]) if found else 0
+
+
+def add_reports(published: Published, copies: list[Copy]) -> list[str]:
+    """Of two whole copies of a day, the later in the list is kept."""
+    notes = []
+    for report in sorted({copy.report for copy in copies if copy.report and len(copy.rows)}):
+        own = [copy for copy in copies if copy.report == report and len(copy.rows)]
+        stored = published.add(report, sorted(own, key=lambda copy: copy.is_guess))
+        notes += [*findings(published, report, own), *stored]
+    if guessed := [copy.label for copy in copies if copy.is_guess]:
         notes.append(
-            f"Not read, as no report known here: {len(others)} file(s), such as "
-            f"{', '.join(others[:_SHOWN_FILES])}."
+            f"Taken as day-ahead, though hourly real-time prices look the same: {_some(guessed)}. "
+            "Put damlbmp or rtlbmp in a file's name to say which it is."
         )
-    return reports, notes
+    if others := [copy.label for copy in copies if copy.report is None]:
+        notes.append(f"Not read, as no report known here: {_some(others)}.")
+    return notes
 
 
-def _found(name: str, parts: list[pd.DataFrame]) -> str:
-    days = sorted({date.fromisoformat(day) for rows in parts for day in rows["file_day"].unique()})
-    said = f"{name}: {sum(map(len, parts)):,} rows"
-    numbers = list(set(REPORTS[name].numbers.values()) - {"ptid"})
-    if blank := sum(int(rows[numbers].isna().all(axis=1).sum()) for rows in parts):
-        said += f", of which {blank:,} have no value"
-    if not days or name.startswith("biddata"):
-        return f"{said}."
-    gaps = set(days_between(days[0], days[-1])) - set(days)
-    return f"{said}, {days[0]} to {days[-1]}" + (f"; missing {spans(gaps)}." if gaps else ".")
+def _some(labels: list[str]) -> str:
+    names = sorted(Path(label).name for label in labels)
+    return f"{len(names)} file(s), such as {', '.join(names[:_SHOWN_FILES])}"
 
 
 def _write(case: Path, name: str, rows: pd.DataFrame) -> None:
@@ -102,12 +108,12 @@ def _write(case: Path, name: str, rows: pd.DataFrame) -> None:
 
 
 def _days(rows: pd.DataFrame) -> set[date]:
-    """The days that the rows cover for at least 23 hours."""
+    """The days that the rows cover in every hour."""
     if "interval_start" not in rows or not len(rows):
         return set()
     hours = pd.DatetimeIndex(rows["interval_start"].dropna().unique()).floor("h").unique()
     counts = pd.Series(hours.tz_convert(TIMEZONE).date).value_counts()
-    return set(counts.index[counts >= 23])
+    return {day for day, count in counts.items() if count == len(MarketDay(day, TIMEZONE).hours)}
 
 
 def _coverage(days: dict[str, set[date]]) -> list[str]:
@@ -130,7 +136,8 @@ def _write_config(
 ) -> None:
     """Settings that a person has changed are kept."""
     runnable = days.get("offers") or days["actual_load"]
-    first_file = min(path.stem for path in published.root.glob("*/*.parquet"))
+    months = {path.stem for path in published.root.glob("*/*.parquet")} - {UNDATED[:6]}
+    first_file = min(months, default="200001")
     config = {
         "name": "New York on a reduced grid" if has_grid else "New York, statewide",
         "timezone": TIMEZONE,

@@ -23,6 +23,7 @@ LOSS_FACTOR = 0.015
 _LEAST_HEAT_RATE = 6.5
 _PROXY_BUSES = {
     "H Q": {"48": 1},
+    "HQ_CHPE": {"82": 1},
     "O H": {"54": 1300, "48": 200},
     "NPX": {"37": 200, "73": 1400},
     "PJM": {"66": 315, "67": 660, "75": 2000},
@@ -33,7 +34,7 @@ _PROXY_BUSES = {
     "LINDEN VFT": {"81": 1},
 }
 # NYgrid's interfaces, by number, with NYISO's names for those whose limits it publishes.
-_INTERFACES = {
+INTERFACES = {
     1: "DYSINGER EAST",
     2: "WEST CENTRAL",
     3: "TOTAL EAST",
@@ -93,19 +94,19 @@ def _network(series: Series, read: Reader) -> Tables:
     path = lines["from"].astype(str) + "-" + lines["to"].astype(str)
     name = path + lines.groupby(path).cumcount().map(lambda n: f" #{n + 1}" if n else "")
     members = read("config/interfaceflow_mapping.csv").drop_duplicates()
-    members = members.assign(interface=members["index"].map(_INTERFACES)).dropna(subset="interface")
+    members = members.assign(interface=members["index"].map(INTERFACES)).dropna(subset="interface")
     members = members.merge(pd.DataFrame({"mapping": path, "branch": name}))
     fixed = read("config/interfaceflow_limits.csv")
     fixed = pd.DataFrame(
         {
-            "interface": fixed["index"].map(_INTERFACES),
+            "interface": fixed["index"].map(INTERFACES),
             "limit_mw": fixed["rating_ub"].where(fixed["rating_ub"] < _NO_LIMIT_MW),
             "reverse_limit_mw": -fixed["rating_lb"].where(fixed["rating_lb"] > -_NO_LIMIT_MW),
         }
     ).dropna(subset="interface")
     hourly = series.limits()
     hourly = long(
-        hourly.loc[:, hourly.columns.isin(_INTERFACES.values())].round(), "interface", "limit_mw"
+        hourly.loc[:, hourly.columns.isin(INTERFACES.values())].round(), "interface", "limit_mw"
     )
     hourly = hourly[hourly["limit_mw"].between(1, _NO_LIMIT_MW - 1)].merge(
         fixed.drop(columns="limit_mw")

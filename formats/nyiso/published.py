@@ -1,11 +1,15 @@
 """The reports that a case has imported, kept under `CASE/published/` so that more can be added."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
 from bidtobill.formats.files import replacing
+from bidtobill.formats.nyiso.catalog import UNDATED
+from bidtobill.formats.nyiso.copies import merged, without_advisory
+from bidtobill.formats.nyiso.reports import Copy
 from bidtobill.market.clock import MarketDay
 
 
@@ -16,17 +20,32 @@ class Published:
     def has(self, report: str) -> bool:
         return any((self.root / report).glob("*.parquet"))
 
-    def add(self, report: str, rows: pd.DataFrame) -> None:
-        """A day that is imported again replaces what was there."""
-        for month, new in rows.groupby(rows["file_day"].str[:6]):
+    def add(self, report: str, copies: list[Copy]) -> list[str]:
+        """Store the copies, each after the one before. Returns notes on those that disagree."""
+        by_month: dict[str, list[tuple[str, Copy]]] = {}
+        for copy in copies:
+            for day, rows in copy.by_day():
+                by_month.setdefault(day[:6], []).append((day, replace(copy, rows=rows)))
+        outcomes: dict[str, set[str]] = {}
+        for month, parts in by_month.items():
             path = self.root / report / f"{month}.parquet"
-            if path.exists():
-                kept = pd.read_parquet(path).loc[
-                    lambda old, new=new: ~old["file_day"].isin(new["file_day"])
-                ]
-                new = pd.concat([kept, new]).sort_values("file_day", kind="stable")
+            days = dict(iter(pd.read_parquet(path).groupby("file_day"))) if path.exists() else {}
+            for day, copy in parts:
+                days[day], outcome = merged(report, days.get(day), copy.rows, copy.is_guess)
+                outcomes.setdefault(outcome, set()).add(day)
+            rows = pd.concat([days[day] for day in sorted(days)], ignore_index=True)
             with replacing(path) as temporary:
-                new.to_parquet(temporary, index=False, compression="zstd")
+                rows.to_parquet(temporary, index=False, compression="zstd")
+        return [
+            f"{report}: {outcome} for {spans(map(date.fromisoformat, days))}."
+            for outcome, days in sorted(outcomes.items())
+            if outcome and days != {UNDATED}
+        ]
+
+    def days(self, report: str) -> set[date]:
+        paths = (self.root / report).glob("*.parquet")
+        held = (pd.read_parquet(path, columns=["file_day"])["file_day"] for path in paths)
+        return {date.fromisoformat(day) for days in held for day in days.unique()}
 
     def read(self, report: str, first: date = date.min, last: date = date.max) -> pd.DataFrame:
         """The rows of the files of these days; empty, with no columns, if there are none."""
@@ -45,11 +64,14 @@ class Published:
 def interval_prices(rows: pd.DataFrame, day: MarketDay) -> pd.DataFrame:
     """A day's real-time rows, whose stamps end their intervals, by `interval_start` and `seconds`.
 
-    An interval that runs over the top of an hour is cut in two there.
+    An interval that runs over the top of an hour is cut in two there. `since` is the stamp before.
     """
+    rows = without_advisory(rows)
     rows = rows[(rows["at"] > day.start) & (rows["at"] <= day.end)].drop_duplicates(
         ["name", "at"], keep="last"
     )
+    if not len(rows):
+        return rows
     stamps = pd.DatetimeIndex(rows["at"].unique()).sort_values()
     edges = stamps.union(day.hours[day.hours <= stamps.max()])
     intervals = pd.DataFrame(
@@ -57,6 +79,7 @@ def interval_prices(rows: pd.DataFrame, day: MarketDay) -> pd.DataFrame:
             "interval_start": edges[:-1],
             "seconds": (edges[1:] - edges[:-1]).total_seconds().astype(int),
             "at": stamps[stamps.searchsorted(edges[1:])],
+            "since": stamps.insert(0, day.start)[stamps.searchsorted(edges[1:])],
         }
     )
     return intervals.merge(rows, on="at")

@@ -1,4 +1,4 @@
-"""Reading NYISO's reports as published: daily CSV files, or monthly zips of them."""
+"""Reading NYISO's reports: daily files, monthly zips of them, and custom exports."""
 
 import io
 import re
@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -17,129 +18,70 @@ from bidtobill.formats.case import text
 from bidtobill.formats.case.numbers import decimal_mark, parse_number
 from bidtobill.formats.case.sheets import plain, read_sheet, text_sheet
 from bidtobill.formats.case.times import parse_clock_times
-from bidtobill.formats.nyiso.names import ZONES
+from bidtobill.formats.nyiso.catalog import REPORTS, UNDATED, Report, report_of
+from bidtobill.formats.nyiso.names import PROXIES, ZONES
 from bidtobill.market.errors import SHOWN_FAULTS, BadInput, Fault
 from pyarrow import csv
 
 TIMEZONE = "America/New_York"
-_FILE = re.compile(r"(\d{8})([a-z_]+?)(?:_csv)?\.(csv|zip|xlsx)", re.IGNORECASE)
-_FORMS = ("%m/%d/%Y %H:%M:%S", "%m/%d/%Y %H:%M", "%m/%d/%Y", "%d%b%Y:%H:%M:%S")
+_FORMS = ("%m/%d/%Y %H:%M:%S", "%m/%d/%Y %H:%M", "%m/%d/%Y", "%d%b%Y:%H:%M:%S", "%m/%d/%y %H:%M")
+_TEXT = (".csv", ".tsv", ".txt")
+_PRICE_HEADER = ",".join(["Time Stamp", "Name", *list(REPORTS["damlbmp_zone"].numbers)[:4]])
+_HEADER_BYTES = 16_384
+_DAY = pd.Timedelta(days=1)
 
 
 @dataclass(frozen=True)
-class Report:
-    """`texts` and `numbers` map NYISO's headers to our names; several may map to one."""
+class Copy:
+    """One file's rows, each with its `file_day`, and `at` in UTC where the report has times.
 
-    texts: dict[str, str]
-    numbers: dict[str, str]
-    optional: tuple[str, ...] = ("zone_name",)
+    `report` is None for a file that is no known report. It `is_guess` if nothing shows whether
+    its hourly prices are day-ahead or real-time.
+    """
 
-    @property
-    def columns(self) -> dict[str, str]:
-        return self.texts | self.numbers
+    label: str
+    report: str | None
+    rows: pd.DataFrame
+    is_guess: bool = False
 
-
-def _series(prefix: str, name: str, count: int) -> dict[str, str]:
-    return {f"{prefix}{n}": f"{name}_{n}" for n in range(1, count + 1)}
-
-
-_STAMP = {"Time Stamp": "at", "Time Zone": "zone_name"}
-_NAMED = _STAMP | {"Name": "name"}
-_LBMP = Report(
-    _NAMED,
-    {
-        "PTID": "ptid",
-        "LBMP ($/MWHr)": "lbmp",
-        "Marginal Cost Losses ($/MWHr)": "losses",
-        "Marginal Cost Congestion ($/MWHr)": "congestion",
-        # Older files cut this header short.
-        "Marginal Cost Congestion ($/MWH": "congestion",
-    },
-)
-_BID_LOAD = (
-    "Energy Bid Load",
-    "Bilateral Load",
-    "Price Cap Load",
-    "Virtual Load",
-    "Virtual Supply",
-)
-REPORTS = {
-    "pal": Report(_NAMED, {"Load": "mw"}),
-    "palIntegrated": Report(_NAMED, {"Integrated Load": "mw"}),
-    "isolf": Report(_STAMP, {zone.title(): zone for zone in ZONES}),
-    "lfweather": Report(
-        {"Vintage Date": "at", "Vintage": "vintage", "Station ID": "name"},
-        {"Max Temp": "high_f", "Min Temp": "low_f", "Max Wet Bulb": "wet_bulb_f"},
-    ),
-    "zonalBidLoad": Report(_NAMED, {name: name.lower().replace(" ", "_") for name in _BID_LOAD}),
-    "rtfuelmix": Report(_STAMP | {"Fuel Category": "name"}, {"Gen MW": "mw", "Gen MWh": "mw"}),
-    "ExternalLimitsFlows": Report(
-        _STAMP | {"Interface Name": "name"},
-        {
-            "Flow (MWH)": "mw",
-            "Positive Limit (MWH)": "limit_mw",
-            "Negative Limit (MWH)": "negative_mw",
-        },
-    ),
-    **dict.fromkeys(
-        ("damlbmp_zone", "damlbmp_gen", "damlbmp_gen_refbus", "realtime_zone", "realtime_gen"),
-        _LBMP,
-    ),
-    "biddata_genbids": Report(
-        {
-            "Masked Gen ID": "name",
-            "Date Time": "at",
-            "Market": "market",
-            "Zero Start-Up Cost": "free_start",
-            "Masked Bidder ID": "bidder",
-        },
-        {
-            "Duration": "hours",
-            "Upper Oper Limit": "uol_mw",
-            "Emer Oper Limit": "emergency_uol_mw",
-            "Bid SCHD Type Id": "mode",
-            "Fixed Min Gen MW": "min_gen_mw",
-            "Fixed Min Gen Cost": "min_gen_cost",
-            **_series("Dispatch MW", "mw", 12),
-            **_series("Dispatch $/MW", "price", 12),
-            **_series("Self Commit MW", "self_mw", 4),
-            "10 Min Non-Synch Cost": "nonsync_price",
-            "10 Min Spin Cost": "spin_price",
-            "30 Min Non-Synch Cost": "off_line_thirty_price",
-            "30 Min Spin Cost": "thirty_price",
-            "Regulation MW": "regulation_mw",
-            "Regulation Cost": "regulation_price",
-            "Regulation Movement Cost": "movement_price",
-        },
-        optional=("movement_price",),
-    ),
-    "biddata_ucdata": Report(
-        {"Masked Gen ID": "name"},
-        {
-            "Min Run Time": "min_run_h",
-            "Min Down Time": "min_down_h",
-            "Max Stops per Day": "max_stops_per_day",
-            "Start Up Notification": "notice_h",
-            **_series("Start Up bid Time ", "off_h", 6),
-            **_series("Start Up bid Cost ", "startup_cost", 6),
-        },
-    ),
-}
-_BY_LOWER = {name.lower(): name for name in REPORTS}
+    def by_day(self) -> list[tuple[str, pd.DataFrame]]:
+        days = self.rows["file_day"].unique()
+        return [(days[0], self.rows)] if len(days) == 1 else list(self.rows.groupby("file_day"))
 
 
-def report_of(path: Path | str) -> str | None:
-    found = _FILE.fullmatch(Path(path).name)
-    return _BY_LOWER.get(found[2].lower()) if found else None
+def read_copies(path: Path) -> list[Copy]:
+    """Each report in a file or an archive, known by its header."""
+    copies, cells = [], {}
+    for label, data, written in _members(path):
+        if not (fitting := _fitting(data, label)):
+            copies.append(Copy(label, None, pd.DataFrame()))
+            continue
+        own = _cells(data, label, REPORTS[fitting[0]])
+        if fitting[0] == "lfweather":
+            own["written"] = pd.Series(written, own.index, dtype="datetime64[us]")
+        cells[label] = (*_chosen(fitting, own, label), own)
+    # An archive's files are parsed together, which is many times quicker.
+    for report in dict.fromkeys(found[0] for found in cells.values()):
+        same = {label: found for label, found in cells.items() if found[0] == report}
+        rows, first = _typed([found[2] for found in same.values()], report), 0
+        for label, (_, is_guess, own) in same.items():
+            part, first = rows.iloc[first : first + len(own)], first + len(own)
+            part = part.assign(file_day=_file_days(part, report, label))
+            copies.append(
+                Copy(label, report, part.drop(columns="issued", errors="ignore"), is_guess)
+            )
+    return copies
 
 
 def read_report(path: Path, report: str) -> pd.DataFrame:
-    """Every row, with `file_day`, and `at` in UTC where the report has times."""
-    spec = REPORTS[report]
-    sheets = [_cells(data, label, spec) for label, data in _members(path)]
-    if not sheets:
-        raise BadInput(Fault("it holds no daily report", str(path)))
-    cells = pd.concat(sheets, ignore_index=True)
+    """Every row of one report in the file."""
+    if not (parts := [copy.rows for copy in read_copies(path) if copy.report == report]):
+        raise BadInput(Fault(f"it holds no {report} report", str(path)))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _typed(sheets: list[pd.DataFrame], report: str) -> pd.DataFrame:
+    spec, cells = REPORTS[report], pd.concat(sheets, ignore_index=True)
     faults: list[Fault] = []
 
     def fault(wrong: pd.Series, name: str, causes: pd.Series) -> None:
@@ -147,53 +89,161 @@ def read_report(path: Path, report: str) -> pd.DataFrame:
         for n in cells.index[wrong][:SHOWN_FAULTS]:
             faults.append(Fault(causes[n], cells["file"][n], int(cells["row"][n]), header))
 
-    rows = cells[["file_day"]].copy()
+    rows = cells.filter(["written"]).copy()
     for name in dict.fromkeys(spec.texts.values()):
         rows[name] = cells[name].str.strip().replace("", None) if name in cells else None
     for name in dict.fromkeys(spec.numbers.values()):
         rows[name], causes = _numbers(cells[name]) if name in cells else (np.nan, pd.Series())
         if len(causes):
             fault(causes.notna(), name, causes)
-    if "at" in rows:
+    if "at" in rows and len(rows):
         rows["at"], causes = _times(rows.assign(file=cells["file"]), report)
+        causes = causes.astype(object).mask(causes.isna() & rows["at"].isna(), "it is blank")
         fault(causes.notna(), "at", causes)
     if faults:
         raise BadInput(*faults)
     return rows.drop(columns="zone_name", errors="ignore")
 
 
-def _members(path: Path) -> Iterator[tuple[str, bytes]]:
+def _file_days(rows: pd.DataFrame, report: str, label: str) -> pd.Series | str:
+    """The daily file that each row belongs in. The rows say which; the name only if they cannot."""
+    named = pd.to_datetime(Path(label).name[:8], format="%Y%m%d", errors="coerce")
+    if report == "generator" or not len(rows):
+        return UNDATED
+    if report == "biddata_ucdata":
+        return UNDATED if pd.isna(named) else f"{named:%Y%m%d}"
+    local = rows["at"].dt.tz_convert(TIMEZONE).dt.tz_localize(None)
+    if report == "lfweather":
+        # A file's last forecast is for the day after its own.
+        unstated = local.max() - _DAY if pd.isna(named) else named
+        code, cells = pd.factorize(rows["issued"].fillna(""))
+        stated = parse_clock_times(list(cells))[0].reindex(range(len(cells))).fillna(unstated)
+        local = stated.take(code)
+    elif report == "biddata_genbids":
+        return f"{local.median():%Y%m}01"
+    elif report == "isolf":
+        return f"{local.min():%Y%m%d}"
+    elif (
+        pd.notna(named) and local.between(named, named + _DAY).all() and local.min() < named + _DAY
+    ):
+        return f"{named:%Y%m%d}"
+    elif REPORTS[report].stamps == "end":
+        local -= pd.Timedelta(seconds=1)
+    code, days = pd.factorize(local.dt.normalize())
+    return pd.Series(days.strftime("%Y%m%d")[code], rows.index)
+
+
+def _members(path: Path) -> Iterator[tuple[str, bytes, datetime | None]]:
+    """Each file's label and bytes, and when an archive says that it was written."""
+    suffix = path.suffix.lower()
+    if suffix not in (".zip", ".xlsx", *_TEXT):
+        yield str(path), b"", None
+        return
     limits.require_small(path, str(path))
-    if path.suffix.lower() == ".xlsx":
-        sheet = read_sheet(path, str(path), REPORTS[str(report_of(path))].columns)
-        yield str(path), sheet.cells.to_csv(index=False).encode()
-    elif path.suffix.lower() == ".csv":
-        yield str(path), path.read_bytes()
-    else:
-        try:
-            with zipfile.ZipFile(path) as archive:
-                limits.require_unzips_small(archive, str(path))
-                for name in sorted(archive.namelist()):
-                    if report_of(name) and "__MACOSX" not in name:
-                        yield f"{path}/{name}", archive.read(name)
-        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-            raise BadInput(Fault(f"cannot be unpacked: {error}", str(path))) from None
+    try:
+        if suffix == ".xlsx":
+            headers = {theirs for spec in REPORTS.values() for theirs in spec.texts}
+            sheet = read_sheet(path, str(path), headers)
+            yield str(path), sheet.cells.to_csv(index=False).encode(), None
+        elif suffix in _TEXT:
+            yield str(path), path.read_bytes(), None
+        else:
+            yield from _unzipped(path)
+    except BadInput:
+        if _hinted(str(path)):
+            raise
+        yield str(path), b"", None
+
+
+def _unzipped(path: Path) -> Iterator[tuple[str, bytes, datetime | None]]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            limits.require_unzips_small(archive, str(path))
+            members = [
+                member
+                for member in sorted(archive.infolist(), key=lambda member: member.filename)
+                if member.filename.lower().endswith(_TEXT) and "__MACOSX" not in member.filename
+            ]
+            if not members:
+                raise BadInput(Fault("it holds no daily report", str(path)))
+            for member in members:
+                written = pd.to_datetime(
+                    "{}-{}-{} {}:{}".format(*member.date_time),
+                    format="%Y-%m-%d %H:%M",
+                    errors="coerce",
+                )
+                yield f"{path}/{member.filename}", archive.read(member), written
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise BadInput(Fault(f"cannot be unpacked: {error}", str(path))) from None
 
 
 def _key(header: str) -> str:
     """`Dispatch MW1` and `Dispatch $/MW1` differ only in their punctuation."""
+    header = header.strip(' "')
     return plain(header.replace("$/MW", "price", header.lower().startswith("dispatch")))
+
+
+_KEYS = {
+    report: {_key(theirs): name for theirs, name in spec.columns.items()}
+    for report, spec in REPORTS.items()
+}
+
+
+def _hinted(label: str) -> str | None:
+    """The report that a file's name suggests, as in `20190101pal (1).csv`."""
+    found = re.match(r"\d{8}[a-z_]+?(?=_csv|[^a-z_])", Path(label).name, re.IGNORECASE)
+    return report_of(f"{found[0]}.csv") if found else None
+
+
+def _fitting(data: bytes, label: str) -> list[str]:
+    """The reports whose columns the header has. Failing any, the one that the name suggests."""
+    top = data[:_HEADER_BYTES].replace(b"\0", b"").decode("ascii", "ignore")
+    if (
+        re.match(r'"?\d\d/\d\d/\d{4}', top)
+        and "lbmp" in _KEYS.get(_hinted(label) or "", {}).values()
+    ):
+        top = _PRICE_HEADER
+    for line in [line for line in top.splitlines() if line.strip()][: text.HEADER_WITHIN]:
+        header = {_key(cell) for cell in re.split(f"[{text.DELIMITERS}]", line)}
+        matched = {
+            report: len(found)
+            for report, keys in _KEYS.items()
+            if (found := {keys[key] for key in header & keys.keys()})
+            >= set(keys.values()) - set(REPORTS[report].optional)
+        }
+        if matched:
+            return [report for report, count in matched.items() if count == max(matched.values())]
+    return [hinted] if (hinted := _hinted(label)) else []
+
+
+def _chosen(fitting: list[str], cells: pd.DataFrame, label: str) -> tuple[str, bool]:
+    """NYISO's price reports share a header, so their rows tell them apart where they can."""
+    if len(fitting) == 1:
+        return fitting[0], False
+    names, hinted = set(cells["name"].str.strip().unique()), _hinted(label)
+    is_zonal = bool(names & set(ZONES)) or names <= set(PROXIES)
+    place = "zone" if is_zonal else "gen"
+    clocks = parse_clock_times(list(cells["at"].unique()))
+    markets = {report.split("_")[0] for report in fitting}
+    parts = map(str.lower, reversed(Path(label).parts[-3:]))
+    said = next((m for part in parts for m in sorted(markets) if m in part), None)
+    if "realtime" in markets and any((clock.dt.minute > 0).any() for clock in clocks[:2]):
+        return f"realtime_{place}", False
+    if hinted in fitting and (not is_zonal or hinted.endswith("zone")):
+        return hinted, False
+    return f"{said or 'damlbmp'}_{place}", said is None and len(markets) > 1
 
 
 def _cells(data: bytes, label: str, spec: Report) -> pd.DataFrame:
     ours = {_key(theirs): name for theirs, name in spec.columns.items()}
-    if spec is _LBMP and re.match(rb'"?\d\d/\d\d/\d{4}', data):
-        data = ",".join(["Time Stamp", "Name", *list(spec.numbers)[:4]]).encode() + b"\n" + data
+    if "lbmp" in spec.values and re.match(rb'"?\d\d/\d\d/\d{4}', data):
+        data = _PRICE_HEADER.encode() + b"\n" + data
     cells = _as_published(data, ours)
     if cells is None:
         decoded = re.sub(r"(?i)(Dispatch )\$/MW", r"\1price", text.decoded(data, label))
         sheet = text_sheet(decoded.encode(), label, ours)
         cells = sheet.cells.loc[:, sheet.cells.columns.isin(ours)].rename(columns=ours)
+        cells = cells.loc[:, ~cells.columns.duplicated()]
         numbers = [name for name in cells if name in spec.numbers.values()]
         if decimal_mark(pd.unique(cells[numbers].to_numpy().ravel()), sheet.delimiter) == ",":
             cells[numbers] = cells[numbers].apply(
@@ -202,7 +252,7 @@ def _cells(data: bytes, label: str, spec: Report) -> pd.DataFrame:
     for theirs, name in spec.columns.items():
         if name not in cells and name not in spec.optional:
             raise BadInput(Fault("this column is missing", label, 1, theirs))
-    return cells.assign(file=label, row=cells.index, file_day=Path(label).name[:8])
+    return cells.assign(file=label, row=cells.index)
 
 
 def _as_published(data: bytes, ours: dict[str, str]) -> pd.DataFrame | None:
@@ -267,7 +317,9 @@ def _times(rows: pd.DataFrame, report: str) -> tuple[pd.Series, pd.Series]:
         & wall.notna()
     )
     if twice.any():
-        keys = [rows[name][twice] for name in ("file", "name") if name in rows]
+        keys = [rows[name][twice] for name in ("file", "name", "version") if name in rows]
+        keys = [key.fillna(0) if key.name == "version" else key for key in keys]
+        keys.append(wall[twice].dt.year)
         step = wall[twice].groupby(keys).diff()
         went_back = (step < pd.Timedelta(0)) | (
             (step == pd.Timedelta(0)) & (wall[twice].dt.minute == 0)

@@ -14,6 +14,7 @@ from bidtobill.market.schema import stacked
 SCHEDULES = {
     "SCH - HQ - NY": "H Q",
     "SCH - HQ_CEDARS": "H Q",
+    "SCH - HQ_CHPE": "HQ_CHPE",
     "SCH - NE - NY": "NPX",
     "SCH - NPX_1385": "NPX_1385",
     "SCH - NPX_CSC": "CROSS-SOUND",
@@ -23,9 +24,11 @@ SCHEDULES = {
     "SCH - PJM_NEPTUNE": "NEPTUNE",
     "SCH - PJM_VFT": "LINDEN VFT",
 }
+REPEATED_SCHEDULES = ("SCH - HQ_IMPORT_EXPORT",)
 _CAP = 1000.0
 _FIVE_MINUTES = pd.Timedelta(minutes=5)
-_ISSUED = pd.Timedelta(hours=4)
+# NYISO's archives date nearly all weather files 07:59.
+_ISSUED = pd.Timedelta(hours=8)
 
 
 @dataclass(frozen=True)
@@ -82,12 +85,13 @@ class Series:
         return rows.assign(participant="LSE " + rows["zone"]) if len(rows) else rows
 
     def weather(self) -> pd.DataFrame:
-        """A day's file is taken as known by 04:00 of that day, in time for the next day's bids."""
+        """A file is known from the time that its archive gives on that day, or else from 08:00."""
         if not len(rows := self.report("lfweather")):
             return rows
-        issued = (
-            (pd.to_datetime(rows["file_day"]) + _ISSUED).dt.tz_localize(TIMEZONE).dt.as_unit("us")
-        )
+        day = pd.to_datetime(rows["file_day"]).dt.as_unit("us")
+        written = pd.to_datetime(rows.get("written", day + _ISSUED))
+        issued = written.where(written.dt.normalize() == day, day + _ISSUED).dt.as_unit("us")
+        issued = issued.dt.tz_localize(TIMEZONE, ambiguous=False, nonexistent="shift_forward")
         rows = rows.assign(issued_at=issued).rename(
             columns={"name": "station", "at": "interval_start"}
         )

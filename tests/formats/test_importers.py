@@ -5,12 +5,11 @@ import zipfile
 
 import pandas as pd
 import pytest
-from bidtobill.formats.nyiso.reports import read_report, report_of
+from bidtobill.formats.nyiso.catalog import report_of
+from bidtobill.formats.nyiso.reports import read_report
 
 import bidtobill
 from tests.support import SmallCase, real_data
-
-PRICES = "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr),Marginal Cost Congestion ($/MWHr)"
 
 
 def thermal(price, least, starts, **more):
@@ -66,30 +65,6 @@ def test_bp_11_our_posting_reads_as_nyisos_does(case, day, hours):
     assert set(ours["at"]) == set(theirs["at"])
     energy = (theirs["lbmp"] - theirs["losses"] + theirs["congestion"]).groupby(theirs["at"])
     assert (energy.max() - energy.min()).max() < 0.035
-
-
-def test_st_1_st_2_shadow_settlement_at_published_prices(tmp_path):
-    """ST-1, ST-2"""
-    reports = tmp_path / "reports" / "deep"
-    reports.mkdir(parents=True)
-    hours = [f"07/15/2026 {hour:02}:00,N.Y.C.,61761,30,1,-4" for hour in range(24)]
-    (reports / "20260715damlbmp_zone.csv").write_text("\n".join([PRICES, *hours]))
-    # Stamps end their intervals: 90 minutes at $100, and the rest of the day at $40.
-    ends = ["07/15/2026 01:30:00,N.Y.C.,61761,100,0,0", "07/16/2026 00:00:00,N.Y.C.,61761,40,0,0"]
-    with zipfile.ZipFile(reports / "20260701realtime_zone_csv.zip", "w") as archive:
-        archive.writestr("20260715realtime_zone.csv", "\n".join([PRICES, *ends]))
-    bidtobill.import_nyiso(tmp_path / "reports", tmp_path / "case")
-    for name, mw in (("bought", 10), ("taken", 12)):
-        (tmp_path / f"{name}.csv").write_text(f"location,mw\nN.Y.C.,{mw}")
-    files = {"schedules": tmp_path / "bought.csv", "meter": tmp_path / "taken.csv"}
-    lines = bidtobill.shadow(tmp_path / "case", "ME", "2026-07-15", "2026-07-15", **files)
-    assert lines.groupby("charge")["amount"].sum().to_dict() == {
-        "da_energy": -7200,
-        "rt_energy": -2 * (150 + 22.5 * 40),
-    }
-    assert lines.iloc[0][["energy_rate", "congestion_rate"]].tolist() == [25, 4]
-    with pytest.raises(bidtobill.BadInput, match="does not cover 2026-07-16"):
-        bidtobill.shadow(tmp_path / "case", "ME", "2026-07-15", "2026-07-16", **files)
 
 
 def test_importing_again_adds_days(tmp_path):

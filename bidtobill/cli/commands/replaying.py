@@ -1,5 +1,6 @@
 """`import nyiso`, `backtest`, `score` and `shadow`."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 import bidtobill
 from bidtobill.cli.app import CaseFolder, FormatOption, app, importers
 from bidtobill.cli.output import Format, notice, show_frame
+from bidtobill.market.errors import OddValue
 from bidtobill.verbs.replaying import score_chart
 
 First = Annotated[str, typer.Option("--from", metavar="YYYY-MM-DD", help="The first day.")]
@@ -56,7 +58,11 @@ def shadow(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Settle your own schedules and meter data at NYISO's published prices."""
-    lines = bidtobill.shadow(case, participant, first, last, schedules=schedules, meter=meter)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", OddValue)
+        lines = bidtobill.shadow(case, participant, first, last, schedules=schedules, meter=meter)
+    for warning in caught:
+        notice(f"Warning: {warning.message}")
     if out is not None:
         lines.to_csv(out, index=False)
     totals = lines.groupby(["charge", "location"], as_index=False)[["quantity", "amount"]].sum()
