@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import pandas as pd
 from bidtobill.formats.case.case import Case
-from bidtobill.formats.case.history import bid_close, forecast_inputs, history_days
+from bidtobill.formats.case.history import bid_close, forecast_inputs, history_days, weather_close
 from bidtobill.formats.lake.context import Context
 from bidtobill.formats.lake.software import is_other_software
 from bidtobill.formats.lake.step import Asset, Recall, Step
@@ -13,23 +13,40 @@ from bidtobill.formats.lake.store import Artifact, Stored
 from bidtobill.market.clock import days_between
 from bidtobill.market.schema import Tables
 from bidtobill.solvers.forecast.features import Past
-from bidtobill.solvers.forecast.model import Model, train
+from bidtobill.solvers.forecast.model import WHOLE_YEAR_DAYS, Model, train
 from bidtobill.solvers.forecast.tables import load_forecast
 
 
-def _histories(case: Case, history: Tables, day: date) -> Iterator[tuple[date, Tables]]:
-    """The model is trained on the first of each month, or each day while history is short.
+def _training_days(case: Case, day: date) -> list[tuple[date, int]]:
+    """When the day's model may have been trained, each with the days of history that it takes.
 
-    `history` may run past the day: nothing in it that was not known by then is used.
+    It is trained monthly on over a year of history, weekly on less, and daily on very little.
     """
-    load, tariff = history["load_history"], case.tariff
-    for as_of, least_days in ((day.replace(day=1), "monthly_from"), (day, "least_history")):
-        close = bid_close(case, case.day(as_of))
+    return [
+        (day.replace(day=1), WHOLE_YEAR_DAYS),
+        (day - timedelta(days=(day.day - 1) % 7), case.tariff["forecast.monthly_from_days"]),
+        (day, case.tariff["forecast.least_history_days"]),
+    ]
+
+
+def is_model_for(case: Case, training: pd.DataFrame, day: date) -> bool:
+    """Whether a model that was trained for another day of the month is this day's too."""
+    return len(training) > 0 and any(
+        training["days"].max() >= least_days
+        and training["known_at"].iloc[0] == weather_close(case, case.day(as_of))
+        for as_of, least_days in _training_days(case, day)[:2]
+    )
+
+
+def _histories(case: Case, history: Tables, day: date) -> Iterator[tuple[date, Tables]]:
+    """`history` may run past the day: nothing in it that was not known by then is used."""
+    load, weather = history["load_history"], history["weather"]
+    for as_of, least_days in _training_days(case, day):
+        close, known_at = bid_close(case, case.day(as_of)), weather_close(case, case.day(as_of))
         first = case.day(as_of - timedelta(days=history_days(case))).start
         rows = load[load["interval_start"].between(first, close, "left")]
-        if rows["interval_start"].nunique() >= 24 * (tariff[f"forecast.{least_days}_days"] - 1):
-            weather = history["weather"]
-            known = (weather["issued_at"] <= close) & (weather["interval_start"] >= first)
+        if rows["interval_start"].nunique() >= 24 * (least_days - 1):
+            known = (weather["issued_at"] <= known_at) & (weather["interval_start"] >= first)
             yield as_of, {"load_history": rows, "weather": weather[known]}
 
 
@@ -41,10 +58,11 @@ def trained_for(case: Case, history: Tables, day: date) -> tuple[Model, pd.DataF
     for as_of, known in _histories(case, history, day):
         span = days_between(as_of - timedelta(days=history_days(case)), as_of)
         zones = sorted(known["load_history"]["zone"].unique())
-        past = Past.of(known, span, zones, case.config.timezone, case.tariff)
+        past = Past.of(known, span, zones, case.config, case.tariff)
         model, days = train(past, len(past.days) - 2)
         if days.any():
-            close, digest = bid_close(case, case.day(as_of)), Artifact(_as_stored(known)).version
+            close = weather_close(case, case.day(as_of))
+            digest = Artifact(_as_stored(known)).version
             return model, pd.DataFrame(
                 {"zone": zones, "known_at": close, "days": days, "history_hash": digest}
             )
@@ -76,13 +94,12 @@ def _model(context: Context) -> Tables:
     case, day = context.case, context.date
     if not (history := context.shared(_history)):
         return {}
-    month_close, digest = bid_close(case, case.day(day.replace(day=1))), context.recalled(_HISTORY)
+    digest = context.recalled(_HISTORY)
     for other in days_between(day.replace(day=1), day)[:-1]:
         held = context.earlier("forecast_model").on(other)
         if held is None or is_other_software(held) or held.altered():
             continue
-        is_monthly = (held["forecast_training"]["known_at"] == month_close).any()
-        if is_monthly and _history_hash(held) == digest:
+        if is_model_for(case, held["forecast_training"], day) and _history_hash(held) == digest:
             return {name: held[name] for name in ("forecast_model", "forecast_training")}
     if (found := trained_for(case, history, day)) is None:
         return {}
@@ -98,7 +115,7 @@ def _forecast(context: Context) -> Tables:
 
 FORECAST_MODEL = Asset(
     "forecast_model",
-    "The load model, trained again each month; empty if the case has a forecast (LF-3).",
+    "The load model, trained again each month or week; empty if the case has a forecast (LF-3).",
     _model,
     makes=("forecast_training", "forecast_model"),
     reads=("da_inputs",),

@@ -41,6 +41,12 @@ class Settings(Strict):
     carry_min_times: bool = Field(
         default=False, description="Hold minimum run and down times over midnight."
     )
+    weather_until: str | None = Field(
+        default=None,
+        pattern=r"^([01]\d|2[0-3]):[0-5]\d$",
+        description="A time such as `08:00` on the day before, until which the load forecast waits "
+        "for weather. Without it, weather counts until bids close.",
+    )
     agc: bool = Field(default=False, description="Simulate AGC's 6-second loop in real time.")
     seed: int = Field(default=0, ge=0, description="Seeds AGC's load noise and unit response.")
     final_postings: bool = Field(

@@ -44,7 +44,9 @@ class Inputs:
         """The snapshot as lake tables. Empty ones are left out."""
         sections = {
             "case": self.config.model_dump(mode="json", exclude={"settings", "overrides"}),
-            "settings": self.settings.model_dump(mode="json", exclude={"final_postings"}),
+            "settings": self.settings.model_dump(
+                mode="json", exclude={"final_postings"}, exclude_none=True
+            ),
             "tariff": self.tariff.values,
             "clock": {} if self.until is None else {"until": self.until.isoformat()},
         }
@@ -79,6 +81,11 @@ def until_in(snapshot: Mapping[str, pd.DataFrame]) -> pd.Timestamp | None:
     """How far a stored snapshot takes real time, if not to the day's end."""
     values = snapshot["input_settings"].loc[lambda rows: rows["section"] == "clock", "value"]
     return pd.Timestamp(json.loads(values.iloc[0])) if len(values) else None
+
+
+def weather_deadline(settings: Settings, tariff: Tariff) -> str:
+    """LF-1: the time on the day before until which weather counts."""
+    return max(tariff["bids.day_ahead_close"], settings.weather_until or "")
 
 
 def notices(stage: str, *messages: str) -> Tables:

@@ -10,6 +10,7 @@ from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.snapshot import NoInputs, take_snapshot
 from bidtobill.market.clock import days_between, month_of
 from bidtobill.market.errors import BadInput
+from bidtobill.market.inputs import weather_deadline
 from bidtobill.market.schema import Snapshot
 from bidtobill.pipelines.graph.recording import record_notes
 from bidtobill.pipelines.graph.site import Site
@@ -41,10 +42,8 @@ class Duty:
 
 
 def duties(case: Case) -> list[Duty]:
-    close, posting = (
-        time.fromisoformat(case.tariff[f"bids.{name}"])
-        for name in ("day_ahead_close", "posting_time")
-    )
+    close = time.fromisoformat(weather_deadline(case.config.settings, case.tariff))
+    posting = time.fromisoformat(case.tariff["bids.posting_time"])
     return [
         Duty("close_bids", close, "clear_day_ahead", _clear, "pass_6"),
         Duty("post_results", posting, "post_day_ahead", _post, "da_posting"),

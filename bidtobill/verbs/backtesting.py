@@ -5,9 +5,9 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from bidtobill.assets.forecast import trained_for
+from bidtobill.assets.forecast import is_model_for, trained_for
 from bidtobill.formats.case.case import Case
-from bidtobill.formats.case.history import bid_close, forecast_inputs, history_days
+from bidtobill.formats.case.history import forecast_inputs, history_days
 from bidtobill.market.clock import days_between
 from bidtobill.market.errors import BadInput
 from bidtobill.market.schema import stacked
@@ -16,16 +16,15 @@ from bidtobill.solvers.forecast.tables import by_hour
 
 
 def backtest(case: Case, first: date, last: date) -> pd.DataFrame:
-    """Walk forward: each day's forecast as it would have been made at its bid close."""
+    """Walk forward: each day's forecast as it would have been made on the morning before."""
     reach = history_days(case) + (last - first.replace(day=1)).days
     history, parts, found = forecast_inputs(case, case.day(last), reach), [], None
     for day in days_between(first, last):
-        month_close = bid_close(case, case.day(day.replace(day=1)))
-        if found is None or found[1]["known_at"].iloc[0] != month_close:
+        if found is None or not is_model_for(case, found[1], day):
             if (found := trained_for(case, history, day)) is None:
                 raise BadInput(f"the case has too little actual_load before {day} to forecast it")
             dates = span(day, min(last, day + timedelta(days=31)))
-            past = Past.of(history, dates, found[0].zones, case.config.timezone, case.tariff)
+            past = Past.of(history, dates, found[0].zones, case.config, case.tariff)
             forecast = found[0].predict(past, np.arange(LAG_DAYS, len(dates)))
         mw = forecast[dates.index(day) - LAG_DAYS]
         parts.append(by_hour(mw, found[0].zones, case.day(day), "model"))

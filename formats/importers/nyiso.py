@@ -142,7 +142,12 @@ def _write_config(
         "name": "New York on a reduced grid" if has_grid else "New York, statewide",
         "timezone": TIMEZONE,
         "tariff": "nyiso-2017",
-        "settings": {"losses": has_grid, "contingencies": "none", "mip_gap": 0.002},
+        "settings": {
+            "losses": has_grid,
+            "contingencies": "none",
+            "mip_gap": 0.002,
+            "weather_until": "08:00",
+        },
     }
     if config_file(case).exists():
         config |= tomllib.loads(config_file(case).read_text(encoding="utf-8-sig"))

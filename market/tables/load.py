@@ -95,5 +95,5 @@ TABLES = (
         ),
         key=("zone",),
     ),
-    Table("input_weather", "Weather known at bid close.", CASE_TABLES[-1].columns),
+    Table("input_weather", "Weather known in time for the load forecast.", CASE_TABLES[-1].columns),
 )

@@ -7,13 +7,18 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Floats, Ints
 from bidtobill.market.clock import days_between, is_federal_holiday, is_holiday
+from bidtobill.market.config import CaseConfig
+from bidtobill.market.inputs import weather_deadline
 from bidtobill.market.schema import Tables
 from bidtobill.market.tariff import Tariff
 
 LAG_DAYS = 9
+# The last of the daily features give the time of year.
+SEASON_FEATURES = 4
 _WEATHER = ["high_f", "low_f", "wet_bulb_f"]
 _WEATHER_LAGS = (0, 1, 2, 3, 7)
 _MILD_F = 60.0
+_COOLING_F, _HEATING_F = 63.0, 55.0
 _BENDS_F = np.array([25.0, 40, 52, 62, 70, 77])
 
 
@@ -21,7 +26,7 @@ _BENDS_F = np.array([25.0, 40, 52, 62, 70, 77])
 class Past:
     """`load[day, zone, hour of the clock]`, and `weather[lag, day, zone, measure]`.
 
-    The weather is that of `lag` days earlier, as known when the day's bids close.
+    The weather is that of `lag` days earlier, as known in time for the day's forecast.
     """
 
     days: list[date]
@@ -32,9 +37,9 @@ class Past:
 
     @classmethod
     def of(
-        cls, tables: Tables, days: list[date], zones: list[str], timezone: str, tariff: Tariff
+        cls, tables: Tables, days: list[date], zones: list[str], config: CaseConfig, tariff: Tariff
     ) -> "Past":
-        rows = tables["load_history"]
+        rows, timezone = tables["load_history"], config.timezone
         local = rows["interval_start"].dt.tz_convert(timezone).dt.tz_localize(None)
         by_hour = rows["mw"].groupby([local, rows["zone"]]).mean().unstack()
         clock = pd.date_range(days[0], periods=24 * len(days), freq="h")
@@ -45,7 +50,8 @@ class Past:
             by_hour.to_numpy(dtype=float).reshape(len(days), 24, len(zones)).swapaxes(1, 2).copy()
         )
         close = pd.Timedelta(f"{tariff['bids.day_ahead_close']}:00")
-        weather = _known_weather(tables["weather"], days, timezone, close)
+        deadline = pd.Timedelta(f"{weather_deadline(config.settings, tariff)}:00")
+        weather = _known_weather(tables["weather"], days, timezone, deadline)
         stations = sorted(tables["weather"]["station"].unique())
         by_zone = zonal(weather, station_weights(stations, zones, tariff))
         return cls(days, zones, load, by_zone, close.components.hours)
@@ -82,13 +88,22 @@ class Past:
         hourly = [lags[:, :, 0, 1::2], lags[:, :, 5, 1::2], np.log(typical / level)[..., ::2]]
         return np.concatenate(parts, axis=2), np.concatenate(hourly, axis=2), level
 
-    def _weather(self, at: Ints) -> list[Floats]:
+    def degree_change(self, at: Ints) -> Floats:
+        """`[day, zone, cooling and heating]`: degrees beyond those of the week before."""
+        mean = self._filled_weather(at)[..., :2].mean(axis=3)
+        degrees = np.stack([mean - _COOLING_F, _HEATING_F - mean], axis=3).clip(0)
+        return 0.7 * degrees[0] + 0.3 * degrees[1] - degrees[2:].mean(axis=0)
+
+    def _filled_weather(self, at: Ints) -> Floats:
         """A day with no weather takes that of the nearest day before it."""
         by_lag = self.weather[:, at].copy()
         for lag in range(len(by_lag) - 2, -1, -1):
             by_lag[lag] = np.where(np.isnan(by_lag[lag]), by_lag[lag + 1], by_lag[lag])
         by_lag[..., 2] = np.where(np.isnan(by_lag[..., 2]), by_lag[..., 1], by_lag[..., 2])
-        by_lag = np.nan_to_num(by_lag, nan=_MILD_F)
+        return np.nan_to_num(by_lag, nan=_MILD_F)
+
+    def _weather(self, at: Ints) -> list[Floats]:
+        by_lag = self._filled_weather(at)
         mean = by_lag[..., :2].mean(axis=3, keepdims=True)
         bent = np.concatenate([mean, np.maximum(mean - _BENDS_F, 0)], axis=3)
         humid = np.maximum(by_lag[..., 2:] - 62, 0)

@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Floats, Ints
-from bidtobill.solvers.forecast.features import LAG_DAYS, Past
+from bidtobill.solvers.forecast.features import LAG_DAYS, SEASON_FEATURES, Past
 
 # These were chosen on a backtest of 2018.
 _NETWORKS = 3
 _HIDDEN = 64
 _EPOCHS = 110
 _NETWORK_SHARE = 0.5
-_NETWORKS_FROM_DAYS = 365
+WHOLE_YEAR_DAYS = 365
 # Targets are scaled to about one, which the networks' step size suits.
 _SCALE = 10.0
 _HALF_LIFE_DAYS = 730
@@ -25,6 +25,11 @@ _SEASON = 1.5
 _AHEAD_DAYS = 15
 _RIDGE = 1.0
 _DECAY = 2.0
+# A history of under a year has not met the coming weather. Its regressions are stiffer, and learn
+# only what is left after a usual change in load for each degree of cooling and of heating.
+_SHORT_RIDGE = 3.0
+_SHORT_SPREAD = 0.3
+_USUAL_PER_DEGREE = (0.02, 0.005)
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,8 @@ class Model:
             hidden = [_layer(pooled, self.arrays[f"hidden {n}"]).clip(0) for n in range(_NETWORKS)]
             outputs = [_layer(h, self.arrays[f"output {n}"]) for n, h in enumerate(hidden)]
             shape += _NETWORK_SHARE * (np.mean(outputs, axis=0) - shape)
+        if "per degree" in self.arrays:
+            shape += _SCALE * past.degree_change(at) @ self.arrays["per degree"].T
         return level * np.exp(np.clip(shape / _SCALE, -1, 1))
 
     def week(self, past: Past, first: int) -> Floats:
@@ -93,6 +100,10 @@ def train(past: Past, until: int) -> tuple[Model, Ints]:
     usable = np.isfinite(np.concatenate([daily, hourly, target], axis=2)).all(axis=2)
     if not usable.any():
         return Model(past.zones, {}), usable.sum(axis=0)
+    is_short = usable.sum(axis=0).max() < WHOLE_YEAR_DAYS
+    usual = {"per degree": np.array([_USUAL_PER_DEGREE])} if is_short else {}
+    if is_short:
+        target -= _SCALE * past.degree_change(at) @ usual["per degree"].T
     totals = np.stack(
         [np.log(np.exp(target / _SCALE).mean(axis=2)) * _SCALE, target.max(axis=2)], axis=2
     )
@@ -100,10 +111,13 @@ def train(past: Past, until: int) -> tuple[Model, Ints]:
     season = np.cos(2 * np.pi * (until + _AHEAD_DAYS - at) / 365.25)
     weight = 0.5 ** ((until - at) / _HALF_LIFE_DAYS) * np.exp(_SEASON * (season - 1))
     spread = daily[usable].std(axis=0, keepdims=True)
-    model = Model(
-        past.zones,
-        {"centre": daily[usable].mean(axis=0, keepdims=True), "spread": np.maximum(spread, 0.02)},
-    )
+    if is_short:
+        spread[:, -SEASON_FEATURES:] = 0
+    scaling = {
+        "centre": daily[usable].mean(axis=0, keepdims=True),
+        "spread": np.maximum(spread, _SHORT_SPREAD if is_short else 0.02),
+    }
+    model = Model(past.zones, scaling | usual)
     # What never varied in training says nothing, and must not be magnified when it does.
     model.arrays["spread"][spread < 1e-9] = 1e9
     daily = model._scaled(daily)
@@ -112,14 +126,15 @@ def train(past: Past, until: int) -> tuple[Model, Ints]:
         for zone, rows in enumerate(usable.T):
             fitted = np.zeros((inputs.shape[2] + 1, outputs.shape[2]))
             if rows.any():
-                ridge = Ridge(_RIDGE).fit(inputs[rows, zone], outputs[rows, zone], weight[rows])
+                ridge = Ridge(_SHORT_RIDGE if is_short else _RIDGE)
+                ridge.fit(inputs[rows, zone], outputs[rows, zone], weight[rows])
                 fitted = np.vstack([ridge.coef_.T, ridge.intercept_])
             model.arrays[f"{name} {zone}"] = fitted.round(7)
 
     regress("daily", daily, totals)
     inputs = model._hourly_inputs(daily, hourly)
     regress("hours", inputs, target)
-    for n in range(_NETWORKS if usable.sum(axis=0).max() >= _NETWORKS_FROM_DAYS else 0):
+    for n in range(0 if is_short else _NETWORKS):
         network = MLPRegressor(
             hidden_layer_sizes=(_HIDDEN,),
             alpha=_DECAY,

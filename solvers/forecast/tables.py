@@ -35,7 +35,7 @@ def load_forecast(inputs: Inputs, model: Model | None, load_bids: pd.DataFrame) 
     weather = inputs.tables.get("weather", LAKE_TABLES["input_weather"].conform())
     known = {"load_history": inputs.tables["load_history"], "weather": weather}
     dates = span(days[0].plus(-1).date, days[-1].date)
-    past = Past.of(known, dates, model.zones, days[0].timezone, inputs.tariff)
+    past = Past.of(known, dates, model.zones, inputs.config, inputs.tariff)
     has_weather = np.isfinite(past.weather[0, LAG_DAYS + 1]).any()
     week = [
         by_hour(mw, model.zones, day, "model" if has_weather else "model_without_weather")

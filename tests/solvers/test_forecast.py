@@ -5,7 +5,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from bidtobill.formats.case.case import Case
 from bidtobill.market.tariff import Tariff
+from bidtobill.pipelines.schedules import duties
 from bidtobill.solvers.forecast.features import station_weights, zonal
 from pytest import approx
 
@@ -22,12 +24,12 @@ def true_load(times):
     return (50 + 10 * (times.hour >= 12)) * warmth * np.where(times.day_of_week >= 5, 0.9, 1)
 
 
-def with_history(case, spoiled_from=None, weather=True):
+def with_history(case, spoiled_from=None, weather=True, issued_h=4, **settings):
     times = pd.date_range("2026-03-09", "2026-07-20", freq="h", inclusive="left")
     load = pd.DataFrame(
         {"participant": "LSE", "zone": "Z1", "interval_start": times, "mw": true_load(times)}
     )
-    issued = DAYS - pd.Timedelta(hours=20)
+    issued = DAYS - pd.Timedelta(hours=24 - issued_h)
     days = pd.DataFrame(
         {
             "station": "Z1",
@@ -42,6 +44,7 @@ def with_history(case, spoiled_from=None, weather=True):
         days.loc[days["issued_at"] > spoiled_from, "high_f"] = 120
     return case.write(
         {"first_day": date(2026, 3, 9)},
+        settings,
         actual_load=load.to_csv(index=False),
         weather=days.to_csv(index=False) if weather else None,
     )
@@ -54,7 +57,7 @@ def test_lf_1_lf_3_the_model_learns_the_rule_and_forecasts_seven_days(case, tmp_
     )
     assert forecast == approx(list(true_load(pd.date_range(DAY, periods=24, freq="h"))), rel=0.02)
     assert case.one("select count(*) from load_outlook") == 6 * 24
-    assert case.one("select strftime(known_at, '%m-%d %H') from forecast_training") == "06-30 05"
+    assert case.one("select strftime(known_at, '%m-%d %H') from forecast_training") == "07-14 05"
     assert case.column("select distinct name from forecast_model where name like 'daily%'") == [
         "daily 0"
     ]
@@ -95,3 +98,40 @@ def test_lf_2_table_b_3_is_normalized():
     assert zonal(degrees, weights).item() == approx((9 * 10 + 23 * 20 + 14 * 30 + 55 * 40) / 101)
     degrees[0] = np.nan
     assert zonal(degrees, weights).item() == approx((23 * 20 + 14 * 30 + 55 * 40) / 92)
+
+
+@pytest.mark.parametrize(
+    ("issued_h", "settings", "source"),
+    [
+        (8, {}, "model_without_weather"),
+        (8, {"weather_until": "08:00"}, "model"),
+        (9, {"weather_until": "08:00"}, "model_without_weather"),
+    ],
+)
+def test_lf_1_a_case_may_wait_for_the_mornings_weather(case, issued_h, settings, source):
+    """LF-1"""
+    with_history(case, issued_h=issued_h, **settings).clear()
+    assert case.column("select distinct source from load_forecast") == [source]
+    assert case.one("select count(*) from notices where stage = 'load_forecast'") == (
+        source != "model"
+    )
+    clears_at = duties(Case(case.path))[0].clock
+    assert f"{clears_at:%H:%M}" == settings.get("weather_until", "05:00")
+
+
+def test_lf_3_a_spring_of_history_foresees_the_first_hot_day(case):
+    """LF-3"""
+    degrees = pd.Series(np.random.default_rng(1).uniform(55, 63, len(DAYS)).round(), DAYS)
+    degrees["2026-07-14":] = 80
+    times = pd.date_range("2026-03-09", "2026-07-20", freq="h", inclusive="left")
+    mw = 100 * 1.02 ** (degrees[times.normalize()].to_numpy() - 63).clip(0)
+    load = pd.DataFrame({"participant": "LSE", "zone": "Z1", "interval_start": times, "mw": mw})
+    weather = pd.DataFrame({"station": "Z1", "high_f": degrees + 5, "low_f": degrees - 5})
+    weather = weather.assign(interval_start=DAYS, issued_at=DAYS - pd.Timedelta(hours=20))[10:]
+    case.write(
+        {"first_day": date(2026, 3, 9)},
+        actual_load=load.to_csv(index=False),
+        weather=weather.to_csv(index=False),
+    )
+    # Load rises by 40%, after a history in which the weather never moved it.
+    assert bidtobill.backtest(case.path, DAY, DAY)["mape"].max() < 5
