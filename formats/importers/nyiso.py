@@ -3,6 +3,7 @@
 import re
 import shutil
 import tomllib
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
@@ -14,39 +15,82 @@ from bidtobill.formats.nyiso.catalog import REPORTS, UNDATED
 from bidtobill.formats.nyiso.findings import findings
 from bidtobill.formats.nyiso.published import Published, spans
 from bidtobill.formats.nyiso.reports import TIMEZONE, Copy, read_copies
-from bidtobill.formats.nyiso.series import Series
+from bidtobill.formats.nyiso.series import Series, whole_days
 from bidtobill.market.clock import MarketDay
 from bidtobill.market.errors import BadInput, Fault
+from filelock import FileLock
+from bidtobill.formats.files import replacing
+from bidtobill.formats.nyiso.own_tables import FLEET, FUEL_PRICES, read_own
 
 _SHOWN_FILES = 5
 
 
-def import_nyiso(source: Path, case: Path, network: Path | None) -> list[str]:
+@dataclass(frozen=True)
+class Extras:
+    """What a case takes beside NYISO's reports. It keeps a copy of each for later imports."""
+
+    network: Path | None = None
+    fuel: Path | None = None
+    fleet: Path | None = None
+
+    def require_usable(self, case: Path) -> None:
+        if not Published(case).root.is_dir():
+            require_new(case)
+        if self.network is not None and not self.network.is_dir():
+            raise BadInput(Fault("the folder is missing", str(self.network)))
+        read_own(self.fuel, FUEL_PRICES)
+        read_own(self.fleet, FLEET)
+        if (self.fuel or self.fleet) and self.or_kept(case).network is None:
+            raise BadInput("fuel prices and a fleet are for a case with a network; give --network")
+
+    def or_kept(self, case: Path) -> "Extras":
+        kept = {name: Published(case).root / name for name in ("network", "fuel", "fleet")}
+        given = {name: getattr(self, name) for name in kept}
+        return Extras(**{n: given[n] or (p if p.exists() else None) for n, p in kept.items()})
+
+    def keep(self, case: Path) -> None:
+        root = Published(case).root
+        if self.network is not None and self.network.resolve() != (root / "network").resolve():
+            shutil.copytree(
+                self.network, root / "network", copy_function=shutil.copyfile, dirs_exist_ok=True
+            )
+            for folder in (root / "network", *(root / "network").rglob("*/")):
+                folder.chmod(0o755)
+        for name, path in (("fuel", self.fuel), ("fleet", self.fleet)):
+            if path is not None:
+                with replacing(root / name) as temporary:
+                    shutil.copyfile(path, temporary)
+
+
+def import_nyiso(source: Path, case: Path, extras: Extras) -> list[str]:
+    """With the case itself as the source, only its tables are made again."""
+    extras.require_usable(case)
+    is_own = source.resolve() == case.resolve() and Published(case).root.is_dir()
+    return import_copies([] if is_own else _read(source, case), case, extras)
+
+
+def import_copies(copies: list[Copy], case: Path, extras: Extras) -> list[str]:
     """Add the reports to the case, and make its tables again from all that it holds."""
-    published, kept_network = Published(case), case / "published" / "network"
-    if not published.root.is_dir():
-        require_new(case)
-    if network is not None and not network.is_dir():
-        raise BadInput(Fault("the folder is missing", str(network)))
-    notes = add_reports(published, _read(source, case))
-    series, grid = Series(case), network or (kept_network if kept_network.is_dir() else None)
-    if grid is not None and not len(series.fuel_mix):
-        raise BadInput("a case with a network needs the rtfuelmix report; import it too")
-    tables = (
-        statewide.statewide_tables(series)
-        if grid is None
-        else geography.geography_tables(series, grid)
-    )
-    tables |= {"actual_load": series.actual_load(), "weather": series.weather()}
-    if network is not None:
-        shutil.copytree(network, kept_network, copy_function=shutil.copyfile, dirs_exist_ok=True)
-        for folder in (kept_network, *kept_network.rglob("*/")):
-            folder.chmod(0o755)
-    for name, rows in tables.items():
-        _write(case, name, rows)
-    days = {name: _days(rows) for name, rows in tables.items()}
-    _write_config(case, published, grid is not None, days)
-    assumptions = statewide.ASSUMPTIONS if grid is None else geography.ASSUMPTIONS
+    published, using = Published(case), extras.or_kept(case)
+    published.root.mkdir(parents=True, exist_ok=True)
+    with FileLock(published.root / ".lock"):
+        notes, series = _add_reports(published, copies), Series(case)
+        if using.network is None:
+            tables, assumptions = statewide.statewide_tables(series)
+        elif not published.has("rtfuelmix"):
+            raise BadInput("a case with a network needs the rtfuelmix report; import it too")
+        else:
+            own = read_own(using.fleet, FLEET), read_own(using.fuel, FUEL_PRICES)
+            tables, assumptions = geography.geography_tables(series, using.network, *own)
+        tables |= {"actual_load": series.actual_load(), "weather": series.weather()}
+        extras.keep(case)
+        for name, rows in tables.items():
+            notes += _write(case, name, rows)
+        days = {
+            name: whole_days(rows["interval_start"]) if "interval_start" in rows and len(rows) else set()
+            for name, rows in tables.items()
+        }
+        _write_config(case, published, using.network is not None, days)
     return [*notes, *_coverage(days), *(assumptions if days.get("offers") else ())]
 
 
@@ -72,7 +116,7 @@ def _download_number(path: Path) -> int:
     return int(found[1]) if found else 0
 
 
-def add_reports(published: Published, copies: list[Copy]) -> list[str]:
+def _add_reports(published: Published, copies: list[Copy]) -> list[str]:
     """Of two whole copies of a day, the later in the list is kept."""
     notes = []
     for report in sorted({copy.report for copy in copies if copy.report and len(copy.rows)}):
@@ -94,26 +138,30 @@ def _some(labels: list[str]) -> str:
     return f"{len(names)} file(s), such as {', '.join(names[:_SHOWN_FILES])}"
 
 
-def _write(case: Path, name: str, rows: pd.DataFrame) -> None:
+def _write(case: Path, name: str, rows: pd.DataFrame) -> list[str]:
     """Timed rows go in a file for each year. Files that a person has added are left alone."""
     if "interval_start" not in rows:
-        if len(rows):
-            write_csv(case / f"{name}.csv", rows)
-        return
+        return _write_standing(case, f"{name}.csv", rows) if len(rows) else []
     year = rows["interval_start"].dt.tz_convert(TIMEZONE).dt.year if len(rows) else pd.Series()
-    if year.isna().any():
-        write_csv(case / name / "nyiso.csv", rows[year.isna()].drop(columns="interval_start"))
+    outdated = set((case / name).glob("nyiso-????.parquet"))
     for number, own in rows.groupby(year) if len(rows) else ():
-        write_series(case / name / f"nyiso-{number:.0f}.parquet", own, TIMEZONE)
+        write_series(path := case / name / f"nyiso-{number:.0f}.parquet", own, TIMEZONE)
+        outdated.discard(path)
+    for path in outdated:
+        path.unlink()
+    standing = rows[year.isna()].drop(columns="interval_start") if year.isna().any() else None
+    return [] if standing is None else _write_standing(case, f"{name}/nyiso.csv", standing)
 
 
-def _days(rows: pd.DataFrame) -> set[date]:
-    """The days that the rows cover in every hour."""
-    if "interval_start" not in rows or not len(rows):
-        return set()
-    hours = pd.DatetimeIndex(rows["interval_start"].dropna().unique()).floor("h").unique()
-    counts = pd.Series(hours.tz_convert(TIMEZONE).date).value_counts()
-    return {day for day, count in counts.items() if count == len(MarketDay(day, TIMEZONE).hours)}
+def _write_standing(case: Path, file: str, rows: pd.DataFrame) -> list[str]:
+    """A table that a person has edited since the last import stays as they left it."""
+    path, ours = case / file, Published(case).root / "tables" / file
+    is_edited = path.exists() and ours.exists() and path.read_bytes() != ours.read_bytes()
+    if is_edited:
+        return [f"{file} has been edited, and is kept. Delete it to have it made again."]
+    write_csv(path, rows)
+    write_csv(ours, rows)
+    return []
 
 
 def _coverage(days: dict[str, set[date]]) -> list[str]:
@@ -123,8 +171,8 @@ def _coverage(days: dict[str, set[date]]) -> list[str]:
     notes += [f"Runs day-ahead only: {spans(cleared - settled)}."] if cleared - settled else []
     if not cleared:
         notes.append(
-            "No day can be run: that takes zonalBidLoad, ExternalLimitsFlows, and genbids or a "
-            "network."
+            "No day can be run: that takes zonalBidLoad, ExternalLimitsFlows, and rtfuelmix or "
+            "genbids."
         )
     if days["actual_load"]:
         notes.append(f"Load for `backtest`: {spans(days['actual_load'])}.")

@@ -11,18 +11,15 @@ from bidtobill.formats.nyiso.names import ZONES
 from bidtobill.formats.nyiso.published import Published, spans
 from bidtobill.formats.nyiso.reports import TIMEZONE, Copy
 from bidtobill.formats.nyiso.series import REPEATED_SCHEDULES, SCHEDULES
+from bidtobill.formats.nyiso.supply_curve import AS_THEY_RAN
 from bidtobill.market.clock import MarketDay, days_between
 
 _SHOWN = 5
 _HOUR = pd.Timedelta(hours=1)
 _LOADS = ("pal", "palIntegrated", "zonalBidLoad")
-_FUELS = (
-    "Dual Fuel", "Natural Gas", "Other Fossil Fuels",
-    "Nuclear", "Hydro", "Wind", "Other Renewables",
-)  # fmt: skip
 _KNOWN = {
     "ExternalLimitsFlows": {*SCHEDULES, *REPEATED_SCHEDULES, *INTERFACES.values()},
-    "rtfuelmix": set(_FUELS),
+    "rtfuelmix": {"Dual Fuel", "Natural Gas", "Other Fossil Fuels", *AS_THEY_RAN},
     **{report: {*ZONES, "NYISO", "NYCA"} for report in _LOADS},
 }
 _FROM_EARLIER = " Within the report's span, up to three days are filled from earlier hours."

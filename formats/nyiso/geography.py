@@ -1,4 +1,4 @@
-"""The reduced New York grid of NYgrid, with cost-based offers and the published limits."""
+"""The reduced New York grid of NYgrid, with estimated offers and the published limits."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -10,17 +10,16 @@ from bidtobill.formats.case.sheets import read_sheet
 from bidtobill.formats.nyiso.names import ZONE_OF_LETTER
 from bidtobill.formats.nyiso.reports import TIMEZONE
 from bidtobill.formats.nyiso.series import Series, long
+from bidtobill.formats.nyiso.supply_curve import AS_THEY_RAN, inferred_curves
+from bidtobill.formats.nyiso.thermal import Reader, Replay, thermal_tables
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.schema import Tables, stacked
 
-Reader = Callable[[str], pd.DataFrame]
 REFERENCE_BUS = "43"
 # Calibrated against published prices, on days of February, March, May and December 2019.
-GAS_PRICE_FACTOR = 0.9
 HYDRO_PRICE = 10.0
 RESISTANCE_FACTOR = 0.3
 LOSS_FACTOR = 0.015
-_LEAST_HEAT_RATE = 6.5
 _PROXY_BUSES = {
     "H Q": {"48": 1},
     "HQ_CHPE": {"82": 1},
@@ -47,29 +46,33 @@ INTERFACES = {
     11: "INTO LONG ISLAND",
 }
 _NO_LIMIT_MW = 9999
-_COMMITTED = {"Combined Cycle": "CC", "Steam Turbine": "ST"}
-_OIL = {"Fuel Oil 2": "FO2", "Kerosene": "FO2", "Fuel Oil 6": "FO6"}
 ASSUMPTIONS = (
     "The grid is NYgrid's, without its external buses. Only interfaces bind.",
-    "Offers are heat rate times the week's fuel price. Steam units burn gas or oil, whichever is "
-    "cheaper.",
+    "Steam units burn gas or oil, whichever is cheaper.",
     "Turbines and engines are flexible from zero, at their full-load heat rate.",
     "Nuclear, hydro, wind and other renewables offer what they really gave, spread by capacity.",
     "Bid load, virtuals and interchange are the published amounts. No reserve is required.",
 )
 
 
-def geography_tables(series: Series, folder: Path) -> Tables:
+def geography_tables(
+    series: Series, folder: Path, fleet: pd.DataFrame, fuel: pd.DataFrame
+) -> tuple[Tables, list[str]]:
+    """The case's tables, and notes on what the offers follow."""
+
     def read(name: str) -> pd.DataFrame:
         if not (folder / name).is_file():
             raise BadInput(Fault("the file is missing", str(folder / name)))
         cells = read_sheet(folder / name, str(folder / name), ()).cells
         return cells.loc[:, ~cells.columns.duplicated()].apply(_numeric).reset_index(drop=True)
 
+    hours = series.replay_hours
+    days = sorted(set(hours.tz_convert(TIMEZONE).date))
+    replay = Replay(hours, inferred_curves(series, days, LOSS_FACTOR), fleet, fuel)
     try:
         network = _network(series, read)
-        thermal, offers = _thermal(series, read)
-        others, their_offers = _as_they_ran(series, read)
+        others, their_offers = _as_they_ran(series, read, replay)
+        thermal, offers, notes = thermal_tables(replay, read, others["generator"])
     except (KeyError, TypeError, ValueError) as error:
         raise BadInput(
             Fault(f"these are not NYgrid's files as expected: {error}", str(folder))
@@ -79,7 +82,7 @@ def geography_tables(series: Series, folder: Path) -> Tables:
         "offers": stacked([offers, their_offers]),
         "load_bids": series.load_bids(LOSS_FACTOR),
         "transactions": series.transactions(0.0),
-    }
+    }, [*notes, *ASSUMPTIONS]
 
 
 def _numeric(cells: pd.Series) -> pd.Series:
@@ -137,78 +140,9 @@ def _network(series: Series, read: Reader) -> Tables:
     }
 
 
-def _thermal(series: Series, read: Reader) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Run times and start-up costs are the medians of each type in NYgrid's 2018 fleet."""
-    units, fleet = read("config/thermal_config.csv"), read("grid/gen_prop.csv")
-    fleet["start_per_mw"] = read("grid/gencost_prop.csv")["STARTUP"] / fleet["PMAX"]
-    fleet["least"] = fleet["PMIN"] / fleet["PMAX"]
-    typical = fleet.groupby("UNIT_TYPE")[
-        ["MIN_UP_TIME", "MIN_DOWN_TIME", "start_per_mw", "least"]
-    ].median()
-    typical = typical.reindex(units["UnitType"].map(_COMMITTED)).set_axis(units.index)
-    most, is_committed = units["Pmax"], typical["least"].notna()
-    least = (typical["least"] * most).fillna(0).round(1)
-    average = np.maximum(units["HeatRateLM_1"] + units["HeatRateLM_0"] / most, _LEAST_HEAT_RATE)
-    slope = (
-        units["HeatRateLM_1"]
-        .clip(_LEAST_HEAT_RATE)
-        .clip(upper=average)
-        .where(is_committed, average)
-    )
-    generators = pd.DataFrame(
-        {
-            "generator": units["Name"].str.split().str.join(" "),
-            "participant": "THERMAL " + units["Zone"].map(ZONE_OF_LETTER),
-            "bus": units["BusId"],
-            "fuel": units["FuelType"].str.lower(),
-            "ramp_mw_per_min": np.ceil(np.maximum(units["maxRampAgc"], most / 100) * 5).where(
-                is_committed
-            )
-            / 5,
-            "min_run_h": typical["MIN_UP_TIME"],
-            "min_down_h": typical["MIN_DOWN_TIME"],
-        }
-    )
-    weeks, hours = read("fuelPriceWeekly_2019.csv"), series.fuel_mix.index
-    begins = pd.DatetimeIndex(pd.to_datetime(weeks["TimeStamp"])).tz_localize(TIMEZONE)
-    hours = hours[(hours >= begins[0]) & (hours < begins[-1] + pd.Timedelta(days=7))]
-    fuel = _fuel_prices(units, weeks)[begins.searchsorted(hours, "right") - 1]
-    standing = pd.DataFrame(
-        {
-            "generator": generators["generator"],
-            "uol_mw": most,
-            "min_gen_mw": least,
-            "mw_1": most,
-            "startup_cost": (typical["start_per_mw"] * most).round(),
-        }
-    )
-    at_least = (average * most - slope * (most - least)).to_numpy() * is_committed.to_numpy()
-    offers = standing.take(np.tile(units.index, len(hours))).assign(
-        interval_start=hours.repeat(len(units)),
-        min_gen_cost=(fuel * at_least).round(2).ravel(),
-        price_1=(fuel * slope.to_numpy()).round(2).ravel(),
-    )
-    return generators, offers
-
-
-def _fuel_prices(units: pd.DataFrame, weeks: pd.DataFrame) -> np.ndarray:
-    """`[week, unit]`, in $/MMBtu."""
-    prices = []
-    for zone, kind, fuel in zip(units["Zone"], units["UnitType"], units["FuelType"], strict=True):
-        area = "A2E" if zone <= "E" else "F2I" if zone <= "I" else zone
-        gas = GAS_PRICE_FACTOR * weeks[f"NG_{area}"]
-        if fuel in _OIL:
-            oil = weeks[f"{_OIL[fuel]}_{'UPNY' if zone <= 'F' else 'DSNY'}"]
-            prices.append(
-                np.minimum(oil, gas) if kind == "Steam Turbine" and fuel == "Fuel Oil 6" else oil
-            )
-        else:
-            prices.append(weeks["coal_NY"] if fuel == "Coal" else gas)
-    return np.column_stack(prices)
-
-
-def _as_they_ran(series: Series, read: Reader) -> tuple[pd.DataFrame, pd.DataFrame]:
-    mix, sites = series.fuel_mix, read("RenewableGen.csv")
+def _as_they_ran(series: Series, read: Reader, replay: Replay) -> tuple[pd.DataFrame, pd.DataFrame]:
+    mix = series.fuel_mix.reindex(index=replay.hours, columns=AS_THEY_RAN).fillna(0)
+    sites = read("RenewableGen.csv")
     local = mix.index.tz_convert(TIMEZONE).tz_localize(None)
 
     def by_date(name: str) -> pd.DataFrame:
@@ -228,14 +162,12 @@ def _as_they_ran(series: Series, read: Reader) -> tuple[pd.DataFrame, pd.DataFra
     hydro_mw = _spread((mix["Hydro"] - river_mw).clip(0), hydro["Pmax"] * ~is_river)
     hydro_mw[:, is_river] = np.minimum(river_mw, mix["Hydro"]).to_numpy()[:, None]
     reactors = by_date("nuclearGenDaily_2019.csv")[nuclear["Name"]].fillna(1).to_numpy()
+    names = nuclear["Name"].str.removesuffix("Gen")
+    really_ran = replay.really_ran(names)
+    # A reactor that is kept past its real retirement runs flat out.
+    nuclear_mw = np.where(really_ran, _spread(mix["Nuclear"], reactors * really_ran), nuclear["Pmax"])
     kinds = [
-        (
-            "nuclear",
-            nuclear["Name"].str.removesuffix("Gen"),
-            nuclear["BusId"],
-            _spread(mix["Nuclear"], reactors),
-            -1.0,
-        ),
+        ("nuclear", names, nuclear["BusId"], nuclear_mw, -1.0),
         ("hydro", hydro["Name"], hydro["BusId"], hydro_mw, HYDRO_PRICE),
     ]
     for fuel, category, column in (
@@ -252,11 +184,11 @@ def _as_they_ran(series: Series, read: Reader) -> tuple[pd.DataFrame, pd.DataFra
                 {"generator": names, "participant": fuel.upper(), "bus": buses, "fuel": fuel}
             )
         )
-        rows = long(pd.DataFrame(mw.round(1), mix.index, names), "generator", "uol_mw")
+        rows = long(pd.DataFrame(mw.round(1), mix.index, names).where(replay.offered(names)), "generator", "uol_mw")
         offers.append(rows.assign(mw_1=rows["uol_mw"], price_1=price))
     return stacked(generators), stacked(offers)
 
 
 def _spread(total_mw: pd.Series, size: Any) -> np.ndarray:
     shares = np.atleast_2d(np.asarray(size, dtype=float))
-    return total_mw.clip(0).to_numpy()[:, None] * shares / shares.sum(axis=1, keepdims=True)
+    return total_mw.clip(0).to_numpy()[:, None] * shares / shares.sum(axis=1, keepdims=True).clip(1e-9)

@@ -1,6 +1,7 @@
 """From published reports to a case's load, weather, bids and interchange."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pandas as pd
 from bidtobill.formats.nyiso.names import ZONES
 from bidtobill.formats.nyiso.published import Published
 from bidtobill.formats.nyiso.reports import TIMEZONE
+from bidtobill.market.clock import MarketDay
 from bidtobill.market.schema import stacked
 
 # NYISO's schedules, by the proxy that they count at. HQ_IMPORT_EXPORT repeats part of HQ - NY.
@@ -70,6 +72,12 @@ class Series:
     def fuel_mix(self) -> pd.DataFrame:
         """Hourly, from stamps that end their intervals. A gap takes the same hour a day before."""
         return _without_gaps(self.wide("rtfuelmix", "h", shift=-pd.Timedelta(seconds=1)))
+
+    @cached_property
+    def replay_hours(self) -> pd.DatetimeIndex:
+        """Those of the days that the fuel mix covers whole."""
+        hours = self.fuel_mix.index
+        return hours[pd.Index(hours.tz_convert(TIMEZONE).date).isin(whole_days(hours))]
 
     @cached_property
     def interchange(self) -> pd.DataFrame:
@@ -144,6 +152,13 @@ class Series:
                 "price": comes_in.map({True: import_price, False: _CAP}),
             }
         )
+
+
+def whole_days(times: pd.Series | pd.DatetimeIndex) -> set[date]:
+    """The days that have one of these times in every hour."""
+    hours = pd.DatetimeIndex(times.dropna().unique()).floor("h").unique()
+    counts = pd.Series(hours.tz_convert(TIMEZONE).date).value_counts()
+    return {day for day, count in counts.items() if count == len(MarketDay(day, TIMEZONE).hours)}
 
 
 def long(wide: pd.DataFrame, name: str, value: str = "mw") -> pd.DataFrame:

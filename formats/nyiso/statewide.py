@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 from bidtobill.formats.nyiso.names import ZONES
+from bidtobill.formats.nyiso.reports import TIMEZONE
 from bidtobill.formats.nyiso.series import SCHEDULES, Series
+from bidtobill.formats.nyiso.stack import stack_tables
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.tables.bids import OFF_COSTS, OFF_HOURS, STEP_MW, STEP_PRICE
 
@@ -24,8 +26,11 @@ ASSUMPTIONS = (
 )
 
 
-def statewide_tables(series: Series) -> Tables:
-    """The bus of the offers carries no load. Its zone is only a place to list it."""
+def statewide_tables(series: Series) -> tuple[Tables, list[str]]:
+    """The case's tables, and notes on the days that have no real offers.
+
+    The bus of the offers carries no load. Its zone is only a place to list it.
+    """
     buses = pd.DataFrame(
         {"bus": [*ZONES, BUS], "zone": [*ZONES, "MHK VL"], "load_weight": [1] * len(ZONES) + [0]}
     )
@@ -36,9 +41,19 @@ def statewide_tables(series: Series) -> Tables:
         "load_bids": series.load_bids(LOSS_FACTOR),
         "transactions": series.transactions(-1000.0),
     }
+    real = _real_offers(series)
+    starts = real["offers"]["interval_start"].drop_duplicates() if real else None
+    covered = set() if starts is None else set(starts.dt.tz_convert(TIMEZONE).dt.date)
+    estimated, notes = stack_tables(series, covered, BUS, LOSS_FACTOR)
+    for name in real.keys() | estimated.keys():
+        tables[name] = stacked([own[name] for own in (real, estimated) if own])
+    return tables, [*notes, *(ASSUMPTIONS if real else ())]
+
+
+def _real_offers(series: Series) -> Tables:
     bids, commitment = series.report("biddata_genbids"), series.report("biddata_ucdata")
     if not len(bids):
-        return tables
+        return {}
     names = pd.Index(sorted(bids["name"].unique()), name="generator")
     columns = ["min_run_h", "min_down_h", "max_stops_per_day", "notice_h", *OFF_HOURS, *OFF_COSTS]
     typical = pd.DataFrame(np.nan, names, columns)
@@ -49,7 +64,7 @@ def statewide_tables(series: Series) -> Tables:
         bus=BUS,
         startup_min=60 * typical["notice_h"],
     )
-    return tables | {"generators": generators.reset_index(), "offers": _offers(bids, typical)}
+    return {"generators": generators.reset_index(), "offers": _offers(bids, typical)}
 
 
 def _offers(bids: pd.DataFrame, typical: pd.DataFrame) -> pd.DataFrame:
