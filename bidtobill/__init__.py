@@ -17,7 +17,7 @@ from bidtobill.verbs.cases import check, import_rts_gmlc, init, submit
 from bidtobill.verbs.demo import demo
 from bidtobill.verbs.networks import import_matpower
 from bidtobill.verbs.query import sql
-from bidtobill.verbs.replaying import backtest, import_nyiso, score, shadow
+from bidtobill.verbs.replaying import backtest, fetch_nyiso, import_nyiso, score, shadow
 from bidtobill.verbs.running import definitions, run, status, ui
 from bidtobill.verbs.versions import history, prune
 from bidtobill.web.verbs import serve, user_add
@@ -34,6 +34,7 @@ __all__ = [
     "explain_bill",
     "explain_price",
     "explain_unit",
+    "fetch_nyiso",
     "history",
     "import_matpower",
     "import_nyiso",

@@ -4,6 +4,7 @@ import warnings
 
 import dagster as dg
 from bidtobill.assets.timeline import TIMELINE
+from bidtobill.pipelines.fetching import fetching
 from bidtobill.pipelines.graph.daily import Progress, daily_assets
 from bidtobill.pipelines.graph.monthly import invoice_assets
 from bidtobill.pipelines.graph.site import LakeReader, Site
@@ -17,7 +18,7 @@ def definitions(site: Site, progress: Progress = lambda step, share: None) -> dg
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dg.BetaWarning)
         named, (live_job, live_schedule) = jobs(site), live(site)
-        return dg.Definitions(
+        market = dg.Definitions(
             assets=[
                 *(daily_assets(step, site, progress) for step in TIMELINE),
                 invoice_assets(site),
@@ -27,3 +28,4 @@ def definitions(site: Site, progress: Progress = lambda step, share: None) -> dg
             sensors=[catch_up(site, named)],
             resources={site.reader_key: LakeReader(site)},
         )
+        return dg.Definitions.merge(market, fetching(site))

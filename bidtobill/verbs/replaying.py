@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,14 +15,56 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def import_nyiso(source: Folder, case: Folder, network: Folder | None = None) -> pd.DataFrame:
+def import_nyiso(
+    source: Folder,
+    case: Folder,
+    network: Folder | None = None,
+    *,
+    fuel: Folder | None = None,
+    fleet: Folder | None = None,
+) -> pd.DataFrame:
     """Add NYISO's reports to a new or imported case. Returns notes on what it found and assumed."""
     import pandas as pd
 
     from bidtobill.formats.importers import nyiso
 
-    grid = None if network is None else Path(network)
-    return pd.DataFrame({"note": nyiso.import_nyiso(Path(source), Path(case), grid)})
+    extras = nyiso.Extras(
+        *(None if path is None else Path(path) for path in (network, fuel, fleet))
+    )
+    return pd.DataFrame({"note": nyiso.import_nyiso(Path(source), Path(case), extras)})
+
+
+def fetch_nyiso(
+    case: Folder,
+    first: Day,
+    last: Day,
+    *,
+    source: str | None = None,
+    network: Folder | None = None,
+    fuel: Folder | None = None,
+    fleet: Folder | None = None,
+    generators: bool = False,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Download what these days need, and import it. Returns notes, with what could not be had.
+
+    `source` stands in for NYISO's `.../public/csv`. `generators` adds prices at generator buses.
+    """
+    import pandas as pd
+
+    from bidtobill.formats.importers import nyiso, nyiso_site
+
+    def say(line: str) -> None:
+        if progress:
+            with suppress(OSError):
+                print(line, file=sys.stderr)
+
+    extras = nyiso.Extras(
+        *(None if path is None else Path(path) for path in (network, fuel, fleet))
+    )
+    span = as_span(first, last)
+    fetched = nyiso_site.fetch_nyiso(Path(case), span, source, extras, generators, say)
+    return pd.DataFrame({"note": fetched.notes})
 
 
 def backtest(case: Folder, first: Day, last: Day, out: Folder | None = None) -> pd.DataFrame:

@@ -10,17 +10,16 @@ from pathlib import Path
 import pandas as pd
 from bidtobill.formats.case.config import config_file
 from bidtobill.formats.case.write import require_new, write_config, write_csv, write_series
+from bidtobill.formats.files import replacing
 from bidtobill.formats.nyiso import geography, statewide
 from bidtobill.formats.nyiso.catalog import REPORTS, UNDATED
 from bidtobill.formats.nyiso.findings import findings
+from bidtobill.formats.nyiso.own_tables import FLEET, FUEL_PRICES, read_own
 from bidtobill.formats.nyiso.published import Published, spans
 from bidtobill.formats.nyiso.reports import TIMEZONE, Copy, read_copies
 from bidtobill.formats.nyiso.series import Series, whole_days
-from bidtobill.market.clock import MarketDay
 from bidtobill.market.errors import BadInput, Fault
 from filelock import FileLock
-from bidtobill.formats.files import replacing
-from bidtobill.formats.nyiso.own_tables import FLEET, FUEL_PRICES, read_own
 
 _SHOWN_FILES = 5
 
@@ -87,7 +86,9 @@ def import_copies(copies: list[Copy], case: Path, extras: Extras) -> list[str]:
         for name, rows in tables.items():
             notes += _write(case, name, rows)
         days = {
-            name: whole_days(rows["interval_start"]) if "interval_start" in rows and len(rows) else set()
+            name: whole_days(rows["interval_start"])
+            if "interval_start" in rows and len(rows)
+            else set()
             for name, rows in tables.items()
         }
         _write_config(case, published, using.network is not None, days)

@@ -138,7 +138,9 @@ def fetch_nyiso(
     through = max(before.through, reached) if before else reached
     with replacing(Subscription.file(case)) as temporary:
         temporary.write_text(tomli_w.dumps(asdict(Subscription(source, through, generators))))
-    return Fetched([f"Downloaded {site.downloaded} file(s).", *failed, *notes, *said], site.failures)
+    return Fetched(
+        [f"Downloaded {site.downloaded} file(s).", *failed, *notes, *said], site.failures
+    )
 
 
 def _month(site: Downloads, report: str, days: list[date], first: date) -> list[Copy]:

@@ -78,7 +78,7 @@ class Downloads:
     ) -> list[Copy]:
         """The report's rows in the file; none if the site lacks it, or after a failure.
 
-        A cached file is not asked for again if it is whole, and was fetched on `final_from` or later.
+        A whole file that was cached on `final_from` or later is not asked for again.
         """
         path = self.cache / name
         note = path.with_name(f"{path.name}.json")
@@ -129,7 +129,9 @@ class Downloads:
                 return [], known
             if status in (408, 429) or status >= 500:
                 wait = answer.headers.get("retry-after", "")
-                raise _Unsound(f"the server answered {status}", int(wait) if wait.isdecimal() else 0)
+                raise _Unsound(
+                    f"the server answered {status}", int(wait) if wait.isdecimal() else 0
+                )
             if status != 200:
                 raise _Refused(f"the server answered {status}")
             # The reader goes by a file's name where two reports have one header.

@@ -1,6 +1,5 @@
 """The reduced New York grid of NYgrid, with estimated offers and the published limits."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -165,7 +164,9 @@ def _as_they_ran(series: Series, read: Reader, replay: Replay) -> tuple[pd.DataF
     names = nuclear["Name"].str.removesuffix("Gen")
     really_ran = replay.really_ran(names)
     # A reactor that is kept past its real retirement runs flat out.
-    nuclear_mw = np.where(really_ran, _spread(mix["Nuclear"], reactors * really_ran), nuclear["Pmax"])
+    nuclear_mw = np.where(
+        really_ran, _spread(mix["Nuclear"], reactors * really_ran), nuclear["Pmax"]
+    )
     kinds = [
         ("nuclear", names, nuclear["BusId"], nuclear_mw, -1.0),
         ("hydro", hydro["Name"], hydro["BusId"], hydro_mw, HYDRO_PRICE),
@@ -184,11 +185,17 @@ def _as_they_ran(series: Series, read: Reader, replay: Replay) -> tuple[pd.DataF
                 {"generator": names, "participant": fuel.upper(), "bus": buses, "fuel": fuel}
             )
         )
-        rows = long(pd.DataFrame(mw.round(1), mix.index, names).where(replay.offered(names)), "generator", "uol_mw")
+        rows = long(
+            pd.DataFrame(mw.round(1), mix.index, names).where(replay.offered(names)),
+            "generator",
+            "uol_mw",
+        )
         offers.append(rows.assign(mw_1=rows["uol_mw"], price_1=price))
     return stacked(generators), stacked(offers)
 
 
 def _spread(total_mw: pd.Series, size: Any) -> np.ndarray:
     shares = np.atleast_2d(np.asarray(size, dtype=float))
-    return total_mw.clip(0).to_numpy()[:, None] * shares / shares.sum(axis=1, keepdims=True).clip(1e-9)
+    return (
+        total_mw.clip(0).to_numpy()[:, None] * shares / shares.sum(axis=1, keepdims=True).clip(1e-9)
+    )

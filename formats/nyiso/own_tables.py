@@ -89,7 +89,11 @@ def fuel_price(rows: pd.DataFrame, fuel: str, zone: str, hours: pd.DatetimeIndex
         rows[chosen]
         .drop_duplicates("day", keep="last")
         .set_index("day")["price"]
-        .reindex(hours.tz_convert(TIMEZONE).normalize().tz_convert("UTC"), method="ffill", tolerance=_HOLDS_FOR)
+        .reindex(
+            hours.tz_convert(TIMEZONE).normalize().tz_convert("UTC"),
+            method="ffill",
+            tolerance=_HOLDS_FOR,
+        )
         for chosen in (rows["zone"].replace(ZONE_OF_LETTER) == zone, rows["zone"].isna())
     )
     return own.fillna(general).set_axis(hours)

@@ -35,7 +35,8 @@ def stack_tables(
     generators = {"generator": [*names, *mix], "participant": ["THERMAL"] * _BLOCKS + list(mix)}
     sources = {
         "the published prices of earlier days": set(curves),
-        f"an assumed ${_USUAL_PRICE:.0f}/MWh, for want of earlier damlbmp_zone": set(days) - set(curves),
+        f"an assumed ${_USUAL_PRICE:.0f}/MWh, for want of earlier damlbmp_zone": set(days)
+        - set(curves),
     }
     notes = [
         f"With no real offers and no network, one statewide stack follows {source}: {spans(on)}."

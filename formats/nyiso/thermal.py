@@ -139,8 +139,10 @@ def _units(replay: Replay, read: Reader, others: pd.Series) -> pd.DataFrame:
         *faults_at(
             own[is_new & ~is_described.all(axis=1)],
             "generator",
-            lambda row: f"there is no such unit, and a new one needs {', '.join(NEW_UNIT)}"
-            + did_you_mean(row["generator"], known),
+            lambda row: (
+                f"there is no such unit, and a new one needs {', '.join(NEW_UNIT)}"
+                + did_you_mean(row["generator"], known)
+            ),
         ),
         *faults_at(
             own[~is_new & is_described.any(axis=1)],
@@ -168,7 +170,9 @@ def _units(replay: Replay, read: Reader, others: pd.Series) -> pd.DataFrame:
         [units, pd.DataFrame(added).assign(HeatRateLM_0=0.0, maxRampAgc=0.0)], ignore_index=True
     )
     fuel = units["FuelType"].map(_FUELS).fillna("gas")
-    return units.assign(fuel=fuel, is_dual=(fuel == "heavy_oil") & (units["UnitType"] == "Steam Turbine"))
+    return units.assign(
+        fuel=fuel, is_dual=(fuel == "heavy_oil") & (units["UnitType"] == "Steam Turbine")
+    )
 
 
 def _positions_mw(units: pd.DataFrame, heat_rate: pd.Series, really_ran: np.ndarray) -> Floats:
@@ -188,8 +192,8 @@ def _fuel_prices(
 
     What that table lacks is NYgrid's, for the same week of the year.
     """
-    begins = pd.to_datetime(weeks["TimeStamp"]).dt.dayofyear.to_numpy()
-    day = replay.hours.tz_convert(TIMEZONE).dayofyear
+    begins = pd.to_datetime(weeks["TimeStamp"]).dt.day_of_year.to_numpy()
+    day = replay.hours.tz_convert(TIMEZONE).day_of_year
     weekly = weeks.iloc[(begins.searchsorted(day, "right") - 1).clip(0)].set_axis(replay.hours)
     prices, has_gas = {}, {}
     for zone, name in ZONE_OF_LETTER.items():

@@ -1,6 +1,7 @@
 """`import nyiso`, `backtest`, `score` and `shadow`."""
 
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -14,17 +15,58 @@ from bidtobill.verbs.replaying import score_chart
 
 First = Annotated[str, typer.Option("--from", metavar="YYYY-MM-DD", help="The first day.")]
 Last = Annotated[str, typer.Option("--to", metavar="YYYY-MM-DD", help="The last day.")]
+Network = Annotated[Path | None, typer.Option(metavar="DIR", help="NYgrid's files.")]
+Fuel = Annotated[Path | None, typer.Option(metavar="FILE", help="Daily fuel prices.")]
+Fleet = Annotated[Path | None, typer.Option(metavar="FILE", help="Units that enter or retire.")]
+
+fetchers = typer.Typer(help="Download public data into a case.", no_args_is_help=True)
+app.add_typer(fetchers, name="fetch")
 
 
 @importers.command("nyiso")
 def import_nyiso(
     source: Annotated[Path, typer.Argument(metavar="SRC", help="A folder of NYISO's reports.")],
     case: CaseFolder,
-    network: Annotated[Path | None, typer.Option(metavar="DIR", help="NYgrid's files.")] = None,
+    network: Network = None,
+    fuel: Fuel = None,
+    fleet: Fleet = None,
 ) -> None:
     """Import NYISO's public reports, or add more of them."""
-    notes = bidtobill.import_nyiso(source, case, network)
-    print("\n".join([f"Wrote {case}.", *(f"- {note}" for note in notes["note"])]))
+    _say(case, bidtobill.import_nyiso(source, case, network, fuel=fuel, fleet=fleet)["note"])
+
+
+@fetchers.command("nyiso")
+def fetch_nyiso(
+    case: CaseFolder,
+    first: First,
+    last: Last,
+    source: Annotated[
+        str | None, typer.Option(metavar="URL", help="Stands in for NYISO's .../public/csv.")
+    ] = None,
+    network: Network = None,
+    fuel: Fuel = None,
+    fleet: Fleet = None,
+    generators: Annotated[
+        bool, typer.Option("--generators", help="Also fetch the prices at generator buses.")
+    ] = False,
+) -> None:
+    """Download NYISO's public reports for these days, and import them."""
+    notes = bidtobill.fetch_nyiso(
+        case,
+        first,
+        last,
+        source=source,
+        network=network,
+        fuel=fuel,
+        fleet=fleet,
+        generators=generators,
+        progress=True,
+    )
+    _say(case, notes["note"])
+
+
+def _say(case: Path, notes: Iterable[str]) -> None:
+    print("\n".join([f"Wrote {case}.", *(f"- {note}" for note in notes)]))
 
 
 @app.command()
