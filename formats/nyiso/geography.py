@@ -19,6 +19,8 @@ REFERENCE_BUS = "43"
 HYDRO_PRICE = 10.0
 RESISTANCE_FACTOR = 0.3
 LOSS_FACTOR = 0.015
+# Thermal units also serve the losses that the grid adds to that.
+_NEED_FACTOR = 0.055
 _PROXY_BUSES = {
     "H Q": {"48": 1},
     "HQ_CHPE": {"82": 1},
@@ -67,7 +69,7 @@ def geography_tables(
 
     hours = series.replay_hours
     days = sorted(set(hours.tz_convert(TIMEZONE).date))
-    replay = Replay(hours, inferred_curves(series, days, LOSS_FACTOR), fleet, fuel)
+    replay = Replay(hours, inferred_curves(series, days, _NEED_FACTOR), fleet, fuel)
     try:
         network = _network(series, read)
         others, their_offers = _as_they_ran(series, read, replay)

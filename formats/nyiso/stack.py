@@ -26,9 +26,12 @@ def stack_tables(
     days = hours.tz_convert(TIMEZONE).date
     curves = inferred_curves(series, sorted(set(days)), loss_factor)
     usual, middle_mw = usual_curve(_USUAL_PRICE, _USUAL_MW), (np.arange(_BLOCKS) + 0.5) * _BLOCK_MW
-    prices = {day: curves.get(day, usual).price([STATE], middle_mw).round(2) for day in set(days)}
+    prices = [
+        curves.get(day, usual).price(hours[days == day], [STATE], middle_mw).round(2)
+        for day in sorted(set(days))
+    ]
     names = [f"THERMAL {n + 1:02}" for n in range(_BLOCKS)]
-    blocks = long(pd.DataFrame([prices[day] for day in days], hours, names), "generator", "price_1")
+    blocks = long(pd.DataFrame(np.vstack(prices), hours, names), "generator", "price_1")
     mix = series.fuel_mix.reindex(index=hours, columns=AS_THEY_RAN).rename(columns=str.upper)
     as_ran = long(mix.clip(0).round(1), "generator", "uol_mw")
     offers = stacked([blocks.assign(uol_mw=_BLOCK_MW), as_ran.assign(price_1=0.0)])

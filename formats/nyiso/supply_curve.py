@@ -16,8 +16,10 @@ AREAS = {"A2E": "ABCDE", "F2I": "FGHI", "J": "J", "K": "K"}
 STATE = "state"
 AS_THEY_RAN = ("Nuclear", "Hydro", "Wind", "Other Renewables")
 # These were chosen on February, March, May and December 2019.
-_LEVEL_HALF_LIFE_DAYS = 1.0
-_SLOPE_HALF_LIFE_DAYS = 5.0
+_HALF_LIFE_DAYS = 5.0
+_LATEST_DAY_SHARE = 0.75
+# The rest of a day's swing is put down to the hour of the clock.
+_SLOPE_SHARE = 0.75
 _USUAL_SLOPE, _STEEPEST = 0.07, 0.2
 _LEAST_PRICE = 2.0
 _DEAREST = 900.0
@@ -25,19 +27,20 @@ _DEAREST = 900.0
 
 @dataclass(frozen=True)
 class Curve:
-    """An area's price is its `level` x exp(`slope` x the GW of thermal supply past `pivot_gw`)."""
+    """A price is `level` x exp(`slope` x GW of thermal supply), with a level by hour and area."""
 
-    level: dict[str, float]
+    level: pd.DataFrame
     slope: float
-    pivot_gw: float
 
-    def price(self, areas: list[str], position_mw: Floats) -> Floats:
-        level = np.array([self.level[area] for area in areas])
-        return (level * np.exp(self.slope * (position_mw / 1000 - self.pivot_gw))).clip(0, _DEAREST)
+    def price(self, hours: pd.DatetimeIndex, areas: list[str], position_mw: Floats) -> Floats:
+        """`[hour, unit]`, for units in these areas and at these places in the merit order."""
+        level = self.level.loc[hours.tz_convert(TIMEZONE).hour, areas].to_numpy()
+        return (level * np.exp(self.slope * position_mw / 1000)).clip(0, _DEAREST)
 
 
 def usual_curve(price: float, at_mw: float) -> Curve:
-    return Curve(dict.fromkeys([*AREAS, STATE], price), _USUAL_SLOPE, at_mw / 1000)
+    level = price * np.exp(-_USUAL_SLOPE * at_mw / 1000)
+    return Curve(pd.DataFrame(level, range(24), [*AREAS, STATE]), _USUAL_SLOPE)
 
 
 def inferred_curves(series: Series, days: list[date], loss_factor: float) -> dict[date, Curve]:
@@ -60,26 +63,30 @@ def inferred_curves(series: Series, days: list[date], loss_factor: float) -> dic
             gw = need_gw.reindex(logs.index[earlier]).to_numpy()
             gw = np.where(np.isnan(gw), by_clock.fillna(need_gw[own].mean()), gw)
             age = np.array([(day - other).days for other in priced_on[earlier]])
-            curves[day] = _fitted(logs[earlier], gw, age)
+            curves[day] = _fitted(logs[earlier].set_axis(priced[earlier].hour), gw, age)
     return curves
 
 
 def _fitted(logs: pd.DataFrame, gw: Floats, age_days: np.ndarray) -> Curve:
-    """The slope comes from the swings within each day, so that fuel's moves do not tilt it."""
+    """`logs` is by hour of the clock and area.
+
+    The slope comes from the swings within each day, so that fuel's moves do not tilt it.
+    """
     points = pd.DataFrame({"gw": gw, "log": logs[STATE].to_numpy()})
     swing = points - points.groupby(age_days).transform("mean")
-    weight = 0.5 ** (age_days / _SLOPE_HALF_LIFE_DAYS)
+    weight = 0.5 ** (age_days / _HALF_LIFE_DAYS)
     # One hour that swings by a GW at the usual slope keeps the fit defined.
     slope = ((weight * swing["gw"] * swing["log"]).sum() + _USUAL_SLOPE) / (
         (weight * swing["gw"] ** 2).sum() + 1
     )
-    weight = 0.5 ** (age_days / _LEVEL_HALF_LIFE_DAYS)
-    level = np.exp(np.average(logs, axis=0, weights=weight))
-    return Curve(
-        dict(zip(logs.columns, level, strict=True)),
-        float(np.clip(slope, _USUAL_SLOPE / 10, _STEEPEST)),
-        float(np.average(gw, weights=weight)),
-    )
+    slope = float(np.clip(_SLOPE_SHARE * slope, _USUAL_SLOPE / 10, _STEEPEST))
+    levels = logs.sub(slope * gw, axis=0)
+    daily = levels.groupby(age_days).transform("mean")
+    shape = (levels - daily).mul(weight, axis=0).groupby(level=0).sum()
+    shape = shape.div(pd.Series(weight, logs.index).groupby(level=0).sum(), axis=0)
+    latest, usual = levels[age_days == age_days.min()].mean(), np.average(levels, 0, weight)
+    level = _LATEST_DAY_SHARE * latest + (1 - _LATEST_DAY_SHARE) * usual
+    return Curve(np.exp(shape.reindex(range(24), fill_value=0) + level), slope)
 
 
 def _thermal_need_mw(series: Series, loss_factor: float) -> pd.Series:

@@ -30,6 +30,8 @@ _COMMITTED = {"Combined Cycle": "CC", "Steam Turbine": "ST"}
 _FUELS = {"Fuel Oil 2": "oil", "Kerosene": "oil", "Fuel Oil 6": "heavy_oil", "Coal": "coal"}
 _FUEL_TYPES = {fuel: name for name, fuel in reversed(_FUELS.items())} | {"gas": "Natural Gas"}
 _AREA_OF = {zone: area for area, zones in AREAS.items() for zone in zones}
+# Of the state's thermal output; assumed.
+_SHARES = {"A2E": 0.14, "F2I": 0.32, "J": 0.37, "K": 0.17}
 # $/MMBtu. They only put the units in order, for an inferred curve.
 _USUAL_FUEL = {"gas": 3.0, "coal": 3.1, "heavy_oil": 13.0, "oil": 18.0}
 
@@ -96,11 +98,11 @@ def thermal_tables(
     price, min_gen_cost = fuel * slope.to_numpy(), fuel * at_least.to_numpy()
     days, really_ran = replay.days, replay.really_ran(units["Name"])
     given = set(days[is_given])
+    areas, is_inferred = list(units["Zone"].map(_AREA_OF)), np.zeros(len(days), dtype=bool)
     for day in replay.curves.keys() - given:
-        own = days == day
+        is_inferred |= (own := days == day)
         position_mw = _positions_mw(units, average, really_ran[own][0])
-        price[own] = replay.curves[day].price(list(units["Zone"].map(_AREA_OF)), position_mw)
-        min_gen_cost[own] = price[own] * least.to_numpy()
+        price[own] = replay.curves[day].price(replay.hours[own], areas, position_mw)
     standing = pd.DataFrame(
         {
             "generator": units["Name"],
@@ -115,6 +117,8 @@ def thermal_tables(
         min_gen_cost=min_gen_cost.round(2).ravel(),
         price_1=price.round(2).ravel(),
     )
+    # Published prices already bear what commitment costs, so an inferred offer is all in its price.
+    offers.loc[is_inferred.repeat(len(units)), ["min_gen_mw", "min_gen_cost", "startup_cost"]] = 0.0
     sources = {
         "the table of fuel prices": given,
         "the published prices of earlier days": replay.curves.keys() - given,
@@ -176,13 +180,15 @@ def _units(replay: Replay, read: Reader, others: pd.Series) -> pd.DataFrame:
 
 
 def _positions_mw(units: pd.DataFrame, heat_rate: pd.Series, really_ran: np.ndarray) -> Floats:
-    """The middle of each unit in the real fleet's merit order.
+    """The state's thermal output at which each unit is half loaded, if its area keeps its share.
 
-    A what-if moves no other unit's place, or the curve would undo it.
+    Each area has its own merit order, in the real fleet. A what-if moves no other unit's
+    place, or the curve would undo it.
     """
     cost = heat_rate * units["fuel"].mask(units["is_dual"], "gas").map(_USUAL_FUEL)
     mw = (units["Pmax"] * really_ran)[cost.sort_values(kind="stable").index]
-    return (mw.cumsum() - mw / 2).sort_index().to_numpy()
+    area = units["Zone"].map(_AREA_OF)
+    return ((mw.groupby(area).cumsum() - mw / 2).sort_index() / area.map(_SHARES)).to_numpy()
 
 
 def _fuel_prices(

@@ -10,7 +10,7 @@ from bidtobill.formats.nyiso.supply_curve import STATE, inferred_curves
 from pytest import approx
 
 import bidtobill
-from tests.nyiso_files import saved, whole_day
+from tests.nyiso_files import saved, stamps, whole_day
 from tests.support import real_data
 
 DAYS = ("2026-07-13", "2026-07-14", "2026-07-15")
@@ -37,7 +37,9 @@ def test_the_curve_recovers_the_level_and_the_slope(tmp_path):
     case, _ = imported(tmp_path)
     curve = inferred_curves(Series(case), [date(2026, 7, 15)], 0)[date(2026, 7, 15)]
     # Load of 13,200 and 16,500 MW, less 6,400 MW as it ran and 1,000 MW of imports.
-    assert curve.price([STATE], np.array([5800, 9100])) == approx([30, 45], rel=0.01)
+    prices = curve.price(stamps(DAYS[2])[[3, 12]], [STATE], np.array([5800, 9100]))
+    assert prices.diagonal() == approx([30, 45])
+    assert curve.slope == approx(0.75 * np.log(45 / 30) / 3.3, rel=0.01)
 
 
 @pytest.mark.parametrize("grid", [False, pytest.param(True, marks=pytest.mark.slow)])
