@@ -58,7 +58,8 @@ def shadow_ledger(
     With no meter data the schedules are taken as met, and real-time prices are not needed. So is
     a reserve or regulation schedule that the meter data does not mention.
     """
-    published, parts = Published(case.path), []
+    published = Published(case.path)
+    parts: list[Lines] = []
     given = {market: _read(case, path, market) for market, path in files.items()}
     scheduled, metered = given["da"], given["rt"]
     positions = {"da": scheduled}
