@@ -86,7 +86,15 @@ def _history_hash(stored: Stored) -> str | None:
     return next(iter(stored["forecast_training"]["history_hash"]), None)
 
 
-_HISTORY = Recall("forecast_history", _learnt_from, from_case=True, unrecorded=_history_hash)
+def _unrecorded_hash(stored: Stored) -> str | None:
+    """The first release trained monthly on a short history too, so its hash is of other days."""
+    training = stored["forecast_training"]
+    week_before = pd.Timestamp(stored.key, tz="UTC") - timedelta(days=7)
+    is_outdated = (training["known_at"] < week_before) & (training["days"].max() < WHOLE_YEAR_DAYS)
+    return None if is_outdated.any() else _history_hash(stored)
+
+
+_HISTORY = Recall("forecast_history", _learnt_from, from_case=True, unrecorded=_unrecorded_hash)
 
 
 def _model(context: Context) -> Tables:
