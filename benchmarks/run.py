@@ -176,7 +176,7 @@ def service(scratch: Path) -> None:
     from benchmarks.rush import postgresql, rush
 
     counts = "Acknowledged", "Timely", "Late", "Lost", "Misplaced"
-    header("Database", *counts, "Median s", "95% within s", "Slowest s")
+    header("Database", *counts, "Median s", "95% within s", "Slowest s", "Service CPU ms a bid")
     with postgresql() as url:
         for name, database in (("SQLite", None), ("PostgreSQL", url)):
             row(name, *(f"{round(n, 2):g}" for n in astuple(rush(scratch / name, database))))

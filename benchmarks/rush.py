@@ -29,6 +29,7 @@ from tests.web.serving import EVE, local, served
 
 _CLOSE = local(f"{EVE} 05:00")
 _LIMIT_S = 300
+Answers = list[tuple[dict[str, Any], float]]
 
 
 class Client:
@@ -64,6 +65,7 @@ class Outcome:
     median_s: float
     p95_s: float
     slowest_s: float
+    cpu_ms_a_bid: float
 
 
 def rush(folder: Path, database: str | None, clients: int = 50, bids: int = 2000) -> Outcome:
@@ -74,7 +76,7 @@ def rush(folder: Path, database: str | None, clients: int = 50, bids: int = 2000
     case = SmallCase(folder).write()
     with mock.patch.dict(os.environ, {DATABASE_VARIABLE: database or ""}):
         tokens = _users(folder, clients)
-        answers = _bid(folder, tokens, bids)
+        answers, cpu_s = _bid(folder, tokens, bids)
     bidtobill.run(folder, DAY, through="day-ahead")
     kept = set(case.column("select resource from bid_validation"))
     cleared = set(case.column("select resource from da_schedules where energy_mw > 0"))
@@ -94,6 +96,7 @@ def rush(folder: Path, database: str | None, clients: int = 50, bids: int = 2000
         median_s=statistics.median(waits_s),
         p95_s=waits_s[int(0.95 * len(waits_s))],
         slowest_s=waits_s[-1],
+        cpu_ms_a_bid=1000 * cpu_s / len(rows),
     )
 
 
@@ -104,8 +107,9 @@ def _users(folder: Path, count: int) -> list[str]:
     return [secrets["token"] for secrets in added]
 
 
-def _bid(folder: Path, tokens: list[str], bids: int) -> list[tuple[dict[str, Any], float]]:
-    answers: list[tuple[dict[str, Any], float]] = []
+def _bid(folder: Path, tokens: list[str], bids: int) -> tuple[Answers, float]:
+    """Each answer with its wait, and the CPU seconds that the service spent on them."""
+    answers: Answers = []
     deadline, is_up = time.monotonic() + _LIMIT_S, threading.Event()
 
     def bid(number: int, url: str) -> None:
@@ -123,20 +127,29 @@ def _bid(folder: Path, tokens: list[str], bids: int) -> list[tuple[dict[str, Any
 
     with ThreadPoolExecutor(len(tokens)) as pool:
         with served(folder, "--clock", f"{EVE} 04:50") as first:
+            cpu_s = -_cpu_s(first.pid)
             is_up.set()
             began = time.monotonic()
             running = [pool.submit(bid, number, first.url) for number in range(len(tokens))]
             while len(answers) < bids / 3 and not all(one.done() for one in running):
                 time.sleep(0.01)
             is_up.clear()
+            cpu_s += _cpu_s(first.pid)
             first.kill()
         # The close falls about halfway through the rest.
         start = _CLOSE - pd.Timedelta(seconds=min(time.monotonic() - began, 60) / 2)
-        with served(folder, "--clock", start.isoformat(), port=urlsplit(first.url).port):
+        with served(folder, "--clock", start.isoformat(), port=urlsplit(first.url).port) as second:
+            cpu_s -= _cpu_s(second.pid)
             is_up.set()
             for one in running:
                 one.result()
-    return answers
+            cpu_s += _cpu_s(second.pid)
+    return answers, cpu_s
+
+
+def _cpu_s(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 @contextmanager

@@ -4,6 +4,7 @@ Judging fifty bids costs little more than judging one, so a rush before the clos
 """
 
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
@@ -23,6 +24,7 @@ from filelock import BaseFileLock
 
 from bidtobill.verbs.bid_book import Book
 
+_LULL_S, _LONGEST_GATHERING_S = 0.015, 0.2
 T = TypeVar("T")
 Job = Upload | Callable[[], Any]
 
@@ -62,6 +64,10 @@ class Desk:
         while True:
             with self._arrival:
                 self._arrival.wait_for(lambda: self._waiting)
+                # While more keep coming, one batch is cheaper than two.
+                until_s = time.monotonic() + _LONGEST_GATHERING_S
+                while self._arrival.wait(_LULL_S) and time.monotonic() < until_s:
+                    pass
                 jobs, lock, self._waiting = self._waiting, self._lock, {}
             try:
                 with discreetly():

@@ -25,7 +25,7 @@ from django.db.models import Q
 from bidtobill.verbs.arguments import as_moment
 
 Cells = Mapping[str, str]
-MESSAGE_KINDS = ("general", "call for bids", "SRE")
+MESSAGE_KINDS = ("general", "call for bids", "SRE", "DARU")
 _MESSAGE_LENGTH = 4000
 _NETWORK = ("requirements", "buses", "branches", "branch_outages", "events")
 _LIMITS = ["max_mw", "emergency_max_mw", "min_mw", "max_regulation_mw"]
@@ -107,27 +107,48 @@ def enter_outage(visit: Visit, cells: Cells) -> None:
     visit.require_operator()
     if bool(cells.get("generator")) == bool(cells.get("branch")):
         raise BadInput("name either a generator or a branch")
-    start, end = (as_moment(cells.get(n) or "", visit.timezone) for n in ("from", "until"))
-    if not timedelta(0) < end - start <= timedelta(days=UPLOAD_DAYS):
-        raise BadInput(f"an outage ends after it begins, and within {UPLOAD_DAYS} days")
-    if start.tz_convert(visit.timezone).minute or end.tz_convert(visit.timezone).minute:
-        raise BadInput("an outage begins and ends on the hour; for other times, enter an event")
+    hours = _hours(visit, cells)
     table, terms = "branch_outages", {"branch": cells.get("branch", ""), "out": "true"}
     if cells.get("generator"):
         table = "generator_outages"
         terms = {"generator": cells["generator"], "limit_mw": cells.get("limit_mw") or "0"}
 
     def change(now: pd.Timestamp) -> None:
-        if start < now:
+        if hours[0] < now:
             raise BadInput("an outage cannot begin in the past; for a trip, enter an event")
         opens = visit.case.day(Visit(visit.service, visit.user, now).open_day).start
-        hours = [
+        rows = [
             terms | {"interval_start": hour.isoformat(), "market": "rt" if hour < opens else ""}
-            for hour in pd.date_range(start, end, freq="h", inclusive="left")
+            for hour in hours
         ]
-        _enter(visit, table, _typed(visit, table, hours), now)
+        _enter(visit, table, _typed(visit, table, rows), now)
 
     visit.service.desk.do(change)
+
+
+def request_unit(visit: Visit, cells: Cells) -> None:
+    """A day-ahead reliability unit (DARU), which is announced to everyone."""
+    visit.require_operator()
+    hours, terms = _hours(visit, cells), {name: cells[name] for name in ("generator", "zone")}
+
+    def change(now: pd.Timestamp) -> None:
+        if hours[0] < visit.case.day(Visit(visit.service, visit.user, now).open_day).start:
+            raise BadInput("that day-ahead market has closed; enter an SRE as an event")
+        rows = [terms | {"interval_start": hour.isoformat()} for hour in hours]
+        _enter(visit, "reliability_requests", _typed(visit, "reliability_requests", rows), now)
+
+    visit.service.desk.do(change)
+    span = f"from {cells['from']} until {cells['until']}"
+    send(visit, "DARU", f"{cells['generator']} is requested for reliability {span}.")
+
+
+def _hours(visit: Visit, cells: Cells) -> pd.DatetimeIndex:
+    start, end = (as_moment(cells.get(n) or "", visit.timezone) for n in ("from", "until"))
+    if not timedelta(0) < end - start <= timedelta(days=UPLOAD_DAYS):
+        raise BadInput(f"it must end after it begins, and within {UPLOAD_DAYS} days")
+    if start.tz_convert(visit.timezone).minute or end.tz_convert(visit.timezone).minute:
+        raise BadInput("it must begin and end on the hour; for other times, enter an event")
+    return pd.date_range(start, end, freq="h", inclusive="left")
 
 
 def _typed(visit: Visit, table: str, rows: Sequence[Cells]) -> pd.DataFrame:

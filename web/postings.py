@@ -52,6 +52,12 @@ POSTINGS = {
         """SELECT * EXCLUDE (snapshot, market) FROM input_interface_limits
         WHERE snapshot = 'day_ahead'""",
     ),
+    "branch_margins": Posting(
+        "Branches' reliability margins",
+        "close",
+        """SELECT market_day, branch, limit_mw, crm_mw FROM input_branches
+        WHERE snapshot = 'day_ahead' AND crm_mw > 0""",
+    ),
     "par_schedules": Posting(
         "PAR schedules going into the market",
         "close",
@@ -72,6 +78,14 @@ POSTINGS = {
         FROM da_flows WHERE facility_type IN ('interface', 'proxy', 'par')""",
     ),
     "da_balance": Posting("Statewide scheduled energy and load", "day-ahead", "FROM da_balance"),
+    "da_capability": Posting(
+        "Statewide operating capability scheduled",
+        "day-ahead",
+        """SELECT market_day, interval_start, round(sum(uol_mw)) AS capability_mw
+        FROM da_schedules JOIN (SELECT *, generator AS resource FROM da_offers)
+        USING (market_day, interval_start, resource)
+        WHERE kind = 'generator' AND committed GROUP BY ALL""",
+    ),
     "reliability_commitments": Posting(
         "Units committed for reliability",
         "day-ahead",

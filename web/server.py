@@ -50,6 +50,7 @@ def serve(case: Case, port: int, start: pd.Timestamp | None, speed: float | None
         has_users = User.objects.exists()
         connections.close_all()
         service = Service(case, clock := Clock(home, start, speed))
+        service.read_ahead()
         try:
             server = waitress.create_server(
                 application(service),

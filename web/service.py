@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from bidtobill.formats.case.case import Case
 from bidtobill.market.errors import BadInput
+from bidtobill.market.schema import BOTH_MARKETS
 from bidtobill.web.clock import Clock
 from bidtobill.web.desk import Desk
 from bidtobill.web.models import User
@@ -27,6 +28,13 @@ class Service:
     def __init__(self, case: Case, clock: Clock) -> None:
         self.record, self.clock = Record(case), clock
         self.desk = Desk(self.record, clock)
+
+    def read_ahead(self) -> None:
+        """So that the first bids need not wait for the case to be read."""
+        day = Visit(self, User(), self.clock.now()).open_day
+        with suppress(Refusal):
+            for snapshot in BOTH_MARKETS:
+                self.record.book().inputs(snapshot, day)
 
 
 @dataclass(frozen=True)

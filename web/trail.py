@@ -1,10 +1,12 @@
 """BP-12: every access and change, with its user and time."""
 
 import threading
+from contextlib import nullcontext
 from datetime import UTC, datetime
 
 import pandas as pd
 from bidtobill.web.models import Entry, User
+from django.db import connection
 
 COLUMNS = ["id", "at", "real_at", "user", "participant", "action", "status", "detail"]
 # SQLite has one writer, and one that finds it busy sleeps far longer than a write takes.
@@ -21,7 +23,7 @@ def log(
 ) -> None:
     """`about` is the participant that may read it, where that is not the user's."""
     now = datetime.now(UTC)
-    with _writing:
+    with _writing if connection.vendor == "sqlite" else nullcontext():
         Entry.objects.create(
             at=at or now,
             real_at=now,

@@ -91,10 +91,17 @@ def _read(book: Book, group: list[Upload]) -> tuple[str, pd.DataFrame]:
     name, rows = book.read(sheet, senders)
     if name == "confirmations":
         book.confirmed_by(rows, sheet.file)
-    elif book.days(rows, rows["submitted_at"]).nunique() > limits.UPLOAD_DAYS:
+    elif _is_for_too_many_days(book, rows):
         raise BadInput(Fault(f"it is for over {limits.UPLOAD_DAYS} days; split it", sheet.file))
     require_stable(rows, sheet.file)
     return name, rows.assign(note=senders["note"])
+
+
+def _is_for_too_many_days(book: Book, rows: pd.DataFrame) -> bool:
+    times = rows[["interval_start", "valid_from", "expires_at"]]
+    if sum(times.nunique()) < limits.UPLOAD_DAYS:
+        return False
+    return book.days(rows, rows["submitted_at"]).nunique() > limits.UPLOAD_DAYS
 
 
 def require_stable(rows: pd.DataFrame, file: str) -> None:

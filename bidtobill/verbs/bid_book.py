@@ -3,7 +3,6 @@
 from dataclasses import replace
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
 from bidtobill.assets.bids import floored
@@ -15,7 +14,7 @@ from bidtobill.formats.case.snapshot import rows_for, snapshot_tables
 from bidtobill.formats.lake.earlier import Earlier
 from bidtobill.market.bidding.close import BID_TYPES, bidder, judged, real_time_notice
 from bidtobill.market.bidding.confirmation import other_parties
-from bidtobill.market.bidding.reoffer import DEARER, dearer
+from bidtobill.market.bidding.reoffer import refusals
 from bidtobill.market.bidding.status import Status
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.fleet import Fleet
@@ -180,20 +179,22 @@ class Book:
         fleet, starts, steps = Fleet.of(inputs), inputs.day.intervals, steps_in(valid, sold)
         was = Offers.of(sold, fleet, starts, steps)
         awarded = in_force(awards, "resource", starts, fleet.names)
-        refused: list[object] = []
+        causes: dict[object, str] = {}
         # Each version is tried as if it were the last.
         turn = valid.groupby("generator")["submitted_at"].rank("dense", na_option="top")
         for _, version in valid.groupby(turn):
             held = in_force(version, "generator", starts, fleet.names, real_time_notice(inputs))
-            is_dearer = dearer(Offers.held(held, steps), was, awarded) & held.present
-            refused += list(version.index[np.unique(held.rows[is_dearer])])
-        is_refused, is_timed = offers.index.isin(refused), offers["interval_start"].notna()
+            why = refusals(
+                held, Offers.held(held, steps), was, awarded, fleet, starts, inputs.tariff
+            )
+            at = (why != "") & held.present
+            causes |= zip(version.index[held.rows[at]], why[at], strict=True)
+        cause = pd.Series(causes, dtype="str").reindex(offers.index)
+        fails = cause.notna() & offers["interval_start"].notna()
+        said = cause.where(fails, "warning: in some hours " + cause)
         return offers.assign(
-            status=offers["status"].mask(is_refused & is_timed, Status.FAILED.value),
-            reason=offers["reason"]
-            .astype(object)
-            .mask(is_refused, f"warning: in some hours {DEARER}")
-            .mask(is_refused & is_timed, DEARER),
+            status=offers["status"].mask(fails, Status.FAILED.value),
+            reason=said.fillna(offers["reason"].astype("str")),
         )
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cache
 from itertools import permutations
 from pathlib import Path
 
@@ -102,7 +103,12 @@ def _is_sheet(path: Path) -> bool:
 
 
 def _score(names: list[str], columns: Collection[str]) -> int:
-    return len(set(map(plain, names)) & set(map(plain, columns)))
+    return len(set(map(plain, names)) & _plain_names(frozenset(columns)))
+
+
+@cache
+def _plain_names(columns: frozenset[str]) -> frozenset[str]:
+    return frozenset(map(plain, columns))
 
 
 def _named(header: list[str], columns: Collection[str], label: str, row: int) -> list[str]:

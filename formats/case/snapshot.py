@@ -7,7 +7,7 @@ from bidtobill.formats.case.case import Case, without_places
 from bidtobill.formats.case.day_faults import day_faults
 from bidtobill.formats.case.history import bid_close, forecast_inputs
 from bidtobill.formats.case.journal import wait_for_submissions
-from bidtobill.market.bidding.registration import as_registered
+from bidtobill.market.bidding.registration import as_registered, in_real_time
 from bidtobill.market.clock import MarketDay, month_of
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.inputs import Inputs, until_in
@@ -108,6 +108,8 @@ def _placed_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
             close = day.start - pd.Timedelta(minutes=case.tariff["bids.real_time_close_min"])
         tables["registrations"] = confirmed[~(confirmed["confirmed_at"] > close)]
         tables["generators"] = as_registered(tables["generators"], tables["registrations"])
+    if snapshot == "real_time":
+        tables["generators"] = in_real_time(tables["generators"])
     if "withdrawals" in tables and len(words := tables["withdrawals"]):
         last = bid_close(case, day) if snapshot == "day_ahead" else day.end
         tables["withdrawals"] = words[words["submitted_at"] <= last]

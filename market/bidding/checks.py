@@ -138,6 +138,10 @@ def _qualification(offers: pd.DataFrame, units: pd.DataFrame, inputs: Inputs) ->
         NOT_THE_OWNER,
         offers["participant"].notna() & (offers["participant"] != units["participant"]),
     )
+    yield (
+        "the unit is bid only as part of its group",
+        units["group"].fillna(units["generator"]) != units["generator"],
+    )
     is_flexible = offers["mode"] == "iso_flexible"
     yield "a demand-side resource must bid iso_flexible", units["demand_side"] & ~is_flexible
     if (floor := posted_floor(inputs)) is not None:

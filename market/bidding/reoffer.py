@@ -1,15 +1,36 @@
-"""BP-7: capacity that was scheduled day-ahead may not be offered dearer in real time."""
+"""BP-7: capacity that was scheduled day-ahead may not be offered dearer in real time, nor
+reserve taken back without notice."""
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Names
 from bidtobill.market.bidding.status import AWARDS, Status
+from bidtobill.market.clock import HOUR_S
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.offers import SELF_FIXED, Offers
+from bidtobill.market.tariff import Tariff
 from bidtobill.market.timed import InForce
 
 DEARER = "capacity scheduled day-ahead is offered dearer, so that offer stands"
+CUT = "capacity scheduled day-ahead as reserve is cut without notice, so that offer stands"
+_RESERVES = ("spin_mw", "nonsync_mw", "thirty_mw")
 _CENT = 0.005
+
+
+def refusals(
+    held: InForce,
+    now: Offers,
+    sold: Offers,
+    awards: InForce,
+    fleet: Fleet,
+    starts: pd.DatetimeIndex,
+    tariff: Tariff,
+) -> Names:
+    """`[unit, time]`: why the real-time offer does not replace the day-ahead one, or ""."""
+    reasons = np.full(held.rows.shape, "", dtype=object)
+    reasons[cuts_reserve(held, sold, awards, fleet, starts, tariff)] = CUT
+    reasons[dearer(now, sold, awards)] = DEARER
+    return reasons
 
 
 def dearer(now: Offers, sold: Offers, awards: InForce) -> Flags:
@@ -35,6 +56,30 @@ def dearer(now: Offers, sold: Offers, awards: InForce) -> Flags:
     return found & has_curve & (now.mode != SELF_FIXED) & (sold_mw > NEGLIGIBLE_MW)
 
 
+def cuts_reserve(
+    held: InForce,
+    sold: Offers,
+    awards: InForce,
+    fleet: Fleet,
+    starts: pd.DatetimeIndex,
+    tariff: Tariff,
+) -> Flags:
+    """`[unit, time]`: a submitted offer holds less than was sold, in an hour with a reserve award.
+
+    ASM 6.2.3 and 6.3.3: only a unit that starts quickly may do so, with notice before its first
+    hour of reserve. A row with no `submitted_at` is the operator's record of what the unit had.
+    """
+    sold_mw = sum(awards.numbers(column, 0) for column in AWARDS)
+    has_reserve = sum(awards.numbers(column, 0) for column in _RESERVES) > NEGLIGIBLE_MW
+    sent_s = (held.frame["submitted_at"] - starts[0]).dt.total_seconds().to_numpy()
+    sent_s = np.append(sent_s, np.nan)[held.rows]
+    first_s = (starts - starts[0]).total_seconds().to_numpy()[has_reserve.argmax(axis=1)]
+    is_quick = fleet.startup_min <= tariff["bids.reserve_notice_startup_min"]
+    last_s = np.where(is_quick, first_s - tariff["bids.reserve_notice_h"] * HOUR_S, -np.inf)
+    is_less = held.numbers("uol_mw") < np.fmin(sold_mw, sold.uol_mw) - NEGLIGIBLE_MW
+    return has_reserve & is_less & (sent_s > last_s[:, None])
+
+
 def _corners(offers: Offers) -> tuple[Floats, ...]:
     return offers.min_gen_mw, *offers.step_end_mw.swapaxes(0, 1)
 
@@ -47,10 +92,10 @@ def _slope(offers: Offers, mw: Floats) -> Floats:
 
 
 def reoffer_failures(
-    validation: pd.DataFrame, held: InForce, refused: Flags, fleet: Fleet, starts: pd.DatetimeIndex
+    validation: pd.DataFrame, held: InForce, refused: Names, fleet: Fleet, starts: pd.DatetimeIndex
 ) -> list[pd.DataFrame]:
     """The statuses with a failure for each refused offer; a standing one fails hour by hour."""
-    unit, point = np.nonzero(refused)
+    unit, point = np.nonzero(refused != "")
     if not len(unit):
         return [validation]
     offers = held.frame.iloc[held.rows[unit, point]].reset_index(drop=True)
@@ -64,9 +109,10 @@ def reoffer_failures(
             "interval_start": offers["interval_start"].fillna(hour),
             "submitted_at": offers["submitted_at"],
             "status": Status.FAILED.value,
-            "reason": DEARER,
+            "reason": refused[unit, point],
         }
-    ).drop_duplicates()
+    )
     key = ["bid_type", "resource", "interval_start", "submitted_at"]
+    failed = failed.drop_duplicates(key)
     replaced = validation.merge(failed[key], how="left", indicator=True)["_merge"] == "both"
     return [validation[~replaced.to_numpy()], failed]

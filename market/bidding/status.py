@@ -36,6 +36,7 @@ def final_status(
     schedules: pd.DataFrame,
     transactions: pd.DataFrame,
     starts: pd.DatetimeIndex,
+    notice: pd.Timedelta | None = None,
 ) -> pd.DataFrame:
     """A valid bid is accepted if anything was scheduled on it while it was in force."""
     awarded = schedules[schedules[AWARDS].abs().max(axis=1) > NEGLIGIBLE_MW]
@@ -44,7 +45,7 @@ def final_status(
     awards["transactions"] = flowing.rename(columns={"transaction": "resource"})
     valid = validation["status"] == Status.EVALUATING
     outcomes = [
-        _outcome(bids, awards[str(bid_type)], starts)
+        _outcome(bids, awards[str(bid_type)], starts, notice)
         for bid_type, bids in validation[valid].groupby("bid_type")
     ]
     rows = stacked([validation[~valid], *outcomes])
@@ -57,8 +58,10 @@ def final_status(
     return rows.assign(status=rows["status"].mask(advised, as_advice))
 
 
-def _outcome(bids: pd.DataFrame, awards: pd.DataFrame, starts: pd.DatetimeIndex) -> pd.DataFrame:
-    held = in_force(bids, "resource", starts)
+def _outcome(
+    bids: pd.DataFrame, awards: pd.DataFrame, starts: pd.DatetimeIndex, notice: pd.Timedelta | None
+) -> pd.DataFrame:
+    held = in_force(bids, "resource", starts, notice=notice)
     resource = held.keys.get_indexer(awards["resource"])
     point = starts.searchsorted(awards["interval_start"], side="right") - 1
     position = np.arange(len(bids))

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Names
 from bidtobill.market.bidding.close import real_time_notice
-from bidtobill.market.bidding.reoffer import dearer, reoffer_failures
+from bidtobill.market.bidding.reoffer import refusals, reoffer_failures
 from bidtobill.market.clock import INTERVAL_S, INTERVALS_PER_HOUR
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.offers import Offers, steps_in
@@ -59,13 +59,13 @@ class Bids:
         stands = awards.flags("committed") | (reserve_mw > NEGLIGIBLE_MW) | ~self.is_quick[:, None]
         # Tomorrow's own rows are not read, so only a standing real-time offer outranks its posting.
         is_posted = self.window.is_posted_ahead
-        is_own = own.offered & ~refused & (~is_posted | (held.texts("market") == "rt"))
+        is_own = own.offered & (refused == "") & (~is_posted | (held.texts("market") == "rt"))
         return own.where(is_own | ~(stands | is_posted), self.sold)
 
     @cached_property
     def validation(self) -> pd.DataFrame:
         (held, _, refused), window = self._reoffers, self.window
-        refused = refused & (np.arange(window.count) < window.today)
+        refused = np.where(np.arange(window.count) < window.today, refused, "")
         statuses = self.closed["bid_validation"]
         return stacked(reoffer_failures(statuses, held, refused, self.fleet, window.starts))
 
@@ -104,13 +104,14 @@ class Bids:
         ) * old.flags("firm")
 
     @cached_property
-    def _reoffers(self) -> tuple[InForce, Offers, Flags]:
-        """The real-time offers, and where BP-7 refuses them."""
+    def _reoffers(self) -> tuple[InForce, Offers, Names]:
+        """The real-time offers, and why BP-7 refuses them."""
         window, valid = self.window, self._known("valid_offers")
         notice = real_time_notice(window.inputs)
         held = in_force(valid, "generator", window.known_starts, self.fleet.names, notice)
         own = Offers.held(held, self.sold.step_price.shape[1])
-        return held, own, dearer(own, self.sold, self.awards)
+        terms = self.sold, self.awards, self.fleet, window.known_starts, window.inputs.tariff
+        return held, own, refusals(held, own, *terms)
 
     def _known(self, name: str) -> pd.DataFrame:
         return self.closed[name][~(self._submitted_s(name) > max(self.known_s, 0))]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
+from bidtobill.market.bidding.close import real_time_notice
 from bidtobill.market.bidding.status import final_status
 from bidtobill.market.clock import HOUR_S
 from bidtobill.market.inputs import Inputs, notices
@@ -66,7 +67,9 @@ class Ran:
         )
         return made | {
             "bid_validation": validation,
-            "bid_status": final_status(validation, made["rt_schedules"], deals, starts),
+            "bid_status": final_status(
+                validation, made["rt_schedules"], deals, starts, real_time_notice(day.inputs)
+            ),
             "rt_state": stacked(self.states),
             **({"rt_closing_state": room.state.table(day)} if day.inputs.until is None else {}),
         }

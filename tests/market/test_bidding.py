@@ -219,3 +219,47 @@ def test_bp_11_no_file_shows_a_participant_another_ones_offers_or_schedules(case
     assert {"damlbmp_zone", "damlbmp_gen", "damasp", "DAMLimitingConstraints", "isolf"} <= {
         path.name for path in (postings / "public").iterdir()
     }
+
+
+def test_bp_14_a_member_of_a_group_makes_no_offer_of_its_own(case):
+    """BP-14"""
+    case.write(
+        generators="generator,participant,bus,group\nA,O,B1,\nA1,O,B1,A",
+        offers=csv(OFFER, OFFER | {"generator": "A1"}),
+    )
+    assert failures(case) == {"A1": "the unit is bid only as part of its group"}
+
+
+def test_bp_7_bp_14_real_time_has_its_own_times_and_reserve_is_given_up_only_with_notice(case):
+    """BP-7, BP-14"""
+    # Three units each sell 10 MW of spin from 12:00 to 14:00, and each then offers nothing for
+    # 13:00. Notice is due by 09:00. SLOW starts in an hour day-ahead, but in three in real time.
+    header = (
+        "generator,uol_mw,mw_1,price_1,spin_price,thirty_price,market,interval_start,submitted_at"
+    )
+    sent = {"EARLY": "09:00", "LATE": "09:01", "SLOW": "06:00"}
+    offers = [f"{unit},10,10,90,1,1,,," for unit in sent]
+    offers += [f"{unit},0,,,,,rt,{DAY} 13:00,{DAY} {at}" for unit, at in sent.items()]
+    case.write(
+        generators="""
+            generator,participant,bus,reserve_qualified,rt_startup_min
+            A,O,B1,,
+            EARLY,O,B1,yes,
+            LATE,O,B1,yes,
+            SLOW,O,B1,yes,180
+        """,
+        offers="\n".join([header, "A,100,100,20,,,,,", *offers]),
+        requirements=hourly("region,product,mw", "NYCA,spin,{}", {12: 30, 13: 30}),
+    ).run()
+    spin_mw = case.mw("rt", 13, "spin_mw")
+    assert [spin_mw.get(unit, 0) for unit in sent] == [0, 10, 10]
+    refused = case.by_key("select resource, reason from bid_status where status like '%FAILED'")
+    assert set(refused) == {"LATE", "SLOW"} and "without notice" in refused["LATE"]
+
+
+def test_bp_6_a_standing_offer_changed_during_the_day_was_accepted_until_then(case):
+    """BP-6"""
+    later = OFFER | {"price_1": 15, "market": "rt", "submitted_at": f"{DAY} 10:00"}
+    case.write(offers=csv(OFFER, later)).run()
+    statuses = "select status from bid_status where market = 'rt' and resource = 'A'"
+    assert case.column(statuses) == ["BID ACCEPTED"] * 2

@@ -201,17 +201,23 @@ def test_bp_15_an_operators_entries_reach_the_market_and_cannot_break_it(case):
         return {"from": f"{DAY} {hour}:00", "until": f"{DAY} {hour + 1}:00"}
 
     iso.page("/operator/outage", generator="A", **span(12))
+    iso.page("/operator/request", generator="B", **span(12))
+    assert site["OWNER_A"].api("messages")[0]["text"].startswith("B is requested for reliability")
     assert "no path" in iso.page("/operator/outage", 400, branch="L", **span(12))
     assert "no path" in iso.page("/operator/event", 400, kind="line_outage", name="L")
     assert "the same" in iso.page("/operator/unit", 400, generator="C", participant="X", bus="B2")
     assert "unknown" in iso.page("/operator/event", 400, kind="trip", name="NOTHING")
     site.at(f"{DAY} 09:00")
     iso.page("/operator/outage", generator="A", **span(15))
+    assert "has closed" in iso.page("/operator/request", 400, generator="B", **span(15))
     iso.page("/operator/event", kind="trip", name="A", interval_start=f"{DAY} 20:00")
     assert "past" in iso.page("/operator/event", 400, kind="sre", interval_start=f"{DAY} 08:00")
     iso.page("/operator/event", kind="sre")
     assert site["NEW"].api("messages")[0]["kind"] == "SRE"
     case.run()
+    assert [row["generator"] for row in iso.api(f"postings/reliability_requests?day={DAY}")] == [
+        "B"
+    ]
     assert [case.lbmp("da", hour)["B1"] for hour in (12, 15, 21)] == [30, 20, 20]
     assert [case.lbmp("rt", hour)["B1"] for hour in (10, 15, 21)] == [20, 30, 30]
 

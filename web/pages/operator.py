@@ -25,7 +25,7 @@ from bidtobill.verbs.arguments import as_moment
 _UNIT = [
     "generator", "participant", "bus", "fuel", "fixed_block", "reserve_qualified", "demand_side",
     "ramp_mw_per_min", "emergency_ramp_mw_per_min", "regulation_ramp_mw_per_min", "min_run_h",
-    "min_down_h", "startup_min",
+    "min_down_h", "startup_min", "group",
 ]  # fmt: skip
 _LIMITS = [name for name in CASE_TABLES["registrations"].names if name != "confirmed_at"]
 _TIME: Row = {"example": "YYYY-MM-DD HH:MM", "required": True}
@@ -104,6 +104,15 @@ TASKS = {
             *_fields("events")[1:],
         ],
         operating.enter_event,
+    ),
+    "request": Task(
+        "Request a unit for reliability",
+        [
+            *_fields("reliability_requests", ["generator", "zone"]),
+            field("from", "On the hour.", **_TIME),
+            field("until", "On the hour.", **_TIME),
+        ],
+        operating.request_unit,
     ),
     "participant": Task(
         "Register a participant",
@@ -185,6 +194,7 @@ def _console(
         "generator": units["generator"],
         "branch": visit.book.table("branches")["branch"],
         "bus": visit.book.table("buses")["bus"],
+        "zone": set(visit.book.table("buses")["zone"]),
         "participant": participants,
     }
     forms = [
