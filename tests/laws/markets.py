@@ -31,7 +31,7 @@ def random_market(seed):
 
 class Builder:
     def __init__(self, seed):
-        self.random = np.random.default_rng(seed)
+        self.random, self.has_bid_post = np.random.default_rng(seed), seed % 3 == 0
         first = pd.Timestamp(
             self.pick("2026-07-15", "2026-07-31", "2026-03-08", "2026-11-01"), tz="US/Eastern"
         )
@@ -77,6 +77,8 @@ class Builder:
         ):
             if self.maybe(0.5):
                 feature()
+        if self.has_bid_post:
+            self.bid_post()
         settings = {name: self.maybe() for name in ("losses", "agc", "carry_min_times")}
         settings |= {
             "mip_gap": 0.01,
@@ -358,6 +360,23 @@ class Builder:
                 submitted_at=submitted_at,
                 **offer | change,
             )
+
+    def bid_post(self):
+        """A bid that expires, one withdrawn before the second day closes, and a confirmed limit."""
+        first = self.hours[0]
+        bid = {"participant": "VIRTUAL", "zone": "WEST", "kind": "virtual_supply", "mw": 6}
+        span = {"valid_from": self.hours[5], "expires_at": self.hours[31]}
+        self.add("load_bids", bid="FOR A TIME", price=3.5, **bid, **span)
+        self.add("load_bids", bid="TAKEN BACK", price=4.5, **bid)
+        self.add(
+            "withdrawals",
+            bid_type="load_bids",
+            resource="TAKEN BACK",
+            participant="VIRTUAL",
+            submitted_at=first,
+        )
+        limits = {"max_mw": 10 * self.offers["G0"]["uol_mw"], "confirmed_at": first}
+        self.add("registrations", generator="G0", **limits)
 
     def meters(self):
         name = self.some_unit()
