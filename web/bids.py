@@ -70,10 +70,7 @@ def _judged(visit: Visit, name: str, bids: pd.DataFrame, day: date) -> pd.DataFr
     if name == "transactions" and visit.participant is not None:
         # The other party sees what it is asked to agree to, but not the bidder's price or errors.
         is_own = rows["participant"] == visit.participant
-        is_void = (rows["status"] == Status.FAILED) & (
-            rows["rt_status"].isna() | (rows["rt_status"] == Status.FAILED)
-        )
-        rows = rows.assign(price=rows["price"].where(is_own))[is_own | ~is_void]
+        rows = rows.assign(price=rows["price"].where(is_own))[is_own | ~statuses.is_void(rows)]
     return rows
 
 

@@ -109,7 +109,7 @@ class Desk:
         self._record.keep("confirmations", words, upload.at)
         with discreetly():
             found = statuses.at_submission(self._record.book(), "transactions", bids, upload.at)
-        return records(found, book.case.config.timezone)
+        return records(found[~statuses.is_void(found)], book.case.config.timezone)
 
 
 def _settle(future: Future[Any], work: Callable[..., Any], *arguments: Any) -> None:

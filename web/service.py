@@ -1,11 +1,13 @@
 """The running service, and one user's view of it at one moment."""
 
-from collections.abc import Sequence
+import threading
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 from bidtobill.formats.case.case import Case
@@ -22,12 +24,29 @@ from bidtobill.verbs.query import sql
 
 # The key under which each request's WSGI environment holds the service.
 KEY = "bidtobill.service"
+_FRESH_S = 2
+T = TypeVar("T")
 
 
 class Service:
     def __init__(self, case: Case, clock: Clock) -> None:
         self.record, self.clock = Record(case), clock
         self.desk = Desk(self.record, clock)
+        self._reading = threading.Lock()
+        self._lately: dict[object, tuple[float, pd.Timestamp, Any]] = {}
+
+    def lately(self, key: object, now: pd.Timestamp, read: Callable[[], T]) -> T:
+        """What `read` gave within the last moments, or else gives now."""
+        with self._reading:
+            self._lately = {
+                name: (read_s, at, value)
+                for name, (read_s, at, value) in self._lately.items()
+                if time.monotonic() < read_s + _FRESH_S and at <= self.clock.now()
+            }
+            if key not in self._lately:
+                value = read()
+                self._lately[key] = time.monotonic(), now, value
+            return self._lately[key][2]
 
     def read_ahead(self) -> None:
         """So that the first bids need not wait for the case to be read."""

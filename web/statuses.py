@@ -84,6 +84,13 @@ def identified(name: str, bids: pd.DataFrame) -> pd.DataFrame:
     return bids.assign(id=ids, resource=resource, market=market, bid_type=name)
 
 
+def is_void(rows: pd.DataFrame) -> pd.Series:
+    """It failed in every market that it is for."""
+    return (rows["status"] == Status.FAILED) & (
+        rows["rt_status"].fillna(Status.FAILED) == Status.FAILED
+    )
+
+
 def still_open(
     book: Book, bids: pd.DataFrame, snapshot: Snapshot, day: date, now: pd.Timestamp
 ) -> pd.Series:

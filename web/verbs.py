@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bidtobill.market.errors import BadInput
+from bidtobill.market.errors import BadInput, OddValue, did_you_mean
 
 from bidtobill.verbs.arguments import Folder, Moment, as_moment
 
@@ -54,6 +56,14 @@ def user_add(
         trail.log(None, "user add", detail=f"added the user {name}", about=user.participant)
     finally:
         connections.close_all()
+    with suppress(BadInput):
+        owners = set(opened.table("generators")["participant"])
+        if (
+            participant
+            and participant not in owners
+            and (hint := did_you_mean(participant, owners))
+        ):
+            warnings.warn(f"{participant} owns no generator{hint}", OddValue, stacklevel=2)
     return secrets
 
 

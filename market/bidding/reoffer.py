@@ -73,7 +73,7 @@ def cuts_reserve(
     has_reserve = sum(awards.numbers(column, 0) for column in _RESERVES) > NEGLIGIBLE_MW
     sent_s = (held.frame["submitted_at"] - starts[0]).dt.total_seconds().to_numpy()
     sent_s = np.append(sent_s, np.nan)[held.rows]
-    first_s = (starts - starts[0]).total_seconds().to_numpy()[has_reserve.argmax(axis=1)]
+    first_s = (starts - starts[0]).total_seconds().to_numpy()[np.argmax(has_reserve, axis=1)]
     is_quick = fleet.startup_min <= tariff["bids.reserve_notice_startup_min"]
     last_s = np.where(is_quick, first_s - tariff["bids.reserve_notice_h"] * HOUR_S, -np.inf)
     is_less = held.numbers("uol_mw") < np.fmin(sold_mw, sold.uol_mw) - NEGLIGIBLE_MW

@@ -10,7 +10,6 @@ import pandas as pd
 from bidtobill.formats.case.case import Case
 from bidtobill.web.clock import Clock
 from bidtobill.web.configuration import configure
-from django.conf import settings
 
 EVE = "2026-07-14"
 
@@ -25,7 +24,6 @@ class Site:
     def __init__(self, folder, now=f"{EVE} 04:00"):
         self.case = Case(folder)
         configure(self.case.path)
-        settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
         from bidtobill.web.service import Service
 
         self.service = Service(self.case, Clock(self.case.path / ".bidpost", local(now), None))

@@ -5,12 +5,14 @@ import subprocess
 import sys
 from datetime import date
 
+import psycopg
 import pytest
+from bidtobill.web.clock import Clock
 
 import bidtobill
 from benchmarks.rush import Client, postgresql, rush
 from tests.support import DAY, cli
-from tests.web.serving import EVE, served
+from tests.web.serving import EVE, local, served
 
 OFFER = "generator,uol_mw,mw_1,price_1"
 
@@ -55,15 +57,26 @@ def test_the_commands_serve_a_bid_and_every_file_that_the_pages_load(case):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("database", ["sqlite", "postgresql"])
-def test_every_acknowledged_bid_survives_a_kill_and_the_timely_ones_clear(tmp_path, database):
-    if database == "sqlite":
-        outcome = rush(tmp_path / "case", None, clients=6, bids=90)
-    else:
-        with postgresql() as url:
-            outcome = rush(tmp_path / "case", url, clients=6, bids=90)
+def test_on_postgresql_acknowledged_bids_survive_a_kill_and_cases_stay_apart(case, monkeypatch):
+    with postgresql() as url:
+        outcome = rush(case.path.with_name("rushed"), url, clients=6, bids=90)
+        plain = url.replace("+psycopg2", "")
+        monkeypatch.setenv("BIDTOBILL_DATABASE", plain)
+        # The other case has a user of this name.
+        bidtobill.user_add(case.write().path, "u0", operator=True)
+        with psycopg.connect(plain) as connection:
+            tables = "select schemaname from pg_tables where tablename = 'web_user'"
+            schemas = [name for (name,) in connection.execute(tables)]
     assert outcome.acknowledged == 90 and outcome.timely and outcome.late
     assert (outcome.lost, outcome.misplaced) == (0, 0)
+    assert len(schemas) == 2 and "public" not in schemas
+
+
+def test_a_restart_with_the_same_clock_reopens_no_market(tmp_path):
+    start = local(f"{EVE} 04:00")
+    Clock(tmp_path, start, None).move_to(local(f"{EVE} 06:00"))
+    assert Clock(tmp_path, start, None).now() > local(f"{EVE} 06:00")
+    assert Clock(tmp_path, local(f"{EVE} 03:00"), None).now() < start
 
 
 @pytest.mark.slow

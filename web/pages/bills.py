@@ -60,7 +60,8 @@ def invoice(request: HttpRequest, month: str, version: int) -> HttpResponse:
     whose = _whose(request, issued)
     documents = {kind: link(f"{request.path}/{kind}", **whose) for kind in _TYPES}
     title = f"Invoice for {issued['month']}, version {version}"
-    return _charges(request, lines, title, whose, issued=issued, documents=documents)
+    is_old = version < postings.invoices(request.visit, issued["month"])["version"].max()
+    return _charges(request, lines, title, whose, issued=issued, documents=documents, is_old=is_old)
 
 
 @require_safe

@@ -44,9 +44,16 @@ def overview(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def charts(request: HttpRequest) -> HttpResponse:
-    """The market page's figures. Times are hours from the day's start, of which there may be 25."""
-    visit = request.visit
-    when = day_asked(request) or usual_day(visit)
+    """The figures are public, so a room full of viewers shares one reading of the lake."""
+    visit, asked = request.visit, day_asked(request)
+    figures = visit.service.lately(
+        asked, visit.now, lambda: _figures(visit, asked or usual_day(visit))
+    )
+    return JsonResponse(figures | {"now_ms": visit.service.clock.now().value // 10**6})
+
+
+def _figures(visit: Visit, when: date) -> dict[str, Any]:
+    """Times are hours from the day's start, of which there may be 25."""
     day = visit.case.day(when)
 
     def series(name: str, by: str | None, value: str, where: str = "true") -> list[dict[str, Any]]:
@@ -73,24 +80,21 @@ def charts(request: HttpRequest) -> HttpResponse:
     zones = "location_type = 'zone'"
     close = due(visit, "close", visit.open_day).tz_convert(visit.timezone)
     posts = due(visit, "day-ahead", when).tz_convert(visit.timezone)
-    return JsonResponse(
-        {
-            "day": str(when),
-            "hours": [f"{hour:%H:%M}" for hour in day.hours.tz_convert(visit.timezone)],
-            "now": (visit.now - day.start) / pd.Timedelta(hours=1),
-            "now_ms": visit.now.value // 10**6,
-            "next": f"Day-ahead bids for {visit.open_day} close at {moment(close)}.",
-            "posts": f"Day-ahead results for {when} are posted at {moment(posts)}, once cleared.",
-            "da_prices": series("da_prices", "location", "lbmp", zones),
-            "rt_prices": series("rt_prices", "location", "lbmp", zones),
-            "advisory": series("rt_advisory_prices", "location", "lbmp", zones),
-            "forecast": series("forecast", None, "mw"),
-            "da_load": series("da_balance", None, "demand_mw"),
-            "rt_load": series("rt_balance", None, "demand_mw"),
-            "da_constraints": series("da_constraints", "facility", "shadow_price"),
-            "rt_constraints": series("rt_constraints", "facility", "shadow_price"),
-        }
-    )
+    return {
+        "day": str(when),
+        "hours": [f"{hour:%H:%M}" for hour in day.hours.tz_convert(visit.timezone)],
+        "now": (visit.now - day.start) / pd.Timedelta(hours=1),
+        "next": f"Day-ahead bids for {visit.open_day} close at {moment(close)}.",
+        "posts": f"Day-ahead results for {when} are posted at {moment(posts)}, once cleared.",
+        "da_prices": series("da_prices", "location", "lbmp", zones),
+        "rt_prices": series("rt_prices", "location", "lbmp", zones),
+        "advisory": series("rt_advisory_prices", "location", "lbmp", zones),
+        "forecast": series("forecast", None, "mw"),
+        "da_load": series("da_balance", None, "demand_mw"),
+        "rt_load": series("rt_balance", None, "demand_mw"),
+        "da_constraints": series("da_constraints", "facility", "shadow_price"),
+        "rt_constraints": series("rt_constraints", "facility", "shadow_price"),
+    }
 
 
 @require_safe

@@ -1,5 +1,6 @@
 """`serve` and `user add`."""
 
+import warnings
 from typing import Annotated
 
 import typer
@@ -36,6 +37,9 @@ def add(
     operator: Annotated[bool, typer.Option("--operator", help="The user is the ISO's.")] = False,
 ) -> None:
     """Register a user, and print its password and then its API token."""
-    secrets = bidtobill.user_add(case, name, participant=participant, operator=operator)
+    with warnings.catch_warnings(record=True) as caught:
+        secrets = bidtobill.user_add(case, name, participant=participant, operator=operator)
+    for warning in caught:
+        notice(f"Warning: {warning.message}")
     notice(f"Added {name}. Keep these: they cannot be shown again.")
     print(f"Password: {secrets['password']}\nAPI token:\n{secrets['token']}")
