@@ -3,7 +3,7 @@
 The steps run in a process of their own, so that a solve delays no bid.
 """
 
-import os
+import gc
 import subprocess
 import sys
 import threading
@@ -106,8 +106,7 @@ class Player:
 def _play(folder: str, began: str) -> None:
     """It ends when the service does, since no one then answers."""
     asking, sys.stdout = sys.stdout, sys.stderr
-    if os.name == "posix":
-        os.nice(5)
+    gc.set_threshold(100_000)
     player = Player(Case(folder), pd.Timestamp(began))
     with suppress(KeyboardInterrupt, BrokenPipeError, EOFError):
         while True:

@@ -152,7 +152,9 @@ class Book:
             return bids.assign(status="", reason="")
         if name == "demand_reductions":
             inputs = _with_rows(inputs, name, bids)
-        inputs = floored(inputs, Earlier(self.case.lake, "pass_6", when))[0]
+        # The Net Benefits Test reads a month of the lake, and few bids are held to its floor.
+        if name == "demand_reductions" or inputs["generators"]["demand_side"].any():
+            inputs = floored(inputs, Earlier(self.case.lake, "pass_6", when))[0]
         # A name belongs to whoever used it first.
         rivals = bids[:0] if name == "offers" else inputs[name]
         rivals = rivals[rivals[bid_type.resource].isin(bids[bid_type.resource])]

@@ -42,9 +42,9 @@ def table_faults(rows: pd.DataFrame, table: CaseTable, lookup: Lookup) -> Iterat
     if "month" in rows:
         misspelt = rows[~rows["month"].str.fullmatch(r"\d{4}-(0[1-9]|1[0-2])")]
         yield from faults_at(misspelt, "month", "write a month like 2026-07")
-    if "participant" in rows:
-        reserved = rows[rows["participant"].str.startswith("ISO:", na=False)]
-        yield from faults_at(reserved, "participant", "names that begin ISO: are reserved")
+    for name in (name for name in ("participant", "lse") if name in rows):
+        reserved = rows[rows[name].str.startswith("ISO:", na=False)]
+        yield from faults_at(reserved, name, "names that begin ISO: are reserved")
 
 
 def _event_faults(rows: pd.DataFrame, lookup: Lookup) -> Iterator[Fault]:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from bidtobill.formats.limits import YEARS
 
@@ -40,7 +41,11 @@ def parse_times(
             else f"{cells[n]} happens twice, since the clocks go back; add its offset, "
             + "{} for the first or {} for the second".format(*(t.isoformat()[-6:] for t in either))
         )
-    return pd.concat([placed, aware]).reindex(range(len(cells))), causes
+    times = pd.concat([placed, aware]).reindex(range(len(cells)))
+    # Times are kept in UTC, and have to be read back.
+    for n in np.flatnonzero((times.dt.year < YEARS[0]) | (times.dt.year > YEARS[-1])).tolist():
+        causes[n] = f"{cells[n]} lies outside the years {YEARS[0]} to {YEARS[-1]}, in UTC"
+    return times, causes
 
 
 def parse_clock_times(

@@ -228,6 +228,8 @@ def test_a_file_that_cannot_be_read_is_refused_whole_and_in_the_words_of_submit(
         f"{OFFER}\nA,100,100,20\nA,100,100,cheap",
         f"{OFFER},participant\nA,100,100,20,OTHER",
         f"{VIRTUAL}\nV,Z9,fixed,1,",
+        f"{VIRTUAL},expires_at\nV,Z1,fixed,1,,2199-12-31 23:00",
+        "bid,lse,bus,mw,price\nD,ISO:POOL,B1,5,1",
         "confirms\nNOTHING",
         "",
     ):
