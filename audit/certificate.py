@@ -12,7 +12,7 @@ from bidtobill.market.errors import RunFailed
 from bidtobill.market.inputs import notices
 from bidtobill.market.reserves import SERVED_BY
 from bidtobill.market.schema import Tables
-from bidtobill.market.tables.grid import REGIONS
+from bidtobill.market.tables.grid import OUTWARD
 from bidtobill.solvers.linear import LinearProgram, ecos_optimum
 from scipy import sparse
 
@@ -260,10 +260,7 @@ def _reserve_sums(results: Results) -> list[str]:
     prices = prices[prices.index.get_level_values(1) != "movement"]
     needed, total = results["requirements"], np.zeros(prices.shape)
     for (region, product), rows in needed.groupby(["region", "product"]):
-        counts = [
-            REGIONS.index(r) >= REGIONS.index(region) and p in SERVED_BY[product]
-            for r, p in prices.index
-        ]
+        counts = [region in OUTWARD[r] and p in SERVED_BY[product] for r, p in prices.index]
         total[np.ix_(counts, results.starts.get_indexer(rows["interval_start"]))] += rows[
             "shadow_price"
         ].to_numpy()

@@ -7,7 +7,7 @@ from bidtobill.audit.stored import TOLERANCE_MW
 from bidtobill.audit.units import StoredUnits
 from bidtobill.market.arrays import Flags, Floats
 from bidtobill.market.reserves import PRODUCTS, SERVED_BY, zone_regions
-from bidtobill.market.tables.grid import REGIONS
+from bidtobill.market.tables.grid import OUTWARD
 from bidtobill.market.timed import in_force
 
 _TOLERANCE_MWH = 0.005
@@ -111,10 +111,11 @@ def _unmet_requirements(units: StoredUnits, held: dict[str, Floats]) -> list[str
     results, inputs = units.results, units.results.inputs
     needed = in_force(inputs["requirements"], ["region", "product"], results.starts)
     zone = results.units["bus"].map(inputs["buses"].set_index("bus")["zone"])
-    depth = zone.map(zone_regions(inputs)).map(REGIONS.index).to_numpy()
+    own = zone.map(zone_regions(inputs))
     faults = []
     for (region, product), required in zip(needed.keys, needed.numbers("mw", 0), strict=True):
-        name, inside = pd.Index([f"{region} {product}"]), depth >= REGIONS.index(region)
+        name = pd.Index([f"{region} {product}"])
+        inside = np.array([region in OUTWARD[innermost] for innermost in own], dtype=bool)
         met = sum(held[p][inside].sum(axis=0) for p in SERVED_BY[product]) + results.relaxed(
             "reserve", name
         )

@@ -67,7 +67,7 @@ class CaseConfig(Strict):
     name: str = "Unnamed case"
     timezone: str = "America/New_York"
     first_day: date = Field(ge=date(1971, 1, 1), lt=date(2200, 1, 1))
-    tariff: Literal["nyiso-2017", "nyiso-2005"] = "nyiso-2017"
+    tariff: Literal["nyiso-2017", "nyiso-2005", "nyiso-2026"] = "nyiso-2017"
     reference_bus: str = Field(coerce_numbers_to_str=True)
     # A commitment benchmark clears several calendar days as one market day.
     horizon_days: int = Field(default=1, ge=1, le=7)

@@ -7,12 +7,13 @@ import pandas as pd
 from bidtobill.market.arrays import Flags, Floats, Names, OverTime
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.inputs import Inputs
-from bidtobill.market.tables.grid import REGIONS
+from bidtobill.market.tables.grid import OUTWARD, REGIONS
 from bidtobill.market.tariff import Tariff
 from bidtobill.market.timed import in_force
 
 PRODUCTS = ("regulation", "spin", "nonsync", "thirty")
 STATEWIDE = "NYCA"
+_HOLDS = np.array([[outer in OUTWARD[inner] for inner in REGIONS] for outer in REGIONS])
 
 # DA-3: the products that count towards each requirement.
 SERVED_BY = {
@@ -26,14 +27,20 @@ SERVED_BY = {
 def zone_regions(inputs: Inputs) -> dict[str, str]:
     """Each zone's innermost region, among those that the tariff has."""
     tariff = inputs.tariff
-    named = {z: region for region in REGIONS[1:] for z in tariff[f"reserves.zones.{region}"]}
+    named = {z: region for region in REGIONS[1:] for z in _zones(tariff, region)}
     listed = inputs["zones"].dropna(subset="reserve_region")
     named |= dict(zip(listed["zone"], listed["reserve_region"], strict=True))
     regions = {}
     for zone in inputs["buses"]["zone"].unique():
-        outward = REGIONS[REGIONS.index(named.get(zone, STATEWIDE)) :: -1]
+        outward = OUTWARD[named.get(zone, STATEWIDE)]
         regions[zone] = next(r for r in outward if r in tariff["reserves.regions"])
     return regions
+
+
+def _zones(tariff: Tariff, region: str) -> list[str]:
+    if region != "NYC":
+        return tariff[f"reserves.zones.{region}"]
+    return tariff["scarcity.city_zones"] if region in tariff["reserves.regions"] else []
 
 
 def settled_as(tariff: Tariff) -> dict[str, str]:
@@ -42,9 +49,9 @@ def settled_as(tariff: Tariff) -> dict[str, str]:
 
 
 def within(inner: Names, outer: Names) -> Flags:
-    """`[outer, inner]`: whether the one region lies in the other. Regions are nested."""
-    depth = pd.Index(REGIONS)
-    return depth.get_indexer(inner)[None, :] >= depth.get_indexer(outer)[:, None]
+    """`[outer, inner]`: whether the one region lies in the other."""
+    names = pd.Index(REGIONS)
+    return _HOLDS[np.ix_(names.get_indexer(outer), names.get_indexer(inner))]
 
 
 @dataclass(frozen=True)
@@ -109,5 +116,5 @@ def demand_curve(tariff: Tariff, region: str, product: str) -> tuple[Floats, Flo
 def regions_in_use(inputs: Inputs) -> list[str]:
     """NYCA, and every region that holds a zone or has a requirement."""
     used = {STATEWIDE, *zone_regions(inputs).values(), *inputs["requirements"]["region"]}
-    deepest = max(REGIONS.index(region) for region in used)
-    return [r for r in REGIONS[: deepest + 1] if r in inputs.tariff["reserves.regions"]]
+    around = {outer for region in used for outer in OUTWARD[region]}
+    return [r for r in REGIONS if r in around and r in inputs.tariff["reserves.regions"]]

@@ -15,18 +15,19 @@ create table service_prices as
 with regions as (
     select generator, coalesce(reserve_region, case
         when zone in tariff('reserves.zones.LI') then 'LI'
+        when zone in tariff('scarcity.city_zones') and 'NYC' in tariff('reserves.regions') then 'NYC'
         when zone in tariff('reserves.zones.SENY') then 'SENY'
         when zone in tariff('reserves.zones.EAST') then 'EAST'
         else 'NYCA'
     end) as named,
     -- One that the tariff lacks lies in the next one out.
+    if(named = 'NYC', ['NYCA', 'EAST', 'SENY', 'NYC'], ['NYCA', 'EAST', 'SENY', 'LI']) as nested,
     [r for r in nested[:list_position(nested, named)] if r in tariff('reserves.regions')][-1] as own,
     -- ASM 6.5.2
     if(own = 'LI', tariff('reserves.long_island_paid_as'), own) as region
     from input_generators
     join input_buses using (bus)
     left join input_zones using (zone)
-    cross join (select ['NYCA', 'EAST', 'SENY', 'LI'] as nested)
 )
 select generator, product, market, second_of(interval_start) as at_s, price
 from (select generator, product from awards union select generator, 'movement' from units where movement_mw <> 0)

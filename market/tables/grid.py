@@ -4,7 +4,15 @@ from bidtobill.market.schema import EVERY_SNAPSHOT, CaseTable, flag, number, tex
 from bidtobill.market.tables.common import BRANCH, MARKET, WHEN, ZONE
 
 BUS = ("buses.bus",)
-REGIONS = ("NYCA", "EAST", "SENY", "LI")
+# Each reserve region, and then those around it.
+OUTWARD = {
+    "NYCA": ("NYCA",),
+    "EAST": ("EAST", "NYCA"),
+    "SENY": ("SENY", "EAST", "NYCA"),
+    "NYC": ("NYC", "SENY", "EAST", "NYCA"),
+    "LI": ("LI", "SENY", "EAST", "NYCA"),
+}
+REGIONS = tuple(OUTWARD)
 FROM_BUS = text("from_bus", "Flow counts as positive from here.", required=True, refers=BUS)
 TO_BUS = text("to_bus", "The other end.", required=True, refers=BUS)
 

@@ -92,6 +92,9 @@ class Builder:
                 "payment_scaling_factor": self.pick(0.0, 0.25),
             }
         }
+        if config["tariff"] == "nyiso-2017" and self.maybe(0.5):
+            config["tariff"] = "nyiso-2026"
+            self.add("requirements", region="NYC", product="ten", mw=self.pick(6, 40))
         tables = {name: pd.DataFrame(rows) for name, rows in self.tables.items() if rows}
         return Market(self.days, config, settings, overrides, tables)
 
