@@ -168,6 +168,7 @@ def whole(trial):
     """A flexible, ISO-committed unit that follows every instruction recovers its offered cost.
 
     Under AGC, ASM 4.6 pays regulation by performance, so a unit that regulates may fall short.
+    Any unit may lag its base point there, and what it does not give costs it nothing.
     """
     offers = trial.market["offers"]
     for name, own in offers[offers["generator"].str.startswith("G")].groupby("generator"):
@@ -178,6 +179,10 @@ def whole(trial):
         cost, regulates = trial.base.rows(
             f"select sum(bid_cost), max(regulation_mw) > 0 from rt_schedules where {mine}"
         )[0]
+        cost -= own["price_2"].iloc[0] * trial.base.one(
+            "select sum(greatest(base_point_mw - actual_mw, 0) * seconds / 3600) from rt_output "
+            f"where market_day = '{trial.day}' and generator = '{name}'"
+        )
         paid, lines = trial.base.rows(
             f"select coalesce(sum(amount), 0), count(*) from ledger where {mine} and charge <> 'self_supply'"
         )[0]

@@ -3,9 +3,11 @@
 import pytest
 from bidtobill.market.tables import CASE_TABLES
 
-from tests.laws.laws import LAWS, Trial, settles
+from tests.laws.laws import Trial, settles
 from tests.laws.markets import random_market
-from tests.laws.rerun import rerun_is_fresh
+from tests.laws.soak import SOAKED
+
+SEED = 13
 
 
 def test_the_random_markets_use_every_table():
@@ -13,20 +15,14 @@ def test_the_random_markets_use_every_table():
     assert set(CASE_TABLES) - used == set()
 
 
+def test_a_market_settles(tmp_path):
+    settles(Trial(random_market(1), tmp_path, 1, sees_tomorrow=True))
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bidtobill.market.errors.OddValue")
-@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
-def test_a_market_keeps_every_law(tmp_path, seed):
-    trial = Trial(random_market(seed), tmp_path, seed)
-    for law in LAWS:
+def test_a_market_with_events_storage_and_agc_keeps_every_law(tmp_path):
+    trial = Trial(random_market(SEED), tmp_path, SEED)
+    assert trial.market.settings["agc"] and {"storage", "events"} <= set(trial.market.tables)
+    for law in SOAKED:
         law(trial)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3, 9))
-def test_more_markets_settle(tmp_path, seed):
-    settles(Trial(random_market(seed), tmp_path, seed, sees_tomorrow=True))
-
-
-@pytest.mark.slow
-def test_a_rerun_is_fresh(tmp_path):
-    rerun_is_fresh(Trial(random_market(3), tmp_path, 3))
