@@ -1,7 +1,8 @@
 """Whether the case now says something else about a day than its stored snapshot does.
 
-Bids that came too late do not count. Nor does what only an upgrade has changed: a new column or
-setting at its default, a default that has moved, or a table that a snapshot did not use to copy.
+Bids that came too late do not count, nor do tomorrow's, which are often added after today has run.
+Nor does what only an upgrade has changed: a new column or setting at its default, a default that
+has moved, or a table that a snapshot did not use to copy.
 """
 
 import json
@@ -84,4 +85,6 @@ def _rows_differ(
 def _that_count(rows: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
     if "submitted_at" in rows and len(rows):
         rows = rows[~missed_the_close(rows, inputs)]
+        if inputs.snapshot == "real_time" and "interval_start" in rows:
+            rows = rows[~(rows["interval_start"] >= inputs.day.end)]
     return rows[rows["month"] == month_of(inputs.date)] if "month" in rows else rows

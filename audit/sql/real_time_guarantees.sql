@@ -60,8 +60,13 @@ with runs as (
         sum(started::int) over (partition by generator order by at_s) as run
     from conduct
     where generator in (select generator from units where started and not committed)
+), restarts as (
+    select generator, second_of(interval_start) as at_s
+    from rt_commitments
+    qualify lag(reason) over (partition by generator order by interval_start) = 'outage'
 ), starts as (
     from runs
+    anti join restarts using (generator, at_s)
     qualify bool_or(running and on_line) over (partition by generator, run) and started and not committed
 ), avoided as (
     select generator, count(*) as starts_avoided

@@ -76,6 +76,8 @@ def run(
         raise BadInput(f"--jobs is 1 or more, not {jobs}")
     if until is not None:
         opened.until = _as_until(until, opened.day(first), opened.day(last))
+        if through == "day-ahead":
+            raise BadInput("--until stops real time, which --through day-ahead does not run")
         if jobs > 1 or cluster:
             raise BadInput("--until runs in one process, so it takes no --jobs or --cluster")
     from bidtobill.pipelines import blocks, runner
@@ -129,7 +131,7 @@ def _saying_what_became_of_postings(case: Case, days: list[date]) -> Iterator[No
 
 def _as_until(until: Moment, first: MarketDay, last: MarketDay) -> pd.Timestamp:
     """A time of day alone is on the last day."""
-    if isinstance(until, str) and re.fullmatch(r"\d\d?:\d\d(:\d\d)?", until):
+    if isinstance(until, str) and re.fullmatch(r"\d\d?:\d\d(:\d\d)?(Z|[+-]\d\d:?\d\d)?", until):
         if until in ("24:00", "24:00:00"):
             return last.end
         until = f"{last} {until.zfill(5)}"

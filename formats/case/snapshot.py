@@ -11,7 +11,7 @@ from bidtobill.market.bidding.registration import as_registered, in_real_time
 from bidtobill.market.clock import MarketDay, month_of
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.inputs import Inputs, until_in
-from bidtobill.market.schema import Snapshot, Tables
+from bidtobill.market.schema import Snapshot, Tables, stacked
 from bidtobill.market.tables import CASE_TABLES
 from bidtobill.market.timed import in_force
 
@@ -45,9 +45,26 @@ def take_snapshot(case: Case, snapshot: Snapshot, when: date) -> Inputs:
             tables |= forecast_inputs(case, day)
     if snapshot == "real_time" and (case.has_table("actual_load") or case.config.generator):
         _require_actual_load(tables["actual_load"], day, until or day.end)
+    if snapshot == "real_time" and len(ahead := _reoffers_for_tomorrow(case, day)):
+        tables["offers"] = stacked([tables["offers"], ahead])
     if until is not None:
         tables = {name: _known_by(name, rows, until) for name, rows in tables.items()}
     return Inputs(snapshot, when, case.config, case.tariff, tables, until)
+
+
+def _reoffers_for_tomorrow(case: Case, day: MarketDay) -> pd.DataFrame:
+    """Those submitted today, for the hours that real time looks ahead to.
+
+    A fault in them is tomorrow's to report.
+    """
+    end = day.end + pd.Timedelta(hours=case.tariff["sre.hours"])
+    try:
+        rows = case.table("offers", (day.end, end))
+    except BadInput:
+        return pd.DataFrame()
+    is_new = rows["submitted_at"] > bid_close(case, day.plus(1))
+    is_known = rows["interval_start"].notna() & (rows["submitted_at"] < day.end)
+    return rows[is_known & ((rows["market"] == "rt") | (rows["market"].isna() & is_new))]
 
 
 def load_known_until(case: Case, day: MarketDay) -> pd.Timestamp:

@@ -126,7 +126,7 @@ def _late(bids: pd.DataFrame, inputs: Inputs) -> Findings:
             )
         return
     # A standing bid is late only if it misses every hour of the day.
-    hour = day.hours[day.hour_of(bids["interval_start"].fillna(day.hours[-1]))]
+    hour = day.start + (bids["interval_start"].fillna(day.hours[-1]) - day.start).dt.floor("h")
     minutes = inputs.tariff["bids.real_time_close_min"]
     yield (
         f"late: real-time bids close {minutes:g} minutes before the hour",

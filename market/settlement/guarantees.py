@@ -10,7 +10,7 @@ from bidtobill.market.settlement.margins import (
     is_running,
     stores_energy,
 )
-from bidtobill.market.settlement.own_doing import SAME_MW, OwnDoing
+from bidtobill.market.settlement.own_doing import SAME_MW, OwnDoing, follows_an_outage
 from bidtobill.market.timed import in_force
 
 _LARGE_PICKUPS = ("large_reserve_pickup", "max_gen_pickup")
@@ -125,7 +125,7 @@ def _extra_start_cost(book: Book) -> Floats:
     started = book.generators("rt", "started") > 0
     due = (book.awarded("started") > 0) & (np.diff(book.hour_of_interval, prepend=-1) > 0)
     spared = (due & is_on & ~started).sum(axis=1, keepdims=True)
-    own = started & ~was_on & _ever_in_run(is_on, is_running(book))
+    own = started & ~was_on & ~follows_an_outage(book) & _ever_in_run(is_on, is_running(book))
     paid = own & (own.cumsum(axis=1) <= own.sum(axis=1, keepdims=True) - spared)
     return book.generators("rt", "startup_cost") * paid
 

@@ -7,7 +7,7 @@ Arrays are `[unit, interval]`.
 from dataclasses import dataclass
 
 import numpy as np
-from bidtobill.market.arrays import Flags, Floats
+from bidtobill.market.arrays import Flags, Floats, Names, before
 from bidtobill.market.clock import INTERVAL_S
 from bidtobill.market.settlement.book import Book
 
@@ -45,15 +45,25 @@ def _able_mw(book: Book) -> Floats:
     return np.maximum(book.fleet.reachable_mw(limit_mw, book.seconds("rt") / 60), given_mw)
 
 
+def follows_an_outage(book: Book) -> Flags:
+    """Until this interval, the last thing to have started or stopped the unit was its outage."""
+    return before(_last_reasons(book) == "outage", np.zeros(len(book.fleet), dtype=bool))
+
+
 def _keeps_itself_off(book: Book) -> Flags:
     """Off line since an outage, or in a day-ahead commitment that the ISO did not end."""
+    reasons = _last_reasons(book)
+    is_due = (book.awarded("committed") > 0) & (reasons != "over_generation")
+    return (book.generators("rt", "committed") == 0) & (is_due | (reasons == "outage"))
+
+
+def _last_reasons(book: Book) -> Names:
     changes = book.results["rt_commitments"]
     reasons = np.full((len(book.fleet), len(book.starts("rt"))), "", dtype=object)
     for change in changes.sort_values("interval_start").itertuples():
         since = book.starts("rt") >= change.interval_start
         reasons[book.fleet.names.get_loc(change.generator), since] = change.reason
-    is_due = (book.awarded("committed") > 0) & (reasons != "over_generation")
-    return (book.generators("rt", "committed") == 0) & (is_due | (reasons == "outage"))
+    return reasons
 
 
 def _forced_mw(book: Book) -> Floats:

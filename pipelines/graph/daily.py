@@ -54,7 +54,9 @@ def daily_assets(step: Step, site: Site, progress: Progress) -> dg.AssetsDefinit
                 with attempt(case, day, step, run):
                     held = DayStatus(case, day, step.names).stored
                     before = {name: held[name].version for name in held if name not in selected}
-                    may_skip = backfill or (case.held and not case.afresh)
+                    may_skip = (
+                        backfill or (case.held and not case.afresh) or _ran_live(context, step)
+                    )
                     if may_skip and not DayStatus(case, day).due([step]):
                         made += held.values()
                     else:
@@ -89,6 +91,12 @@ def daily_assets(step: Step, site: Site, progress: Progress) -> dg.AssetsDefinit
         ],
         can_subset=True,
     )(materialize)
+
+
+def _ran_live(context: dg.AssetExecutionContext, step: Step) -> bool:
+    """A schedule keeps the real time that was posted as it happened, if that is current."""
+    tags = {"dagster/schedule_name", "dagster/sensor_name"}
+    return step.phase == "real-time" and not tags.isdisjoint(context.run.tags)
 
 
 def _run(context: dg.AssetExecutionContext, site: Site, case: Case, day: date) -> Run:

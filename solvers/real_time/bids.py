@@ -1,7 +1,8 @@
 """The offers and transactions in force in real time, from the bids submitted so far."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,17 @@ from bidtobill.market.timed import InForce, hourly_bids, in_force
 from bidtobill.solvers.real_time.window import Window
 
 _BIDS = ("valid_offers", "valid_transactions")
+ORDERED = "an SRE had ordered this run, so the offer that it was ordered on stands"
+_CENT = 0.005
+
+
+class Order(NamedTuple):
+    """A run that an SRE has ordered. Intervals are counted from 1970."""
+
+    generator: str
+    made: int
+    first: int
+    end: int
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,7 @@ class Bids:
     fleet: Fleet
     closed: Tables
     known_s: int
+    orders: tuple[Order, ...] = ()
 
     def arrivals_s(self) -> np.ndarray:
         """The starts of the intervals in which a bid of the day is first seen."""
@@ -52,21 +65,47 @@ class Bids:
 
     @cached_property
     def offers(self) -> Offers:
+        return self._as_ordered[0]
+
+    @cached_property
+    def _as_ordered(self) -> tuple[Offers, Flags]:
+        """RT-13: an ordered run keeps its offer where a later one asks more to start or to run."""
+        offers, first = self._latest, self.window.first
+        kept = np.zeros_like(offers.offered)
+        for order in reversed(self.orders):
+            made_s = (order.made - first) * INTERVAL_S
+            if order.generator in self.fleet.names and made_s < self.known_s:
+                then = replace(self, known_s=made_s)._latest
+                is_own = np.zeros_like(kept)
+                span = slice(max(order.first - first, 0), max(order.end - first, 0))
+                is_own[self.fleet.names.get_loc(order.generator), span] = True
+                is_own &= _dearer_to_commit(offers, then)
+                offers, kept = then.where(is_own, offers), kept | is_own
+        return offers, kept
+
+    @cached_property
+    def _latest(self) -> Offers:
         """A unit with no valid real-time offer keeps its day-ahead one where it has an award, and
         throughout if only an SRE could start it."""
         (held, own, refused), awards = self._reoffers, self.awards
         reserve_mw = awards.numbers("nonsync_mw", 0) + awards.numbers("thirty_mw", 0)
         stands = awards.flags("committed") | (reserve_mw > NEGLIGIBLE_MW) | ~self.is_quick[:, None]
-        # Tomorrow's own rows are not read, so only a standing real-time offer outranks its posting.
-        is_posted = self.window.is_posted_ahead
-        is_own = own.offered & (refused == "") & (~is_posted | (held.texts("market") == "rt"))
+        # Past midnight, only an offer made for real time outranks tomorrow's posting.
+        is_posted, is_timed = (
+            self.window.is_posted_ahead,
+            np.append(held.frame["interval_start"].notna(), False),
+        )
+        is_new = (held.texts("market") == "rt") | is_timed[held.rows]
+        is_own = own.offered & (refused == "") & (~is_posted | is_new)
         return own.where(is_own | ~(stands | is_posted), self.sold)
 
     @cached_property
     def validation(self) -> pd.DataFrame:
         (held, _, refused), window = self._reoffers, self.window
+        refused = np.where(self._as_ordered[1] & held.present, ORDERED, refused)
         refused = np.where(np.arange(window.count) < window.today, refused, "")
         statuses = self.closed["bid_validation"]
+        statuses = statuses[~(statuses["interval_start"] >= window.inputs.day.end)]
         return stacked(reoffer_failures(statuses, held, refused, self.fleet, window.starts))
 
     @cached_property
@@ -109,14 +148,27 @@ class Bids:
         window, valid = self.window, self._known("valid_offers")
         notice = real_time_notice(window.inputs)
         held = in_force(valid, "generator", window.known_starts, self.fleet.names, notice)
+        is_tomorrows = np.append(valid["interval_start"] >= window.inputs.day.end, False)
+        if is_tomorrows.any():
+            rows = in_force(valid, "generator", window.starts, self.fleet.names, notice).rows
+            held = replace(held, rows=np.where(is_tomorrows[rows], rows, held.rows))
         own = Offers.held(held, self.sold.step_price.shape[1])
         terms = self.sold, self.awards, self.fleet, window.known_starts, window.inputs.tariff
         return held, own, refusals(held, own, *terms)
 
     def _known(self, name: str) -> pd.DataFrame:
-        return self.closed[name][~(self._submitted_s(name) > max(self.known_s, 0))]
+        return self.closed[name][~(self._submitted_s(name) > self.known_s)]
 
     def _submitted_s(self, name: str) -> Floats:
         rows = self.closed[name]
         elapsed = rows.get("complete_at", rows["submitted_at"]) - self.window.inputs.day.start
         return elapsed.dt.total_seconds().to_numpy()
+
+
+def _dearer_to_commit(now: Offers, then: Offers) -> Flags:
+    least_mw = np.maximum(now.min_gen_mw, then.min_gen_mw)
+    found = now.running_cost(least_mw) > then.running_cost(least_mw) + _CENT
+    for off_h in (*now.curve_off_h.swapaxes(0, 1), *then.curve_off_h.swapaxes(0, 1)):
+        hours = np.nan_to_num(off_h)
+        found |= now.start_cost(hours) > then.start_cost(hours) + _CENT
+    return found & now.offered & then.offered & ~now.self_committed

@@ -115,7 +115,7 @@ class ControlRoom:
         desk, now = self.desk, self.now_s // INTERVAL_S
         desk.plan.now = now
         desk.restart_markets()
-        if (day := self.news.with_bids(self.day, self.now_s)) is not self.day:
+        if (day := self.news.with_bids(self.day, self.now_s, desk.plan.orders)) is not self.day:
             desk.take_up(day)
         is_short = self.now_s >= self._next_rtc_s and self._commit(now)
         called = self._mode_called()
@@ -232,7 +232,12 @@ class ControlRoom:
         if self.day.outage_mw[unit, plan.now] <= 0:
             return "outage"
         is_scheduled = (state if state.unit.online[unit] else was).was_scheduled[unit]
-        return REASONS[plan.reason[unit, plan.now]] or ("day_ahead" if is_scheduled else "rtc")
+        if reason := REASONS[plan.reason[unit, plan.now]]:
+            return reason
+        if self.day.bids.is_quick[unit] and not is_scheduled:
+            return "rtc"
+        is_ordered = self.day.fleet.names[unit] in {order.generator for order in plan.orders}
+        return "sre" if is_ordered and not is_scheduled else "day_ahead"
 
 
 def _is_short(outcome: Outcome) -> bool:

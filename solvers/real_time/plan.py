@@ -6,6 +6,7 @@ its last one, and ramps down to nothing after that.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
@@ -13,6 +14,7 @@ from bidtobill.market.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from bidtobill.market.offers import SELF_FIXED, Offers
 from bidtobill.market.state import UnitState
 from bidtobill.solvers.model.problem import STANDBY, Supply
+from bidtobill.solvers.real_time.bids import Order
 from bidtobill.solvers.real_time.day import INTERVAL_MIN, RealTime
 from bidtobill.solvers.real_time.saved import Carried
 
@@ -36,7 +38,7 @@ class Plan:
         self.reason = np.zeros(shape, dtype=np.int8)
         # By unit: the first interval for which its last hour's output allows a stop.
         self.may_stop_from = np.zeros(len(day.fleet), dtype=int)
-        self.now, self._opening = 0, opening
+        self.now, self._opening, self.orders = 0, opening, list[Order]()
         self._read(day)
         if keeps_times:
             self._hold(
@@ -45,10 +47,11 @@ class Plan:
                 -opening.hours * HOUR_S,
             )
 
-    def saved(self) -> dict[str, np.ndarray]:
-        return {name: getattr(self, name) for name in (*_BY_INTERVAL, "may_stop_from")}
+    def saved(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in (*_BY_INTERVAL, "may_stop_from", "orders")}
+        return own | {"given_on": self.day.given_on}
 
-    def restore(self, saved: Mapping[str, np.ndarray], carried: Carried, now: int) -> None:
+    def restore(self, saved: Mapping[str, Any], carried: Carried, now: int) -> None:
         for name in _BY_INTERVAL:
             fresh = getattr(self, name)
             overlaid = carried.onto(fresh, saved[name])
@@ -58,25 +61,32 @@ class Plan:
                 overlaid | fresh if carried.intervals and fresh.dtype == bool else overlaid,
             )
         self.may_stop_from = carried.by_row(saved["may_stop_from"], 0) - carried.intervals
-        self.now = now
+        self.now, orders = now, (Order(*order) for order in saved["orders"])
+        self.orders = [order for order in orders if order.end >= self.day.window.first]
+        self._let_go(self.day.given_on, carried.onto(self.day.given_on, saved["given_on"]))
         self._derive()
         self._aim(np.arange(len(self.on)))
 
     def take_up(self, day: RealTime) -> None:
         """From now on, go by what is known."""
         if day is not self.day:
-            # What was asked for a schedule that has since changed no longer holds.
-            self.on[:, self.now :] &= (day.given_on | ~self.day.given_on | self._added)[
-                :, self.now :
-            ]
+            self._let_go(day.given_on, self.day.given_on)
             self._read(day)
         self._settle(everyone=True)
+
+    def _let_go(self, given_on: Flags, was_given: Flags) -> None:
+        """What was planned for a schedule that has since changed no longer holds."""
+        self.on[:, self.now :] &= (given_on | ~was_given | self._added)[:, self.now :]
 
     def order(self, unit: int, first: int, count: int, on: bool, reason: str) -> None:
         """Put a unit on line, or take it off, for `count` intervals, whatever was planned."""
         span = slice(first, first + count)
         self._added[unit, span], self._removed[unit, span] = on, not on
         self.reason[unit, first] = REASONS.index(reason)
+        if reason == "sre":
+            length = max(count, int(np.ceil(self.day.min_run_h[unit] * INTERVALS_PER_HOUR)))
+            times = (int(self.day.window.first + n) for n in (self.now, first, first + length))
+            self.orders.append(Order(self.day.fleet.names[unit], *times))
         self._settle()
 
     def carried_out(self, now_s: int, was: UnitState, base_point_mw: Floats) -> None:

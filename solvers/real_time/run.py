@@ -12,6 +12,7 @@ from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.solvers.model.transfers import last_interchange
 from bidtobill.solvers.real_time import price_tables, saved, tables
+from bidtobill.solvers.real_time.bids import Order
 from bidtobill.solvers.real_time.control_room import ControlRoom
 from bidtobill.solvers.real_time.news import News
 from bidtobill.solvers.real_time.saved import Carried, State
@@ -165,9 +166,13 @@ def _plans(news: News, now_s: int, known_s: int) -> str:
     return saved.plans_hash(news.inputs, at, news.has_tomorrow(known_s))
 
 
+def _orders(state: State | None) -> list[Order]:
+    return [Order(*order) for order in state["plan"]["orders"]] if state else []
+
+
 def _restored(news: News, state: State) -> ControlRoom:
     now_s, known_s = state["clock"]["now_s"], state["known_s"]
-    day = news.as_of(known_s, now_s)
+    day = news.as_of(known_s, now_s, _orders(state))
     opening = Running.restored(state["opening"], Carried.of(day.fleet.names, state["generators"]))
     room = ControlRoom(news, day, opening, state["keeps_times"], state["last_mw"])
     room.restore(state)
@@ -179,10 +184,10 @@ def _restored(news: News, state: State) -> ControlRoom:
 
 def _opened(news: News, yesterday: Stored | None) -> ControlRoom:
     """Midnight is one more point to go on from. A day of an earlier release left less to go on."""
-    day = news.as_of(0, 0)
     state = (
         saved.from_rows(yesterday["rt_state"]) if yesterday and "rt_state" in yesterday else None
     )
+    day = news.as_of(0, 0, _orders(state))
     opening = Running.opening(day, yesterday["rt_closing_state"] if yesterday else None)
     if state:
         carried = Running.restored(state["units"], Carried.of(day.fleet.names, state["generators"]))

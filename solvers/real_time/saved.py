@@ -55,11 +55,11 @@ class Carried:
 
 
 def past_hash(inputs: Inputs, moment: pd.Timestamp) -> str:
-    """Of the rows about the time before `moment`, as far as they were known by then."""
+    """Of the rows submitted before `moment`, or else about the time before it."""
     tables = {}
     for name, rows in inputs.tables.items():
-        for column in {"interval_start", "submitted_at"} & set(rows):
-            rows = rows[~(rows[column] >= moment)]
+        if known_at := [rows[c] for c in ("submitted_at", "interval_start") if c in rows]:
+            rows = rows[~(known_at[0].fillna(known_at[-1]) >= moment)]
         if name == "events":
             rows = rows.assign(until=rows["until"].fillna(moment).clip(upper=moment))
         tables[name] = rows

@@ -6,7 +6,7 @@ from bidtobill.solvers.real_time import control_room, run
 from bidtobill.solvers.real_time.plan import Plan
 
 import bidtobill
-from tests.support import DAY
+from tests.support import DAY, hourly
 
 NEXT = "2026-07-16"
 
@@ -71,3 +71,12 @@ def test_a_trip_holds_a_unit_off_across_midnight_and_the_checks_see_to_it(case, 
         bidtobill.RunFailed, match="opens with `hours` of 9, and yesterday closed with 1"
     ):
         case.until(f"{NEXT} 00:30", NEXT, afresh=True)
+
+
+def test_a_unit_that_is_on_at_midnight_follows_a_schedule_that_yesterday_could_not_see(case):
+    evening = hourly("bid,participant,zone,kind,mw", "L2,LSE,Z1,fixed,{}", {22: 50, 23: 50})
+    short_of_a(case, actual_load=None, load_bids=f"{evening}\nL1,LSE,Z1,fixed,80,").run(
+        through="real-time"
+    )
+    case.clear(NEXT).until(f"{NEXT} 00:30", NEXT)
+    assert case.series("B", "rt")[287:290] == [30, 0, 0]
