@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
@@ -35,7 +36,7 @@ class Draft:
     # False once a write has stopped part of the way.
     is_whole: bool = field(default=True, init=False)
 
-    @property
+    @cached_property
     def folder(self) -> Path:
         return self.case_folder / "lake" / ".drafts" / self.key / self.name
 

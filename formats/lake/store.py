@@ -5,6 +5,7 @@ with their hashes. These files are the latest version. `record` changes them; `p
 """
 
 import hashlib
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from copy import copy
@@ -93,9 +94,8 @@ class Stored(Mapping[str, pd.DataFrame]):
     def altered(self) -> list[str]:
         """The tables whose files are missing, extra, or not what the lineage records."""
         listed = self.hashes("output")
-        found = {
-            n: self.lake.hash_of(n, self.key, self.asset) for n in LAKE_TABLES if n != "lineage"
-        }
+        names = {*listed, *self.lake.tables_of(self.key, self.asset)} & LAKE_TABLES.keys()
+        found = {n: self.lake.hash_of(n, self.key, self.asset) for n in sorted(names - {"lineage"})}
         differing = [name for name, digest in found.items() if digest != listed.get(name)]
         is_own = self.hashes("self").get(self.asset) == version_of(listed)
         return differing if is_own and self._is_as_recorded() else [*differing, "lineage"]
@@ -220,6 +220,15 @@ class Lake:
             return staged if staged.stat().st_size else staged.with_suffix(".removed")
         return path
 
+    def tables_of(self, key: str, asset: str) -> list[str]:
+        """Those that have a file of the asset's, whether or not its lineage lists them."""
+        folders = [self.folder(key), *([self.drafts[key].folder] if key in self.drafts else [])]
+        # Paths as text: a `Path` for each table of each asset would take a tenth of a small day.
+        places = [f"{folder}/lake/" for folder in folders]
+        end = f"/market_day={key}/{asset}.parquet"
+        found = (n for n in LAKE_TABLES if any(os.access(at + n + end, os.F_OK) for at in places))
+        return [name for name in found if self.file(name, key, asset).exists()]
+
     def drafted(self, key: str) -> list[str]:
         """The assets that the day's draft holds."""
         if key not in self.drafts:
@@ -241,11 +250,10 @@ class Lake:
         tables = {**artifact.arrow, "lineage": to_arrow(LAKE_TABLES["lineage"], rows)}
         draft = self.drafts[key]
         was_whole, draft.is_whole = draft.is_whole, False
-        for name in LAKE_TABLES:
-            if name in tables:
-                self.put(name, key, asset, tables[name])
-            elif self.file(name, key, asset).exists():
-                draft.remove(self.place(name, key, asset))
+        for name in set(self.tables_of(key, asset)) - set(tables):
+            draft.remove(self.place(name, key, asset))
+        for name, arrow in tables.items():
+            self.put(name, key, asset, arrow)
         draft.is_whole = was_whole
         return Stored(self, asset, key, _by_role(tables["lineage"]), artifact.tables)
 

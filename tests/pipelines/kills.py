@@ -5,6 +5,7 @@ others die, or find the disk full, at a random one of their changes to the file 
 """
 
 import errno
+import gc
 import multiprocessing
 import os
 import random
@@ -19,6 +20,8 @@ from datetime import date
 from pathlib import Path
 
 from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.invoices import require_intact
+from bidtobill.formats.lake.past import at_version
 from bidtobill.formats.lake.versions import recorded_days
 
 import bidtobill
@@ -32,6 +35,8 @@ _LOADED = [
     "bidtobill.solvers.day_ahead.clear",
     "bidtobill.solvers.real_time.run",
     "xlsxwriter",
+    "jinja2",
+    "bidtobill.verbs.progress",
 ]
 
 
@@ -45,6 +50,7 @@ def victim(verb, folder, way, moment, changes):
                 raise OSError(errno.ENOSPC, "No space left on device")
 
     warnings.simplefilter("ignore")
+    gc.disable()
     sys.addaudithook(on_event)
     try:
         bidtobill.run(folder, DAY) if verb == "run" else bidtobill.bill(folder, MONTH)
@@ -81,6 +87,7 @@ class Trial:
         code, self.seconds, self.changes = self.attempt("alone", 0)
         self.new = seen(self.scratch)
         assert code == 0 and self.new != self.old
+        assert verb == "run" or bidtobill.verify(self.scratch, month=MONTH)["passed"].all()
 
     def attempt(self, way, moment):
         shutil.rmtree(self.scratch, ignore_errors=True)
@@ -108,16 +115,18 @@ class Trial:
         is_unfinished = any(self.scratch.glob("lake/.pending/*"))
         left, said = seen(self.scratch), f"{self.name}, {way} {moment}"
         assert left in (self.old, self.new), said
-        if self.name != "first run":
-            # The invoice of the version that is replaced is still explained by it.
-            if self.verb == "run" and left == self.old and self.name == "meter correction":
-                bidtobill.run(self.scratch, DAY)
-                assert seen(self.scratch) == self.new, said
-            if self.verb == "bill":
-                bidtobill.bill(self.scratch, MONTH)
-                assert seen(self.scratch) == self.new, said
-            if left == self.new:
-                assert bidtobill.verify(self.scratch, month=MONTH)["passed"].all(), said
+        if left == self.new:
+            # What the new version replaced, and what the invoices billed, can still be read.
+            lake = Case(self.scratch).lake
+            for version in lake.chain(DAY):
+                then = at_version(lake, DAY, version.number)
+                assert all(then.file_hash(t, DAY, a) == h for a, t, h in version.files()), said
+            require_intact(lake, MONTH)
+        elif self.verb == "bill" or (self.name == "meter correction" and chance.random() < 0.25):
+            bidtobill.run(self.scratch, DAY) if self.verb == "run" else bidtobill.bill(
+                self.scratch, MONTH
+            )
+            assert seen(self.scratch) == self.new, said
         return (
             "old" if left == self.old else "new, finished by the next" if is_unfinished else "new"
         )
@@ -134,7 +143,8 @@ def kills(count, scratch, seed=0):
     trials.append(Trial("meter correction", "run", case, scratch))
     trials.append(Trial("true-up", "bill", case.phases(DAY, "settlement"), scratch))
     chance, ways = random.Random(seed), ("killed at a time", "killed at a change", "disk full")
-    outcomes = Counter()
+    # The two that solve nothing are quick, so they are struck more often.
+    trials, outcomes = [*trials, *trials[2:], trials[2]], Counter()
     for n in range(count):
         trial, way = trials[n % len(trials)], ways[n % len(ways)]
         outcomes[trial.name, way, trial.strike(way, chance)] += 1

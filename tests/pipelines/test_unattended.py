@@ -18,7 +18,7 @@ from bidtobill.pipelines.instance import open_instance
 from bidtobill.solvers.model import program
 
 import bidtobill
-from tests.support import DAY
+from tests.support import DAY, lake_hashes
 
 # Real time's first solve becomes one that would take hours, and says when it has begun.
 STUCK = """
@@ -94,9 +94,9 @@ def test_a_run_that_is_stopped_in_a_solve_fails_with_an_alert(
         said = defs.resolve_sensor_def("catch_up").evaluate_tick(context).skip_message
         assert said == "no tick was missed"
         assert [run.status.name for run in instance.get_runs()] == ["FAILURE"]
-        assert instance.get_materialized_partitions(dg.AssetKey("pass_6")) == {DAY}
     assert [(call["period"], call["step"]) for call in webhook] == [(DAY, "run")]
-    assert bidtobill.status(case.path)["status"].item() == "partial"
+    assert bidtobill.status(case.path, DAY)["status"].item() == "missing"
+    assert not lake_hashes(case.path)
 
 
 def as_in_a_terminal():
