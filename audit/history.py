@@ -1,5 +1,6 @@
 """The versions of a day or of a month's invoices: when, why, what changed, and the money moved."""
 
+import warnings
 from decimal import Decimal
 
 import pandas as pd
@@ -8,7 +9,8 @@ from bidtobill.formats.lake.past import billed_version
 from bidtobill.formats.lake.record import versions_of
 from bidtobill.formats.lake.step import Timeline
 from bidtobill.formats.lake.store import Lake
-from bidtobill.formats.lake.versions import Version
+from bidtobill.formats.lake.versions import Damaged, Version
+from bidtobill.market.errors import Notice
 from bidtobill.market.tables import SNAPSHOT_PREFIX
 
 # These say how a result was reached, not what it is.
@@ -17,11 +19,13 @@ _BOOKKEEPING = ("lineage", "solves", "checks")
 
 def day_history(lake: Lake, day: str, timeline: Timeline, timezone: str) -> pd.DataFrame:
     versions, month = versions_of(lake, day), day[: len("YYYY-MM")]
-    billed = {
-        invoice.number: billed_version(lake, day, invoice.number)
-        for invoice in issued(lake, month)
-        if day in billed_days(lake, month, invoice.number)
-    }
+    billed = {}
+    try:
+        for number in (invoice.number for invoice in issued(lake, month)):
+            if day in billed_days(lake, month, number):
+                billed[number] = billed_version(lake, day, number)
+    except Damaged as error:
+        warnings.warn(f"Some invoices are not shown: {error}", Notice, stacklevel=3)
     pairs = list(zip([None, *versions], versions, strict=False))
     remade = [changed_assets(*pair) for pair in pairs]
     return _rows(

@@ -17,7 +17,7 @@ from bidtobill.formats.lake.earlier import hash_now
 from bidtobill.formats.lake.past import as_adopted, changed_since_adopted
 from bidtobill.formats.lake.software import is_other_software, software_name
 from bidtobill.formats.lake.step import Asset, Recall, Step
-from bidtobill.formats.lake.versions import recorded_days
+from bidtobill.formats.lake.versions import Damaged, recorded_days
 from bidtobill.market.errors import BadInput
 from bidtobill.market.inputs import until_in
 from bidtobill.pipelines.edits import edited_tables
@@ -25,7 +25,7 @@ from bidtobill.pipelines.posted import kept_steps, posted_steps
 
 ASSETS = list(TIMELINE.assets)
 STANDS = "the posted market stands"
-UNREADABLE = (OSError, pa.ArrowException)
+UNREADABLE = (OSError, pa.ArrowException, Damaged)
 # No asset reads further back than the net-benefits floor's year.
 _LONGEST_REACH = timedelta(days=400)
 
@@ -147,6 +147,14 @@ class DayStatus(LakeDay):
 
     def _edits(self, case: Case, step: Step) -> list[str]:
         """What the step read of the case, and the case no longer gives."""
+        edits, own = self._differences(case, step), self.stored.get(step.names[0])
+        if edits and own is not None and not {"given", "recalled"} & own.lineage.keys():
+            case = copy(case)
+            case.averages_rows, case.held = True, {}
+            return self._differences(case, step) if step.phase == "day-ahead" else edits
+        return edits
+
+    def _differences(self, case: Case, step: Step) -> list[str]:
         if step.name in SNAPSHOTS:
             now = take_snapshot(case, SNAPSHOTS[step.name], self.day)
             siblings = [self.stored[n] for n in SNAPSHOTS if n != step.name and n in self.stored]

@@ -54,6 +54,8 @@ class Case:
         self.until: pd.Timestamp | None = None
         self.afresh = False
         self.blind_on: date | None = None
+        # The first release averaged an hour's rows of past load, whatever their lengths.
+        self.averages_rows = False
         self.last_read: dict[str, Stored] = {}
         self._parsed: dict[Path, tuple[object, _Parsed]] = {}
 

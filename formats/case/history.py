@@ -32,7 +32,10 @@ def forecast_inputs(case: Case, day: MarketDay, days: int = RECENT_DAYS) -> Tabl
     by = [hour, load["zone"], load["participant"]]
     until = load["interval_start"].groupby(by).shift(-1).fillna(hour + pd.Timedelta(hours=1))
     seconds = (until - load["interval_start"]).dt.total_seconds()
-    hourly = ((load["mw"] * seconds).groupby(by).sum() / seconds.groupby(by).sum()).rename("mw")
+    if case.averages_rows:
+        hourly = load.groupby(by)["mw"].mean()
+    else:
+        hourly = ((load["mw"] * seconds).groupby(by).sum() / seconds.groupby(by).sum()).rename("mw")
     weather = tables["weather"]
     known_at = weather["issued_at"].fillna(weather["interval_start"] + pd.Timedelta(days=1))
     return {

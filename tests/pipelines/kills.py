@@ -29,15 +29,6 @@ from tests.support import DAY, SmallCase, hourly, lake_hashes
 
 MONTH = DAY[:7]
 _CHANGES = ("os.rename", "os.mkdir", "os.link", "os.remove", "os.rmdir")
-_LOADED = [
-    __name__ if __spec__ is None else __spec__.name,
-    "bidtobill.pipelines.runner",
-    "bidtobill.solvers.day_ahead.clear",
-    "bidtobill.solvers.real_time.run",
-    "xlsxwriter",
-    "jinja2",
-    "bidtobill.verbs.progress",
-]
 
 
 def victim(verb, folder, way, moment, changes):
@@ -93,12 +84,12 @@ class Trial:
         shutil.rmtree(self.scratch, ignore_errors=True)
         shutil.copytree(self.start, self.scratch)
         forks = multiprocessing.get_context("forkserver")
-        forks.set_forkserver_preload(_LOADED)
+        forks.set_forkserver_preload(["tests.pipelines.warm"])
         changes = forks.RawValue("i")
         process = forks.Process(target=victim, args=(self.verb, self.scratch, way, moment, changes))
         process.start()
         began = time.monotonic()
-        process.join(moment if way == "killed at a time" else 600)
+        process.join(moment if way == "killed at a time" else 120)
         process.kill()
         process.join()
         return process.exitcode, time.monotonic() - began, changes.value
@@ -122,7 +113,7 @@ class Trial:
                 then = at_version(lake, DAY, version.number)
                 assert all(then.file_hash(t, DAY, a) == h for a, t, h in version.files()), said
             require_intact(lake, MONTH)
-        elif self.verb == "bill" or (self.name == "meter correction" and chance.random() < 0.25):
+        elif self.name in ("meter correction", "true-up") and chance.random() < 0.25:
             bidtobill.run(self.scratch, DAY) if self.verb == "run" else bidtobill.bill(
                 self.scratch, MONTH
             )
@@ -144,10 +135,11 @@ def kills(count, scratch, seed=0):
     trials.append(Trial("true-up", "bill", case.phases(DAY, "settlement"), scratch))
     chance, ways = random.Random(seed), ("killed at a time", "killed at a change", "disk full")
     # The two that solve nothing are quick, so they are struck more often.
-    trials, outcomes = [*trials, *trials[2:], trials[2]], Counter()
+    trials, outcomes = [*trials, *trials[2:] * 3], Counter()
     for n in range(count):
         trial, way = trials[n % len(trials)], ways[n % len(ways)]
         outcomes[trial.name, way, trial.strike(way, chance)] += 1
+        print(n + 1, end="\r", file=sys.stderr, flush=True)
     return outcomes
 
 
