@@ -4,7 +4,7 @@ FOLDERS := web pipelines assets audit solvers formats market
 TREE := build/lint
 FLOORS := build/floors
 
-.PHONY: demo test test-slow test-floors soak kills lint docs bench
+.PHONY: demo test test-slow test-floors soak mistakes kills lint docs bench
 
 demo: .venv/installed
 	$(BIN)/bidtobill demo
@@ -33,6 +33,10 @@ soak: .venv/installed
 KILLS ?= 200
 kills: .venv/installed
 	$(BIN)/python -m tests.pipelines.kills $(KILLS)
+
+# Some only: make mistakes NUMBERS="3 21"
+mistakes: .venv/installed
+	$(BIN)/python -m tests.laws.planting $(NUMBERS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

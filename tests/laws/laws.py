@@ -11,6 +11,7 @@ import pandas as pd
 import bidtobill
 from tests.laws import rewriting
 from tests.laws.market import Market
+from tests.laws.merit import in_merit
 from tests.support import lake_hashes
 
 TOTALS = "select participant || ' ' || charge, sum(amount) from ledger where market_day = '{}' group by 1"
@@ -309,6 +310,7 @@ def no_midnight(trial):
 
 LAWS = (
     settles,
+    in_merit,
     honest_meter,
     any_grain,
     any_spelling,

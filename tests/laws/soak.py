@@ -20,7 +20,7 @@ from tests.laws.markets import random_market
 from tests.laws.rerun import rerun_is_fresh
 
 APART = (laws.any_grain, laws.any_spelling, laws.any_name)
-FREE = (laws.settles, laws.whole)
+FREE = (laws.settles, laws.in_merit, laws.whole)
 SOAKED = (
     *(law for law in laws.LAWS if law not in APART),
     laws.any_grain_spelling_and_name,
