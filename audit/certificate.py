@@ -1,5 +1,6 @@
 """The price certificate: stored prices are optimal duals of the stored pricing problems."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,6 +25,7 @@ _GAP_SHARE = 1e-6
 _FAR = 100.0
 # Its factorization fills in, and past this takes far longer than clearing the market.
 _ECOS_MOST_ENTRIES = 4_000_000
+Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -32,54 +34,70 @@ class Pricing:
 
     first: int
     points: int
-    variables: pd.DataFrame
-    rows: pd.DataFrame
+    variables: Columns
+    rows: Columns
     matrix: sparse.csr_array
 
     @cached_property
     def program(self) -> LinearProgram:
-        by_variable = (self.variables[name].to_numpy() for name in ("cost", "lower", "upper"))
-        by_row = (self.rows[name].to_numpy() for name in ("lower", "upper"))
+        by_variable = (self.variables[name] for name in ("cost", "lower", "upper"))
+        by_row = (self.rows[name] for name in ("lower", "upper"))
         return LinearProgram(self.matrix, *by_variable, *by_row)
 
     @property
     def unnudged(self) -> LinearProgram:
         """The problem before DA-20 added a little load to it, to find the price of the next MW."""
-        program, nudge_mw = self.program, self.rows["nudge_mw"].to_numpy()
+        program, nudge_mw = self.program, self.rows["nudge_mw"]
         return replace(
             program, row_lower=program.row_lower - nudge_mw, row_upper=program.row_upper - nudge_mw
         )
 
     @cached_property
-    def outputs(self) -> pd.DataFrame:
+    def outputs(self) -> Columns:
+        """One variable for each bus and binding point."""
         point = self.variables["point"]
-        return self.variables[(point >= 0) & (point < self.points)].drop_duplicates(
-            ["bus", "point"]
-        )
+        own = np.flatnonzero((point >= 0) & (point < self.points))
+        place = pd.factorize(self.variables["bus"][own])[0] * self.points + point[own]
+        return _taken(self.variables, own[np.sort(np.unique(place, return_index=True)[1])])
 
-    def of_kind(self, kind: str) -> pd.DataFrame:
-        return self.rows[(self.rows["kind"] == kind) & (self.rows["point"] < self.points)]
+    def of_kind(self, kind: str) -> Columns:
+        return _taken(self.rows, (self.rows["kind"] == kind) & (self.rows["point"] < self.points))
 
     def per_mwh(self, duals: Floats) -> Floats:
-        return np.nan_to_num(duals / self.rows["hours"].to_numpy())
+        return np.nan_to_num(duals / self.rows["hours"])
 
     def lbmp(self, duals: Floats) -> Floats:
         """For each of `outputs`: what one more MW at its bus is worth to the system's rows."""
-        is_system = self.rows["kind"].isin(["balance", "losses", "transmission"]).to_numpy()
+        is_system = np.isin(self.rows["kind"], ["balance", "losses", "transmission"])
         return (self.matrix.T @ (self.per_mwh(duals) * is_system))[self.outputs["variable"]]
 
 
+def _columns(table: pd.DataFrame) -> Columns:
+    """Bare arrays, with blank text for null: a frame costs more than a small problem's sums."""
+    return {
+        str(name): cells.to_numpy(object, na_value="") if cells.dtype == "str" else cells.to_numpy()
+        for name, cells in table.items()
+        if name != "interval_start"
+    }
+
+
+def _taken(columns: Columns, rows: np.ndarray) -> Columns:
+    return {name: values[rows] for name, values in columns.items()}
+
+
 def problems(results: Results) -> Iterator[Pricing]:
-    parts = [results[f"pricing_{part}"] for part in ("variables", "rows", "matrix")]
-    groups = [part.groupby("interval_start").indices for part in parts]
-    for start in groups[0]:
-        variables, rows, entries = (p.take(g[start]) for p, g in zip(parts, groups, strict=True))
-        at = entries["row"].to_numpy(), entries["variable"].to_numpy()
+    tables = [results[f"pricing_{part}"] for part in ("variables", "rows", "matrix")]
+    parts = [(_columns(t), results.starts.get_indexer(t["interval_start"])) for t in tables]
+    points = len(results.starts) if results.market == "da" else 1
+    for first in np.unique(parts[0][1]).tolist():
+        if first < 0:
+            raise RunFailed("a pricing problem is stored for a time that has no prices")
+        variables, rows, entries = (_taken(part, at == first) for part, at in parts)
+        shape = len(rows["row"]), len(variables["variable"])
         matrix = sparse.csr_array(
-            (entries["coefficient"].to_numpy(), at), (len(rows), len(variables))
+            (entries["coefficient"], (entries["row"], entries["variable"])), shape
         )
-        points = len(results.starts) if results.market == "da" else 1
-        yield Pricing(results.starts.get_loc(start), points, variables, rows, matrix)
+        yield Pricing(first, points, variables, rows, matrix)
 
 
 def faults(results: Results) -> list[str]:
@@ -99,8 +117,10 @@ def faults(results: Results) -> list[str]:
     own = dispatch_prices(results, parts)
     found += _inconsistent(results, own)
     certified = list(problems(results))
+    posted = _shadow_prices(results)
     for problem in certified:
-        found += _not_optimal(results, problem) + _not_the_duals(results, problem, own["lbmp"])
+        found += _not_optimal(results, problem)
+        found += _not_the_duals(results, problem, own["lbmp"], posted)
     return found if certified else [*found, "no pricing problem is stored"]
 
 
@@ -119,7 +139,7 @@ def second_opinion(results: Results) -> Tables:
     """Each problem solved again by ECOS. Where its duals differ, the price is not unique."""
     rows, unsolved = [], []
     for problem in problems(results):
-        duals, cost = problem.rows["dual"].to_numpy(), problem.program.cost
+        duals, cost = problem.rows["dual"], problem.program.cost
         try:
             if problem.matrix.nnz > _ECOS_MOST_ENTRIES:
                 raise RunFailed("the problem is too large for ECOS")
@@ -129,19 +149,18 @@ def second_opinion(results: Results) -> Tables:
             unsolved.append(f"The prices of {when} were not tested for uniqueness: {cause}.")
             continue
         objectives = (
-            cost @ problem.variables["value"].to_numpy()
-            - duals @ problem.rows["nudge_mw"].to_numpy(),
+            cost @ problem.variables["value"] - duals @ problem.rows["nudge_mw"],
             cost @ values,
         )
         needed, at = problem.of_kind("requirement"), problem.outputs
-        reserve = [(d / problem.rows["hours"].to_numpy())[needed["row"]] for d in (duals, other)]
+        reserve = [(d / problem.rows["hours"])[needed["row"]] for d in (duals, other)]
         lbmp = problem.lbmp(duals), problem.lbmp(other)
         for prices, names, point, (ours, theirs) in (
-            ("lbmp", at["bus"].to_numpy(), at["point"].to_numpy(), lbmp),
+            ("lbmp", at["bus"], at["point"], lbmp),
             (
                 "reserve",
-                (needed["name"] + " " + needed["detail"]).to_numpy(),
-                needed["point"].to_numpy(),
+                (needed["name"] + " " + needed["detail"]),
+                needed["point"],
                 reserve,
             ),
         ):
@@ -174,8 +193,8 @@ def second_opinion(results: Results) -> Tables:
 
 def _not_optimal(results: Results, problem: Pricing) -> list[str]:
     """The solution is feasible, and with the duals it leaves no duality gap."""
-    program, values = problem.program, problem.variables["value"].to_numpy()
-    duals = problem.rows["dual"].to_numpy()
+    program, values = problem.program, problem.variables["value"]
+    duals = problem.rows["dual"]
     outside, gap = 0.0, 0.0
     for level, lower, upper, price in (
         (values, program.lower, program.upper, program.cost - program.matrix.T @ duals),
@@ -191,33 +210,37 @@ def _not_optimal(results: Results, problem: Pricing) -> list[str]:
     return []
 
 
-def _not_the_duals(results: Results, problem: Pricing, lbmp: Floats) -> list[str]:
-    duals, at, starts = problem.rows["dual"].to_numpy(), problem.outputs, results.starts
-    per_mwh, bound = problem.per_mwh(duals), starts[problem.first : problem.first + problem.points]
-    stored = lbmp[results.grid.buses.get_indexer(at["bus"]), problem.first + at["point"].to_numpy()]
-    pairs = list(zip(at["bus"], at["point"], stored, problem.lbmp(duals), strict=True))
-    for kind, table, key, sign in (
-        ("requirement", results["requirements"], ["region", "product"], 1),
-        ("transmission", results["constraints"], ["facility", "contingency"], -1),
+def _shadow_prices(results: Results) -> dict[tuple[str, str, int], float]:
+    """By kind, name and interval. They are signed by direction, so a held PAR's two rows net."""
+    found: dict[tuple[str, str, int], float] = defaultdict(float)
+    for kind, table, key in (
+        ("requirement", results["requirements"], ("region", "product")),
+        ("transmission", results["constraints"], ("facility", "contingency")),
     ):
-        # Signed by direction, so that a held PAR's two rows net as they do in the price.
-        ours: dict[tuple[str, int], list[float]] = {}
-        for row in problem.of_kind(kind).fillna({"detail": ""}).itertuples():
-            name = f"{row.name} {row.detail}".strip()
-            ours.setdefault((name, row.point), [0, 0])[1] += (
-                sign * per_mwh[row.row] * (row.direction or 1)
-            )
-        for row in (
-            table[table["interval_start"].isin(bound)].fillna({key[1]: ""}).to_dict("records")
+        rows, at = _columns(table), results.starts.get_indexer(table["interval_start"])
+        prices = rows["shadow_price"] * rows.get("direction", 1)
+        for name, detail, point, price in zip(rows[key[0]], rows[key[1]], at, prices, strict=True):
+            found[kind, f"{name} {detail}".strip(), point] += price
+    return found
+
+
+def _not_the_duals(
+    results: Results, problem: Pricing, lbmp: Floats, posted: dict[tuple[str, str, int], float]
+) -> list[str]:
+    duals, at, first = problem.rows["dual"], problem.outputs, problem.first
+    per_mwh, bound = problem.per_mwh(duals), results.starts[first : first + problem.points]
+    stored = lbmp[results.grid.buses.get_indexer(at["bus"]), first + at["point"]]
+    pairs = list(zip(at["bus"], at["point"], stored, problem.lbmp(duals), strict=True))
+    ours = {key: 0.0 for key in posted if 0 <= key[2] - first < problem.points}
+    for kind, sign in (("requirement", 1), ("transmission", -1)):
+        rows = problem.of_kind(kind)
+        signed = sign * per_mwh[rows["row"]] * np.where(rows["direction"] < 0, -1, 1)
+        for name, detail, point, dual in zip(
+            rows["name"], rows["detail"], rows["point"], signed, strict=True
         ):
-            name, point = (
-                f"{row[key[0]]} {row[key[1]]}".strip(),
-                bound.get_loc(row["interval_start"]),
-            )
-            ours.setdefault((name, point), [0, 0])[0] += row["shadow_price"] * row.get(
-                "direction", 1
-            )
-        pairs += [(*where, *prices) for where, prices in ours.items()]  # type: ignore[misc]
+            key = kind, f"{name} {detail}".strip(), first + point
+            ours[key] = ours.get(key, 0) + dual
+    pairs += [(key[1], key[2] - first, posted.get(key, 0), dual) for key, dual in ours.items()]
     return [
         f"{name} at {results.inputs.day.local(bound[point])}: its price is ${price:,.2f}, "
         f"and the pricing problem's is ${dual:,.2f}"

@@ -10,7 +10,7 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from functools import cache, cached_property
 from typing import Any, TypeVar
 
@@ -33,6 +33,7 @@ T = TypeVar("T")
 COLUMNS = ["market_day", "status", "seam", "detail", "other_software"]
 _FORECAST_DAYS = 7
 _LONGEST_MONTH = 31
+_FEW_DAYS = timedelta(days=2)
 
 
 def calendar(case: Case, first: date | None, last: date | None) -> pd.DataFrame:
@@ -50,7 +51,12 @@ def calendar(case: Case, first: date | None, last: date | None) -> pd.DataFrame:
 
 
 def note_status(case: Case, day: date, states: list[tuple[object, ...]]) -> None:
-    """For a run, which has just read the case: so that `status` will not have to."""
+    """For a run, which has just read the case: so that `status` will not have to.
+
+    It can afford to for a case's first few days.
+    """
+    if case.lake.read("da_inputs", str(day - _FEW_DAYS)) is None:
+        return
     survey = Survey(case, day, states)
     survey.answer_all(day)
     survey.save()

@@ -19,7 +19,7 @@ Lookup = Callable[[str], pd.DataFrame]
 def faults_at(
     rows: pd.DataFrame, column: str, cause: str | Callable[[pd.Series], str]
 ) -> Iterator[Fault]:
-    for _, row in rows.head(10 * SHOWN_FAULTS).iterrows():
+    for _, row in rows.head(10 * SHOWN_FAULTS).iterrows() if len(rows) else ():
         yield Fault(
             cause if isinstance(cause, str) else cause(row), row[FILE], int(row[ROW]), column
         )

@@ -101,7 +101,9 @@ def write_catalog(root: Path) -> None:
     try:
         with (
             replacing(root / CATALOG) as temporary,
-            duckdb.connect(str(temporary), config=_OFFLINE | _OLD_STORAGE) as connection,
+            duckdb.connect(
+                str(temporary), config=_OFFLINE | _OLD_STORAGE | {"threads": 1}
+            ) as connection,
         ):
             connection.execute(script)
     except duckdb.Error as error:

@@ -183,6 +183,8 @@ class Program:
 
     def restart(self) -> None:
         """Forget all of the solver's history but its basis."""
+        if self._basis is not None and not self.highs.getNumCol():
+            return
         self._outdate()
         self.highs = new_highs()
         # A few pivots from a given basis do not repay the setting up of steepest-edge weights.

@@ -174,7 +174,7 @@ def test_an_upgrade_solves_nothing(billed, monkeypatch, no_solver):
     moved = {**tariff.published("nyiso-2017"), "bids.new_value": 1, "mitigation.reference_days": 80}
     monkeypatch.setattr(software, "software", lambda: upgraded)
     monkeypatch.setattr(tariff, "published", lambda name: moved)
-    shutil.rmtree(billed.path / ".status")
+    shutil.rmtree(billed.path / ".status", ignore_errors=True)
     assert state(billed)["status"] == "done" and "bidtobill" in state(billed)["other_software"]
     bidtobill.run(billed.path, DAY)
     bidtobill.run(billed.edit(revenue_meter=METER).path, DAY)
