@@ -37,7 +37,7 @@ def course(source: Path, case: Path) -> pd.DataFrame:
     """A row for each interval around the trip."""
     bidtobill.import_rts_gmlc(source, case)
     (case / "events.csv").write_text(f"interval_start,kind,name\n{TRIP},trip,121_NUCLEAR_1\n")
-    bidtobill.run(case, DAY, settings={"mip_gap": 0.01})
+    bidtobill.run(case, DAY, settings={"mip_gap": 0.01}, until="16:00")
     return bidtobill.sql(case, _COURSE)
 
 
