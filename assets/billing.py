@@ -18,6 +18,7 @@ from bidtobill.formats.lake.invoices import (
     totals_of,
     version_lines,
 )
+from bidtobill.formats.lake.past import billed_version, require_kept
 from bidtobill.formats.lake.record import adopt, drafting, latest, now_after, versions_of
 from bidtobill.formats.lake.software import software_name
 from bidtobill.formats.lake.store import Artifact, Lake, Source, Stored
@@ -118,25 +119,32 @@ def _settled_days(case: Case, month: str, before: list[Version]) -> dict[date, S
                 f"the version of {day} that version {len(before)} of {month} billed is missing or "
                 "was altered; restore it from a backup"
             )
+        if day in days and days[day].version.number > 1:
+            _require_billed_versions(lake, str(day), len(before))
     if not days:
         raise BadInput(f"no day of {month} has been settled; use `bidtobill run` first")
     return days
+
+
+def _require_billed_versions(lake: Lake, day: str, invoices: int) -> None:
+    with drafting(lake, day):
+        head = versions_of(lake, day)[-1]
+        billed = filter(None, (billed_version(lake, day, n + 1) for n in range(invoices)))
+        for version in {own.number: own for own in billed}.values():
+            require_kept(lake, version, head)
 
 
 def billable(case: Case, day: date) -> Settled | None:
     """None if it has no ledger. A day that is stale, failed or altered stops the invoice."""
     status = LakeDay(case, day)
     with drafting(case.lake, str(day)) as draft:
-        for fault in status.lost():
-            raise Damaged(f"{day} is damaged: {fault}; restore it from a backup, or run it again")
+        if status.lost() or "ledger" in status.stored:
+            status.require_intact()
         version, ledger = latest(case.lake, str(day)), status.stored.get("ledger")
         if version is None or ledger is None:
             return None
         if "ledger" in status.mixed():
             raise RunFailed(f"{day} is stale: its tables come from different inputs; run it again")
-        for artifact in status.stored.values():
-            for table in artifact.altered():
-                raise Damaged(f"{table} of {day} was altered after it was made; run it again")
         require_passed("ledger", day, ledger["checks"])
         snapshot = status.stored["meter_inputs"]
         ledger.load()

@@ -1,20 +1,24 @@
 """The versions of a day or of a month's invoices: when, why, what changed, and the money moved."""
 
 import warnings
+from contextlib import suppress
 from decimal import Decimal
 
 import pandas as pd
+import pyarrow as pa
 from bidtobill.formats.lake.invoices import billed_days, issued
-from bidtobill.formats.lake.past import billed_version
+from bidtobill.formats.lake.past import PastLake, billed_version
 from bidtobill.formats.lake.record import versions_of
+from bidtobill.formats.lake.software import settings_differ
 from bidtobill.formats.lake.step import Timeline
-from bidtobill.formats.lake.store import Lake
+from bidtobill.formats.lake.store import Lake, Stored
 from bidtobill.formats.lake.versions import Damaged, Version
-from bidtobill.market.errors import Notice
+from bidtobill.market.errors import BadInput, Notice
 from bidtobill.market.tables import SNAPSHOT_PREFIX
 
 # These say how a result was reached, not what it is.
 _BOOKKEEPING = ("lineage", "solves", "checks")
+_SETTINGS = f"{SNAPSHOT_PREFIX}settings"
 
 
 def day_history(lake: Lake, day: str, timeline: Timeline, timezone: str) -> pd.DataFrame:
@@ -27,11 +31,16 @@ def day_history(lake: Lake, day: str, timeline: Timeline, timezone: str) -> pd.D
     except Damaged as error:
         warnings.warn(f"Some invoices are not shown: {error}", Notice, stacklevel=3)
     pairs = list(zip([None, *versions], versions, strict=False))
+    changed = [_changed_inputs(lake, *pair) for pair in pairs]
     remade = [changed_assets(*pair) for pair in pairs]
+    for pair, inputs, assets in zip(pairs, changed, remade, strict=True):
+        if not inputs and (reads := _changed_reads(lake, *pair)):
+            inputs += sorted({what for _, what in reads})
+            assets |= {asset for asset, _ in reads}
     return _rows(
         versions,
         timezone,
-        changed=[", ".join(_changed_inputs(*pair)) or None for pair in pairs],
+        changed=[", ".join(own) or None for own in changed],
         steps=[", ".join(s.name for s in timeline if own & set(s.names)) or None for own in remade],
         invoices=[", ".join(str(n) for n in billed if billed[n] == v) or None for v in versions],
         pruned=[lake.chain(day).pruned(version.number).exists() for version in versions],
@@ -60,16 +69,51 @@ def changed_assets(before: Version | None, after: Version) -> set[str]:
     return {asset for asset in {*then, *now} if then.get(asset) != now.get(asset)}
 
 
-def _changed_inputs(before: Version | None, after: Version) -> list[str]:
+def _changed_inputs(lake: Lake, before: Version | None, after: Version) -> list[str]:
     """The case tables that differ, in the snapshots that both have."""
     if before is None:
         return []
     names = {
         table.removeprefix(SNAPSHOT_PREFIX)
         for asset, table, _ in before.files() ^ after.files()
-        if table.startswith(SNAPSHOT_PREFIX) and asset in before.tables and asset in after.tables
+        if table.startswith(SNAPSHOT_PREFIX)
+        and asset in before.tables
+        and asset in after.tables
+        and not (table == _SETTINGS and _only_defaults_moved(lake, asset, before, after))
     }
     return sorted(names)
+
+
+def _only_defaults_moved(lake: Lake, asset: str, before: Version, after: Version) -> bool:
+    then, now = _read(lake, asset, before), _read(lake, asset, after)
+    if then is not None and now is not None and then.hashes("version") != now.hashes("version"):
+        with suppress(OSError, pa.ArrowException):
+            return not settings_differ(now[_SETTINGS], now.hashes("given"), then, True)
+    return False
+
+
+def _changed_reads(lake: Lake, before: Version | None, after: Version) -> set[tuple[str, str]]:
+    """Each asset that took something else from other days, and from which."""
+    found: set[tuple[str, str]] = set()
+    for asset in after.tables:
+        if before is None or before.tables.get(asset) in (None, after.tables[asset]):
+            continue
+        then, now = _read(lake, asset, before), _read(lake, asset, after)
+        if then is None or now is None:
+            continue
+        recalled = then.hashes("recalled").items() <= now.hashes("recalled").items()
+        if then.hashes("carried") != now.hashes("carried") or not recalled:
+            found.add((asset, "an earlier day"))
+        if then.hashes("ahead") != now.hashes("ahead"):
+            found.add((asset, "the next day"))
+    return found
+
+
+def _read(lake: Lake, asset: str, version: Version) -> Stored | None:
+    """None if it has been pruned or lost."""
+    with suppress(BadInput):
+        return PastLake(lake, {version.key: version}.get).read(asset, version.key)
+    return None
 
 
 def _rows(versions: list[Version], timezone: str, **columns: list) -> pd.DataFrame:

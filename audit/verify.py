@@ -21,7 +21,7 @@ from bidtobill.formats.lake.past import PastLake, billed_version
 from bidtobill.formats.lake.record import versions_of
 from bidtobill.formats.lake.software import is_other_software
 from bidtobill.formats.lake.step import Step, Timeline
-from bidtobill.formats.lake.store import Artifact, Lake, Stored, hash_at
+from bidtobill.formats.lake.store import Artifact, Lake, Stored, hash_at, how_damaged
 from bidtobill.formats.lake.versions import Damaged, Version, version_part
 from bidtobill.market.clock import month_of
 from bidtobill.market.errors import BadInput
@@ -84,6 +84,8 @@ def _tried(artifact: str, test: str, faults: Callable[[], list[str]]) -> Finding
         return Finding(artifact, test, faults())
     except Damaged as error:
         return Finding(artifact, test, [str(error)])
+    except FileNotFoundError:
+        return Finding(artifact, test, ["a table that it reads is missing"])
     except Exception as error:  # An altered table can be wrong in any way at all.
         return Finding(artifact, test, [f"its tables could not be checked: {error!r}"])
 
@@ -100,9 +102,9 @@ def _day(case: Case, day: date, timeline: Timeline) -> list[Finding]:
         if path.stem not in status.stored
     ]
     found += [Finding("versions", "whole", [fault]) for fault in status.lost()]
-    mixed, altered = status.mixed(), {name: own.altered() for name, own in status.stored.items()}
+    mixed, altered = status.mixed(), {name: own.damage() for name, own in status.stored.items()}
     for name in status.stored:
-        found.append(Finding(name, "hashes", [f"{table} was altered" for table in altered[name]]))
+        found.append(Finding(name, "hashes", altered[name]))
         found.append(Finding(name, "lineage", ["it was made from other inputs"] * (name in mixed)))
     suspect = {*mixed, *(name for name, tables in altered.items() if tables)}
     for step in timeline:
@@ -135,11 +137,11 @@ def _chain_faults(lake: Lake, day: str) -> list[str]:
     faults, seen = [], versions[-1].files()
     for version in (v for v in versions[:-1] if not chain.pruned(v.number).exists()):
         for part, table, digest in sorted(version.files() - seen):
-            if hash_at(chain.kept(part, table, digest)) != digest:
-                faults.append(f"{table} of version {version.number} is missing or was altered")
+            if hash_at(path := chain.kept(part, table, digest)) != digest:
+                faults.append(f"{table} of version {version.number} {how_damaged(path)}")
         seen |= version.files()
     return faults + [
-        f"{table} of {part} was altered"
+        f"{table} of {part} {how_damaged(lake.place(table, day, part))}"
         for part, table, digest in sorted(versions[-1].files())
         if table == "solves" and hash_at(lake.place(table, day, part)) != digest
     ]
@@ -157,7 +159,11 @@ def _issued(lake: Lake, month: str) -> tuple[list[Version], list[Finding]]:
 
 
 def _invoice_hashes(lake: Lake, invoice: Version) -> Finding:
-    faults = [f"{table} was altered" for table in altered_tables(lake, invoice)]
+    part = version_part(invoice.number)
+    faults = [
+        f"{table} {how_damaged(lake.place(table, invoice.key, part))}"
+        for table in altered_tables(lake, invoice)
+    ]
     return Finding(_name(invoice), "hashes", faults)
 
 
@@ -182,7 +188,7 @@ def _document_faults(lake: Lake, invoice: Version) -> list[str]:
         content = (folder / name).read_bytes() if (folder / name).is_file() else b""
         total = next((text for text in unprinted if text.encode() in content), None)
         if hashlib.sha256(content).hexdigest() != digest:
-            faults.append(f"{name} is missing or was altered")
+            faults.append(f"{name} {how_damaged(folder / name)}")
         elif name in pages and (total is None or invoice.hash.encode() not in content):
             faults.append(f"{name} prints another total, or another head of the chain")
         elif name in pages:
@@ -222,8 +228,8 @@ def _billed(
 def _misquoted(ledger: Stored | None, billed_hash: str, lines: pd.DataFrame) -> list[str]:
     if ledger is None or ledger.version != billed_hash:
         return ["the day's ledger is not the one that was billed"]
-    if ledger.altered():
-        return ["the day's ledger was altered"]
+    if faults := ledger.damage():
+        return [f"the day's {fault}" for fault in faults]
     quoted = LAKE_TABLES["ledger"].conform(lines)
     is_same = Artifact({"ledger": quoted}).version == Artifact({"ledger": ledger["ledger"]}).version
     return [] if is_same else ["its lines are not those of the day's ledger"]

@@ -120,7 +120,9 @@ class Survey:
     def answer_all(self, day: date) -> None:
         status = _Surveyed(self.case, day, survey=self)
         with suppress(*UNREADABLE):
-            status.failures(), status.edited()
+            for asset in status.stored:
+                status.failed_checks(asset)
+            status.edited()
 
     def answer(self, day: date, question: str, terms: object, find: Callable[[], T]) -> T:
         answers = self.lake.notes(str(day)).answers

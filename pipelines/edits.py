@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 from bidtobill.assets.monthly_inputs import MONTHLY, holds_monthly_inputs
-from bidtobill.formats.lake.software import is_other_software
+from bidtobill.formats.lake.software import is_other_software, settings_differ
 from bidtobill.formats.lake.store import Artifact, Source, Stored
 from bidtobill.market.bidding.close import missed_the_close
 from bidtobill.market.clock import month_of
@@ -51,16 +51,8 @@ def edited_tables(now: Inputs, stored: Stored, siblings: list[Stored]) -> list[s
 
 
 def _settings_differ(config: CaseConfig, rows: pd.DataFrame, stored: Stored) -> bool:
-    now, then = (
-        dict(zip(own["section"] + "." + own["name"], own["value"], strict=True))
-        for own in (rows, stored[_SETTINGS])
-    )
-    names = {*now, *then}
-    if is_other_software(stored):
-        # The first release did not note what was given, so any of its values may have been.
-        given = {*(stored.hashes("given") or then), *(name for _, name, _ in given_values(config))}
-        names = {name for name in names if name.startswith("clock.")} | (given & set(now))
-    return any(now.get(name) != then.get(name) for name in names)
+    given = (name for _, name, _ in given_values(config))
+    return settings_differ(rows, given, stored, is_other_software(stored))
 
 
 def _rows_differ(

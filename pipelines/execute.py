@@ -83,7 +83,8 @@ def standing(case: Case, day: date, step: Step) -> list[Stored]:
     if not status.is_sound(step) or set(step.names) & set(status.mixed()):
         raise RunFailed(
             f"{step.name} of {day} is damaged or follows from other inputs, but it has been posted "
-            "and postings are final; redo it with --force and --reason"
+            "and postings are final; restore its files from a backup (`verify` names them), or "
+            "redo it with --force and --reason"
         )
     return [status.stored[name] for name in step.names if name in status.stored]
 

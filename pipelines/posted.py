@@ -37,6 +37,17 @@ def require_reason(case: Case, day: date, steps: list[Step]) -> None:
         raise BadInput(f"{day} has been posted, and postings are final: --force needs --reason")
 
 
+def require_unfinished(case: Case, day: date) -> None:
+    """A version cannot hold part of real time, so it would lose the whole and gain nothing."""
+    if case.intent.force and case.until is not None and case.until < case.day(day).end:
+        dispatched = case.lake.read("rt_dispatch", str(day))
+        if dispatched is not None and not dispatched.is_partial:
+            raise BadInput(
+                f"real time has run to the end of {day}, and is not taken back: "
+                "leave out --until to redo the whole day"
+            )
+
+
 def replaced_markets(before: Version | None, after: Version | None) -> list[str]:
     if before is None or after is None:
         return []

@@ -33,7 +33,7 @@ from bidtobill.pipelines.execute import (
 )
 from bidtobill.pipelines.history import INTERRUPTED, is_watched, noted
 from bidtobill.pipelines.interrupts import interruptible
-from bidtobill.pipelines.posted import kept_steps, require_reason
+from bidtobill.pipelines.posted import kept_steps, require_reason, require_unfinished
 from bidtobill.pipelines.status import DayStatus
 
 Progress = Callable[[date, Step, float], None]
@@ -164,6 +164,7 @@ def _release_memory() -> None:
 
 def validate(case: Case, days: Sequence[date], steps: list[Step]) -> None:
     for day in days:
+        require_unfinished(case, day)
         require_reason(case, day, steps)
         _hold(case, day, _steps_on(case, day, steps))
 

@@ -11,12 +11,14 @@ from bidtobill.assets.timeline import TIMELINE
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.snapshot import take_snapshot
 from bidtobill.formats.lake.ahead import WITHHELD, Ahead
+from bidtobill.formats.lake.commit import undisturbed
 from bidtobill.formats.lake.context import Context
 from bidtobill.formats.lake.day import LakeDay, failed_checks
 from bidtobill.formats.lake.earlier import hash_now
 from bidtobill.formats.lake.past import as_adopted, changed_since_adopted
 from bidtobill.formats.lake.software import is_other_software, software_name
 from bidtobill.formats.lake.step import Asset, Recall, Step
+from bidtobill.formats.lake.store import Lake
 from bidtobill.formats.lake.versions import Damaged, recorded_days
 from bidtobill.market.errors import BadInput
 from bidtobill.market.inputs import until_in
@@ -101,10 +103,19 @@ class DayStatus(LakeDay):
         return failed_checks(self.stored[asset]["checks"])
 
     def failures(self) -> list[str]:
+        # A commit that is under way looks like a loss.
+        if (self.lost() or self.missing()) and (lost := undisturbed(self.case.path, self._losses)):
+            return lost
         said = [
             f"{n} failed its check {check}" for n in self.stored for check in self.failed_checks(n)
         ]
-        return said + self.lake.failures(str(self.day)) + self.lost()
+        return said + self.lake.failures(str(self.day))
+
+    def _losses(self) -> list[str]:
+        now = LakeDay(
+            self.case.seen_in(Lake(self.case.path, self.lake.block)), self.day, self.assets
+        )
+        return now.lost() or now.missing()
 
     def summary(self) -> dict[str, object]:
         try:

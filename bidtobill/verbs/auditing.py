@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bidtobill.audit.explain.stored_day import StoredDay
+    from bidtobill.formats.case.case import Case
 
 T = TypeVar("T")
 
@@ -92,14 +93,14 @@ def explain_bill(
     which, period = Which(version, as_of, invoice), _period(day, month)
 
     def explained() -> dict[str, pd.DataFrame]:
-        opened = which.opened(case, period) if isinstance(period, date) else Case(Path(case))
+        opened = _checked(case, period, which) if isinstance(period, date) else Case(Path(case))
         lake, timezone = opened.lake, opened.config.timezone
         if isinstance(period, str) and as_of is not None:
-            lake = past.as_of(lake, as_moment(as_of, timezone))
+            lake = past.as_of(lake, as_moment(as_of, timezone)).checking(period)
         elif (
             isinstance(period, str) and (number := _invoice_number(case, period, which)) is not None
         ):
-            lake = past.as_billed(lake, period, number)
+            lake = past.as_billed(lake, period, number).checking(period)
         files = lake.files if isinstance(lake, past.PastLake) else None
 
         def query(text: str, parameters: Sequence[object]) -> pd.DataFrame:
@@ -141,6 +142,8 @@ def diff(
     `case_b`, both are `case_a`.
     """
     from bidtobill.audit.explain.difference import difference
+    from bidtobill.formats.case.case import Case
+    from bidtobill.formats.lake.day import LakeDay
 
     chosen: dict[str, Any] = {"version": version, "as_of": as_of, "invoice": invoice}
     sides = [
@@ -155,9 +158,13 @@ def diff(
     if case_b is None and not sides:
         raise BadInput("give a second case, or --version, --as-of or --invoice")
     a, b, *_ = *sides, Which(), Which()
-    return _steady(
-        case_a, lambda: difference(_stored(case_a, day, a), _stored(case_b or case_a, day, b))
-    )
+
+    def compared() -> dict[str, pd.DataFrame]:
+        if len(sides) == 1:
+            LakeDay(Case(Path(case_b or case_a)), as_date(day)).require_intact()
+        return difference(_stored(case_a, day, a), _stored(case_b or case_a, day, b))
+
+    return _steady(case_a, compared)
 
 
 def report(case: Folder, day: Day, out: Folder | None = None) -> Path:
@@ -174,7 +181,17 @@ def report(case: Folder, day: Day, out: Folder | None = None) -> Path:
 def _stored(case: Folder, day: Day, which: Which) -> StoredDay:
     from bidtobill.audit.explain.stored_day import StoredDay
 
-    return StoredDay(which.opened(case, as_date(day)), as_date(day))
+    return StoredDay(_checked(case, as_date(day), which), as_date(day))
+
+
+def _checked(case: Folder, day: date, which: Which) -> Case:
+    """A version that is named is read only from the tables that it recorded."""
+    from bidtobill.formats.lake.past import PastLake
+
+    opened = which.opened(case, day)
+    if isinstance(opened.lake, PastLake):
+        opened.lake.checking(str(day))
+    return opened
 
 
 def _steady(case: Folder, read: Callable[[], T]) -> T:

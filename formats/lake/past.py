@@ -7,7 +7,7 @@ from pathlib import Path
 from bidtobill.formats.lake.invoices import billed_days, billed_months, issued
 from bidtobill.formats.lake.parquet import TIMINGS
 from bidtobill.formats.lake.record import latest, versions_of
-from bidtobill.formats.lake.store import Lake, version_of
+from bidtobill.formats.lake.store import Lake, hash_at, how_damaged, version_of
 from bidtobill.formats.lake.versions import Damaged, Version, recorded_days, version_part
 from bidtobill.market.errors import BadInput
 from bidtobill.market.tables import LAKE_TABLES
@@ -22,6 +22,13 @@ class PastLake(Lake):
         self.root, self.block, self.drafts = now.root, now.block, {}
         self._now, self._pick, self._until = now.committed(), pick, until
         self._picked: dict[str, tuple[Version | None, Version | None]] = {}
+        self._checked: str | None = None
+        self._sound: set[Path] = set()
+
+    def checking(self, period: str) -> "PastLake":
+        """From now on it refuses a table of this day or month that is not the one recorded."""
+        self._checked = period
+        return self
 
     def recorded(self, key: str) -> Version | None:
         return self._versions(key)[0]
@@ -31,9 +38,22 @@ class PastLake(Lake):
             return self.place(table, key, part)
         version, head = self._versions(key)
         digest = version.tables.get(part, {}).get(table) if version else None
-        if head and digest and digest == head.tables.get(part, {}).get(table):
-            return self.place(table, key, part)
-        return self.chain(key).kept(part, table, digest or "absent")
+        path = self.chain(key).kept(part, table, digest or "absent")
+        if version and head and digest:
+            if digest == head.tables.get(part, {}).get(table) and not path.exists():
+                path = self.place(table, key, part)
+            self._check(version, part, table, path)
+        return path
+
+    def _check(self, version: Version, part: str, table: str, path: Path) -> None:
+        if not (self._checked and version.key.startswith(self._checked)) or path in self._sound:
+            return
+        if hash_at(path) != version.tables[part][table]:
+            raise Damaged(
+                f"{table} of version {version.number} of {version.key} {how_damaged(path)}: "
+                f"{self.chain(version.key).shown(path)}; restore it from a backup"
+            )
+        self._sound.add(path)
 
     def assets(self, key: str) -> list[str]:
         return sorted(version.tables) if (version := self.recorded(key)) else []
@@ -53,6 +73,7 @@ class PastLake(Lake):
         for version in versions:
             for part in (part for part, own in version.tables.items() if table in own):
                 found.append(self.file(table, version.key, part))
+                self._check(version, part, table, found[-1])
                 if not found[-1].exists():
                     raise Damaged(f"version {version.number} of {version.key} has lost its {table}")
         return found
@@ -125,6 +146,15 @@ def changed_since_adopted(lake: Lake, asset: str, day: str) -> str | None:
 def _adopted(lake: Lake, day: str) -> Version | None:
     first = lake.chain(day)[1] if len(lake.chain(day)) else latest(lake, day)
     return first if first and first.adopted else None
+
+
+def require_kept(lake: Lake, version: Version, head: Version) -> None:
+    """Its inputs and results that `head` does not hold must be as they were."""
+    then = PastLake(lake, {version.key: version}.get).checking(version.key)
+    for part, table, _ in sorted(version.files() - head.files()):
+        # Running a damaged day again gives back all but these.
+        if table != "lineage" and table not in TIMINGS:
+            then.file(table, version.key, part)
 
 
 def billed_version(lake: Lake, day: str, invoice: int) -> Version | None:

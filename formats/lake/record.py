@@ -1,8 +1,8 @@
 """Making a new version of a day, and keeping what it replaces."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import pyarrow as pa
@@ -11,7 +11,7 @@ from bidtobill.formats.lake.invoices import billed_days, latest_version, totals_
 from bidtobill.formats.lake.parquet import TIMINGS
 from bidtobill.formats.lake.software import software_name
 from bidtobill.formats.lake.store import Lake, Stored
-from bidtobill.formats.lake.versions import Hashes, Version
+from bidtobill.formats.lake.versions import Damaged, Hashes, Version
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,14 @@ def changing(
     """All that the block writes to the day becomes one version. It can be nested.
 
     If a step fails, the steps before it are kept only where they replace nothing. A block that
-    changes nothing makes a version only if it is `forced` or has a `reason`.
+    changes nothing makes a version only if it is `forced` or has a `reason`. A day that has lost
+    its newest record changes only if `forced`.
     """
     if day in lake.drafts:
         yield
         return
     with drafting(lake, day, run) as draft:
-        head = base = latest(lake, day)
+        head = base = _replaced(lake.committed(), day, forced)
         if head and run and head.run == run.name and not _is_billed(lake, head):
             base = lake.chain(day)[head.number - 1] if head.number > 1 else None
         replaceable, terms = (
@@ -81,6 +82,47 @@ def changing(
 def latest(lake: Lake, day: str) -> Version | None:
     """The last version that was committed."""
     return lake.chain(day).head() or _adopted(lake.committed(), day)
+
+
+def lost_record(lake: Lake, day: str, head: Version | None, stored: Mapping[str, Stored]) -> str:
+    """What is wrong, if the day's files are of a version later than `head`, the last recorded."""
+    chain = lake.chain(day)
+    if head is None:
+        # The first release kept no records, and noted nothing as `given`.
+        is_lost = "da_inputs" in stored and "given" in stored["da_inputs"].lineage
+    else:
+        is_lost = any(
+            not own.is_partial
+            and _results(own.hashes("output")) != _results(head.tables.get(n, {}))
+            for n, own in stored.items()
+        ) or any(
+            lake.file_hash(table, day, name) != digest
+            for name, table, digest in chain.kept_of(head)
+        )
+    if not is_lost:
+        return ""
+    file = chain.shown(chain.path(head.number + 1 if head else 1))
+    return f"its tables are of no recorded version: {file} is missing, or its lineage was altered"
+
+
+def _results(hashes: dict[str, str]) -> dict[str, str]:
+    return {t: digest for t, digest in hashes.items() if t != "lineage" and t not in TIMINGS}
+
+
+def _replaced(lake: Lake, day: str, forced: bool) -> Version | None:
+    """The version that a new one would replace. Tables that have no record are given one."""
+    head = lake.chain(day).head()
+    if not (fault := lost_record(lake, day, head, _whole(lake, day, lake.assets(day)))):
+        return head or _adopted(lake, day)
+    if not forced:
+        raise Damaged(
+            f"{day} is damaged: {fault}; restore it from a backup. --force goes on without it, "
+            "but a month that billed that version cannot then be billed again"
+        )
+    found = _adopted(lake, day)
+    if head is None or found is None:
+        return head or found
+    return replace(found, number=head.number + 1, previous=head.hash, made_at=now_after(head))
 
 
 def versions_of(lake: Lake, day: str) -> list[Version]:

@@ -1,11 +1,12 @@
 """Which software made an artifact."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+import pandas as pd
 from bidtobill.formats.lake.store import Source, Stored
 
 
@@ -23,6 +24,22 @@ def software() -> tuple[Source, ...]:
 
 def is_other_software(artifact: Stored) -> bool:
     return artifact.hashes("version") != {name: release for _, name, release in software()}
+
+
+def settings_differ(
+    rows: pd.DataFrame, given: Iterable[str], stored: Stored, is_upgrade: bool
+) -> bool:
+    """From a stored snapshot's. Across an upgrade, only what the case has `given` counts."""
+    now, then = (
+        dict(zip(own["section"] + "." + own["name"], own["value"], strict=True))
+        for own in (rows, stored["input_settings"])
+    )
+    names = {*now, *then}
+    if is_upgrade:
+        # The first release did not note what was given, so any of its values may have been.
+        given = {*(stored.hashes("given") or then), *given}
+        names = {name for name in names if name.startswith("clock.")} | (given & set(now))
+    return any(now.get(name) != then.get(name) for name in names)
 
 
 def software_name(releases: Mapping[str, str] | None = None) -> str:

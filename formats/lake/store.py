@@ -100,6 +100,12 @@ class Stored(Mapping[str, pd.DataFrame]):
         is_own = self.hashes("self").get(self.asset) == version_of(listed)
         return differing if is_own and self._is_as_recorded() else [*differing, "lineage"]
 
+    def damage(self) -> list[str]:
+        """A sentence for each table that is `altered`."""
+        return [
+            f"{t} {how_damaged(self.lake.file(t, self.key, self.asset))}" for t in self.altered()
+        ]
+
     def _is_as_recorded(self) -> bool:
         try:
             version = self.lake.recorded(self.key)
@@ -297,6 +303,11 @@ def hash_at(path: Path, table: str = "") -> str | None:
         return content_hash(table, read_arrow(path)) if path.exists() else None
     except (OSError, ValueError, pa.ArrowException):
         return "unreadable"
+
+
+def how_damaged(path: Path) -> str:
+    """Of a file that does not have the hash that it should."""
+    return "was altered" if path.exists() else "is missing"
 
 
 @lru_cache(maxsize=256)

@@ -66,6 +66,10 @@ def version_part(number: int) -> str:
     return f"v{number:04}"
 
 
+def _kept_name(part: str, table: str, digest: str) -> str:
+    return f"{table}.{part}.{digest[:20]}.parquet"
+
+
 @dataclass(frozen=True)
 class Chain:
     root: Path
@@ -80,11 +84,19 @@ class Chain:
         return self.folder / f"{version_part(number)}.json"
 
     def kept(self, part: str, table: str, digest: str) -> Path:
-        return self.folder / "tables" / f"{table}.{part}.{digest[:20]}.parquet"
+        return self.folder / "tables" / _kept_name(part, table, digest)
 
     def pruned(self, number: int) -> Path:
         """This file says that the version's own tables were removed on purpose."""
         return self.path(number).with_suffix(".pruned")
+
+    def kept_of(self, version: Version) -> list[tuple[str, str, str]]:
+        """Those of its files that are in `tables/`."""
+        try:
+            names = set(os.listdir(self.folder / "tables"))  # noqa: PTH208
+        except FileNotFoundError:
+            return []
+        return [file for file in version.files() if _kept_name(*file) in names]
 
     def __len__(self) -> int:
         try:
@@ -117,8 +129,11 @@ class Chain:
     def head(self) -> Version | None:
         return self[count] if (count := len(self)) else None
 
+    def shown(self, path: Path) -> str:
+        return path.relative_to(self.root.parent).as_posix()
+
     def _damaged(self, number: int, how: str) -> Damaged:
-        file = self.path(number).relative_to(self.root.parent).as_posix()
+        file = self.shown(self.path(number))
         return Damaged(f"the record of version {number} of {self.key} {how}: {file}")
 
 

@@ -54,8 +54,8 @@ def black_start(case):
     [
         (f"lake/lineage/*={LAST}/ledger.parquet", f"{LAST} is damaged"),
         (f"lake/*/*={LAST}", f"{LAST} is on version 1"),
-        (f"lake/da_prices/*={LAST}/*", "da_prices of 2026-07-31 was altered"),
-        (f"lake/_versions/*={LAST}", "that version 1 of 2026-07 billed is missing"),
+        (f"lake/da_prices/*={LAST}/*", f"da_prices/market_day={LAST}/pass_5.parquet is missing"),
+        (f"lake/_versions/*={LAST}", "v0001.json is missing"),
         ("lake/invoice_lines", "invoice_lines of version 1"),
         ("lake/invoices", "invoices of version 1"),
         ("lake/_versions/month=*", "record of version 1"),

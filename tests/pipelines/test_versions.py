@@ -8,6 +8,7 @@ from pathlib import Path
 
 import dagster as dg
 import duckdb
+import pyarrow.parquet as pq
 import pytest
 from bidtobill.formats.lake import software
 from bidtobill.market.errors import Notice
@@ -34,6 +35,18 @@ def billed_once(tmp_path_factory):
 @pytest.fixture
 def billed(billed_once, tmp_path):
     return SmallCase(shutil.copytree(billed_once, tmp_path / "case"))
+
+
+@pytest.fixture(scope="module")
+def billed_twice(billed_once, tmp_path_factory):
+    case = SmallCase(shutil.copytree(billed_once, tmp_path_factory.mktemp("twice") / "case"))
+    bidtobill.run(case.edit(revenue_meter=METER).path, DAY), bidtobill.bill(case.path, MONTH)
+    return case.path
+
+
+@pytest.fixture
+def corrected(billed_twice, tmp_path):
+    return SmallCase(shutil.copytree(billed_twice, tmp_path / "case"))
 
 
 @pytest.fixture
@@ -197,6 +210,7 @@ def test_a_day_and_invoice_of_the_first_release_take_a_correction(tmp_path, no_s
     ) == [-6 * 50]
     assert everything(case, then) == first
     assert list(bidtobill.history(case.path, DAY)["invoices"]) == ["1", "2"]
+    assert bidtobill.history(case.path, DAY)["changed"][1] == "revenue_meter"
     assert bidtobill.verify(case.path, month=MONTH)["passed"].all()
     then = bidtobill.explain_bill(case.path, "LSE", day=DAY, invoice=1)["charges"]
     assert then["amount"].sum() == Decimal(-24 * 120 * 50)
@@ -230,6 +244,82 @@ def test_real_time_under_way_is_no_version(case):
         "rt_inputs, real_time, rt_posting, meter_inputs, ledger"
     ]
     assert not list(case.path.glob("lake/_versions/*/tables/*"))
+
+
+def test_a_day_that_has_lost_its_newest_record_is_not_overwritten(corrected):
+    (record,), before = (
+        corrected.path.glob("lake/_versions/*day*/v0002.json"),
+        lake_hashes(corrected.path),
+    )
+    backup = record.rename(corrected.path.parent / "backup")
+    assert state(corrected)["status"] == "failed"
+    corrected.edit(revenue_meter=METER.replace("86", "74"))
+    for verb, period in ((bidtobill.run, DAY), (bidtobill.bill, MONTH)):
+        with pytest.raises(bidtobill.RunFailed, match=r"v0002.json is missing.*restore"):
+            verb(corrected.path, period)
+    assert lake_hashes(corrected.path) == before
+    shutil.copy(backup, record)
+    assert state(corrected)["status"] == "stale"
+    record.unlink()
+    bidtobill.run(corrected.path, DAY, force=True)
+    paid = [bidtobill.explain_bill(corrected.path, "LSE", day=DAY, version=n) for n in (1, 2, 3)]
+    assert [own["charges"]["amount"].sum() for own in paid] == [-38400, -38460, -38280]
+
+
+@pytest.mark.parametrize(
+    ("file", "invoice"),
+    [("_versions/*/tables/ledger.*", 1), ("ledger/*/*", 2), ("invoice_lines/*/v0001.*", 1)],
+)
+def test_a_billed_table_that_is_edited_or_lost_is_refused(corrected, file, invoice):
+    (path,) = corrected.path.glob(f"lake/{file}")
+    period = {"month": MONTH} if "invoice" in file else {"day": DAY}
+    pq.write_table(pq.read_table(path, partitioning=None)[1:], path)
+    for how in ("was altered", "is missing"):
+        with pytest.raises(bidtobill.RunFailed, match=how):
+            bidtobill.explain_bill(corrected.path, "LSE", **period, invoice=invoice)
+        if "day" in period:
+            with pytest.raises(bidtobill.RunFailed, match=how):
+                bidtobill.diff(corrected.path, None, DAY, invoice=1)
+        with pytest.raises(bidtobill.RunFailed, match=f"{how}.*restore"):
+            bidtobill.bill(corrected.path, MONTH)
+        path.unlink(missing_ok=True)
+    said = " ".join(
+        bidtobill.verify(corrected.path, month=MONTH, version=invoice)["detail"].dropna()
+    )
+    assert "is missing" in said and "altered" not in said and "Error" not in said
+
+
+@pytest.mark.parametrize("file", ["da_prices/*/*", "_versions/*day*/v0001.json", "_versions/*day*"])
+def test_status_says_that_a_file_is_lost(corrected, file):
+    (path,) = corrected.path.glob(f"lake/{file}")
+    assert state(corrected)["status"] == "done"
+    shutil.rmtree(path) if path.is_dir() else path.unlink()
+    assert state(corrected)["status"] == "failed" and path.name in state(corrected)["detail"]
+    if "da_prices" in file:
+        with pytest.raises(bidtobill.RunFailed, match="restore"):
+            bidtobill.run(final(corrected).path, DAY)
+
+
+def test_real_time_that_has_ended_is_not_taken_back(billed, no_solver):
+    billed.edit(offers=OFFER.format(30))
+    with pytest.raises(bidtobill.BadInput, match="leave out --until"):
+        bidtobill.run(billed.path, DAY, force=True, reason="fix", until="06:00")
+    assert len(bidtobill.history(billed.path, DAY)) == 1
+
+
+def test_bill_says_that_a_correction_has_not_been_run(billed):
+    with pytest.warns(Notice, match=f"{DAY} is billed as it was last run.*revenue_meter"):
+        invoices = bidtobill.bill(billed.edit(revenue_meter=METER).path, MONTH)
+    assert set(invoices["version"]) == {1}
+
+
+def test_history_names_another_day_as_the_cause(billed):
+    tomorrow = "2026-07-16"
+    billed.clear(tomorrow)
+    billed.edit(generators="generator,participant,bus\nA,OWNER_A,B1\nB,OWNER_A,B1").clear(DAY)
+    billed.edit(generators="generator,participant,bus\nA,OWNER_A,B1").clear(tomorrow)
+    row = bidtobill.history(billed.path, tomorrow).iloc[-1]
+    assert row["changed"] == "an earlier day" and "day_ahead" in row["steps"]
 
 
 @pytest.mark.slow
