@@ -9,7 +9,14 @@ from bidtobill.market.errors import RunFailed
 from bidtobill.market.schema import Tables
 
 _AHEAD = ("load_forecast", "da_schedules", "da_offers", "da_transactions", "da_storage")
-_DAY_AHEAD = (*_AHEAD, "da_reference_levels", "da_flows", "da_opening_state", "valid_transactions")
+_DAY_AHEAD = (
+    *_AHEAD,
+    "da_reference_levels",
+    "da_flows",
+    "da_opening_state",
+    "valid_offers",
+    "valid_transactions",
+)
 
 
 def _commit(context: Context) -> Tables:

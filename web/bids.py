@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterator
-from datetime import date, timedelta
+from datetime import date
 from functools import partial
 
 import pandas as pd
 from bidtobill.formats.limits import YEARS
 from bidtobill.market.bidding.close import bidder
+from bidtobill.market.bidding.confirmation import NEVER, confirmed_at
 from bidtobill.market.bidding.status import Status
 from bidtobill.market.bidding.withdrawal import SAME_BID
 from bidtobill.market.schema import Snapshot, stacked
@@ -67,6 +68,9 @@ def _judged(visit: Visit, name: str, bids: pd.DataFrame, day: date) -> pd.DataFr
         later = partial(_as_of_now, visit, name, day)
         rows = statuses.on_day(visit.book, name, bids, day, visit.now, later)
     rows = rows[rows["status"].notna()]
+    if name == "transactions" and not rows["confirmed"].all():
+        agreed_at = confirmed_at(visit.book.inputs("real_time", day), rows)
+        rows = rows.assign(confirmed=agreed_at != NEVER)
     if name == "transactions" and visit.participant is not None:
         # The other party sees what it is asked to agree to, but not the bidder's price or errors.
         is_own = rows["participant"] == visit.participant
@@ -82,7 +86,7 @@ def _as_of_now(
     same = [found[column] for column in SAME_BID if column in found]
     last = found["submitted_at"].where(is_valid).groupby(same, dropna=False).transform("max")
     is_replaced = is_valid & last.notna() & (found["submitted_at"] != last)
-    found.loc[is_replaced, "reason"] = "replaced by another version"
+    found.loc[is_replaced, "reason"] = "valid, but a later version is used wherever that one counts"
     is_open = statuses.still_open(visit.book, found, snapshot, day, visit.now)
     found.loc[is_valid & is_open, "status"] = Status.PASSED.value
     if is_open.all():
@@ -147,10 +151,9 @@ def _located(visit: Visit, bid_id: str) -> tuple[str, pd.DataFrame]:
         start = pd.to_datetime(parts[1], format="%Y%m%d", utc=True, errors="coerce")
         if pd.isna(start) or start.year not in YEARS:
             raise not_found()
-        first = start.tz_convert(visit.timezone).date()
-        candidates = [pair for n in (0, 1) for pair in _visible(visit, first + timedelta(n))]
+        candidates = list(_visible(visit, start.date()))
     for name, bids in candidates:
-        named = statuses.identified(name, bids)
+        named = statuses.identified(name, bids, visit.timezone)
         if len(found := named[named["id"] == bid_id]):
             return name, found
     raise not_found()

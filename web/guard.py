@@ -44,7 +44,10 @@ class Guard:
         elif user or request.path in OPEN:
             response = self.respond(request)
         elif request.path.startswith(API):
-            response = refused(request, Refusal(401, "Send Authorization: Bearer TOKEN."))
+            said = "Send Authorization: Bearer TOKEN."
+            if request.META.get("HTTP_AUTHORIZATION", "").lower().startswith("bearer "):
+                said = "This token is unknown or revoked, or its user is suspended."
+            response = refused(request, Refusal(401, said))
             response["WWW-Authenticate"] = "Bearer"
         else:
             response = redirect(f"/login?{urlencode({'next': request.get_full_path()})}")

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
+from itertools import combinations
 
 import pandas as pd
 from bidtobill.formats.case.cells import FILE, ROW, typed
 from bidtobill.formats.case.day_faults import day_faults
+from bidtobill.formats.case.entries import STAMPED
 from bidtobill.formats.case.relations import table_faults
 from bidtobill.formats.case.sheets import Sheet
 from bidtobill.formats.case.snapshot import rows_for
@@ -29,6 +31,11 @@ MESSAGE_KINDS = ("general", "call for bids", "SRE", "DARU")
 _MESSAGE_LENGTH = 4000
 _NETWORK = ("requirements", "buses", "branches", "branch_outages", "events")
 _LIMITS = ["max_mw", "emergency_max_mw", "min_mw", "max_regulation_mw"]
+_REPEATED = {
+    "generators": "this unit is already registered; to change it, confirm new limits for it",
+    "branch_outages": "this branch already has an outage in some of those hours; enter the others",
+    "reliability_requests": "this unit is already requested in some of those hours",
+}
 
 
 def units(visit: Visit) -> pd.DataFrame:
@@ -41,24 +48,37 @@ def units(visit: Visit) -> pd.DataFrame:
 
 
 def register(visit: Visit, table: str, cells: Cells) -> None:
-    """A new row of `participants` or `generators`."""
+    """A row of `participants` or `generators`, for the days whose bids have not closed."""
     visit.require_operator()
     visit.service.desk.do(lambda now: _enter(visit, table, _typed(visit, table, [cells]), now))
 
 
 def set_limits(visit: Visit, cells: Cells) -> None:
     visit.require_operator()
-    rows = _typed(visit, "registrations", [cells])
+    rows = _limits(visit, cells)
     visit.service.desk.do(
         lambda now: _enter(visit, "registrations", rows.assign(confirmed_at=now), now)
     )
+
+
+def _limits(visit: Visit, cells: Cells) -> pd.DataFrame:
+    """They must leave room for an offer, together with the limits that they do not replace."""
+    rows = _typed(visit, "registrations", [cells])
+    earlier = visit.book.table("registrations")
+    earlier = earlier[~(earlier["confirmed_at"] > visit.now)]
+    limits = registered(stacked([earlier, rows.assign(confirmed_at=visit.now)]))
+    own = limits.loc[rows["generator"].iloc[0]]
+    for low, high in combinations(("min_mw", "max_mw", "emergency_max_mw"), 2):
+        if own[low] > own[high]:
+            raise BadInput(f"{low} would be {own[low]:g}, which is above {high}, {own[high]:g}")
+    return rows
 
 
 def request_change(visit: Visit, cells: Cells) -> None:
     participant = visit.require_participant()
     if cells.get("generator") not in set(units(visit)["generator"]):
         raise not_found()
-    _typed(visit, "registrations", [cells])
+    _limits(visit, cells)
     values = {name: text for name, text in cells.items() if text and name != "generator"}
     if not values:
         raise BadInput("give at least one value")
@@ -163,7 +183,10 @@ def _typed(visit: Visit, table: str, rows: Sequence[Cells]) -> pd.DataFrame:
 def _enter(visit: Visit, table: str, rows: pd.DataFrame, now: pd.Timestamp) -> None:
     """Whatever would make a run refuse the case is refused here."""
     case = visit.service.record.book().case
+    rows = rows.assign(entered_at=now) if table in STAMPED else rows
     together = stacked([case.placed_tables({table: None})[table], rows]).reset_index(drop=True)
+    if (key := list(CASE_TABLES[table].key)) and together.duplicated(key).any():
+        raise BadInput(_REPEATED.get(table, "this has already been entered, and it stands"))
     faults = list(table_faults(together, CASE_TABLES[table], case.table))
     if not faults and table in _NETWORK:
         ends = rows["until"].dropna() if "until" in rows else rows["interval_start"]

@@ -17,13 +17,15 @@ from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.history import bid_close
 from bidtobill.market.clock import INTERVAL_S, days_between, month_of
 from bidtobill.market.errors import BadInput, RunFailed
+from bidtobill.pipelines import runner
+from bidtobill.pipelines.posted import posted_steps
 from bidtobill.web.clock import Clock
 
-from bidtobill.verbs.billing import bill
 from bidtobill.verbs.running import run
 
 _BEAT_S = 0.5
 _RETRY_S = 10
+_FINAL = {"final_postings": True}
 
 
 @contextmanager
@@ -68,6 +70,8 @@ class Player:
         self.first = max(began.tz_convert(case.config.timezone).date(), case.config.first_day)
         self._reached: dict[date, pd.Timestamp] = {}
         self._failed: dict[date, tuple[float, str]] = {}
+        self._is_replayed: dict[date, bool] = {}
+        self._resumed: pd.Timestamp | None = None
 
     def due(self, now: pd.Timestamp) -> tuple[date, pd.Timestamp] | None:
         """The day to run next, and how far. A market that has closed clears before all else."""
@@ -83,17 +87,28 @@ class Player:
                 steps.append((day.date, until))
         return min(steps, default=None)
 
+    def _is_final(self, when: date, resumed: pd.Timestamp) -> bool:
+        """What has been posted stands, unless it was run ahead of the clock and is played anew."""
+        day = self.case.day(when)
+        if when not in self._is_replayed:
+            phases = {step.phase for step in posted_steps(self.case, when)}
+            self._is_replayed[when] = "real-time" in phases and resumed < day.end
+        has_cleared = when in self._reached or resumed > bid_close(self.case, day)
+        return has_cleared and not self._is_replayed[when]
+
     def advance(self, now: pd.Timestamp) -> bool:
         """Make one step. Returns whether there was one to make."""
+        self._resumed = self._resumed or now
         if (step := self.due(now)) is None:
             return False
         day, until = step
         try:
-            run(self.case.path, day, until=until)
+            settings = _FINAL if self._is_final(day, self._resumed) else None
+            run(self.case.path, day, until=until, settings=settings)
             if until == self.case.day(day).start:
                 print(f"The day-ahead market for {day} has cleared.", file=sys.stderr)
             if until == self.case.day(day).end:
-                bill(self.case.path, month_of(day))
+                runner.bill(Case(self.case.path, _FINAL), month_of(day))
                 print(f"{day} is settled and invoiced.", file=sys.stderr)
             self._reached[day] = until
         except (BadInput, RunFailed) as error:

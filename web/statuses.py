@@ -57,7 +57,7 @@ def on_day(
     said = reason[first, each]
     stands = (status[0] == Status.FAILED.value) & (status[1] == Status.PASSED.value)
     said[stands] = [f"{text}; it counts in real time only" for text in said[stands]]
-    named = identified(name, bids)
+    named = identified(name, bids, book.case.config.timezone)
     return named.assign(
         status=status[first, each],
         reason=said,
@@ -67,16 +67,16 @@ def on_day(
     )
 
 
-def identified(name: str, bids: pd.DataFrame) -> pd.DataFrame:
+def identified(name: str, bids: pd.DataFrame, timezone: str) -> pd.DataFrame:
     """An ID comes from the bid's key, so a row of the case has one however it got there.
 
-    It begins with the UTC date of a timed bid, which says where to look for it.
+    It begins with the market day of a timed bid, which says where to look for it.
     """
     market = bids["market"] if "market" in bids else pd.Series("da", bids.index)
     resource = bids[BID_TYPE[name].resource]
     times = (bids[column].array.asi8 for column in ("interval_start", "submitted_at", "valid_from"))
     keys = zip(resource, market.fillna(""), *(column.tolist() for column in times), strict=True)
-    where = bids["interval_start"].dt.strftime("%Y%m%d").fillna(STANDING)
+    where = bids["interval_start"].dt.tz_convert(timezone).dt.strftime("%Y%m%d").fillna(STANDING)
     ids = [
         f"{place}-{hashlib.sha256(repr((name, *key)).encode()).hexdigest()[:16]}"
         for place, key in zip(where, keys, strict=True)

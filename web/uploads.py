@@ -18,7 +18,7 @@ from bidtobill.formats.case.sheets import Sheet, read_sheet, text_sheet
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.web.refusal import Refusal
 
-from bidtobill.verbs.bid_book import COLUMNS, Book
+from bidtobill.verbs.bid_book import COLUMNS, FORMATS, Book
 
 _PLAIN_TEXT = re.compile(rb"[\w ,.:+\r\n-]+")
 # A file's other rows decide how these are read: 1.234.567, and 01-02-2026.
@@ -117,6 +117,10 @@ def _sheet(upload: Upload) -> Sheet:
     data, label = upload.data, upload.label
     if not data.startswith((b"PAR1", b"PK\x03\x04")):
         _require_few(data.count(b"\n") - 1, 0, label)
+        if data.lstrip().startswith((b"{", b"[")):
+            raise BadInput(Fault(f"it looks like JSON; {FORMATS}", label))
+        if label.lower().endswith((".xlsx", ".parquet")):
+            raise BadInput(Fault(f"it is not in the format that its name says; {FORMATS}", label))
         try:
             sheet = text_sheet(data, label, COLUMNS)
         except ValueError as error:

@@ -8,6 +8,8 @@ import pandas as pd
 from bidtobill.assets.bids import floored
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.cells import FILE, ROW, typed
+from bidtobill.formats.case.entries import names_unit, units_after
+from bidtobill.formats.case.history import bid_close
 from bidtobill.formats.case.relations import faults_at, table_faults
 from bidtobill.formats.case.sheets import Sheet
 from bidtobill.formats.case.snapshot import rows_for, snapshot_tables
@@ -15,7 +17,7 @@ from bidtobill.formats.lake.earlier import Earlier
 from bidtobill.market.bidding.close import BID_TYPES, bidder, judged, real_time_notice
 from bidtobill.market.bidding.confirmation import other_parties
 from bidtobill.market.bidding.reoffer import refusals
-from bidtobill.market.bidding.status import Status
+from bidtobill.market.bidding.status import Status, in_hours
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.inputs import Inputs
@@ -35,6 +37,7 @@ _TABLE_WITH = {
     "bid": "load_bids",
 }
 COLUMNS = frozenset(column for name in _TABLE_WITH.values() for column in CASE_TABLES[name].names)
+FORMATS = "send CSV, an .xlsx workbook or Parquet, with a row of column names and one for each bid"
 _HELD_SNAPSHOTS = 32
 
 
@@ -64,7 +67,15 @@ class Book:
         """Take up rows that have just been written into the case."""
         self._tables.pop(name, None)
         for key, inputs in list(self._inputs.items()):
-            self._inputs[key] = _with_rows(inputs, name, rows)
+            is_early = self._is_before_its_unit(name, rows, inputs.date)
+            self._inputs[key] = _with_rows(inputs, name, rows[~is_early])
+
+    def _is_before_its_unit(self, name: str, rows: pd.DataFrame, when: date) -> pd.Series:
+        generators = self.table("generators")
+        if generators["entered_at"].isna().all():
+            return pd.Series(False, rows.index)
+        later = units_after(generators, bid_close(self.case, self.case.day(when)))
+        return names_unit(self.case, name, rows, later)
 
     def read(self, sheet: Sheet, senders: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         """The table that the sheet holds, and its rows, by their numbers in it.
@@ -75,7 +86,7 @@ class Book:
         name = next((table for column, table in _TABLE_WITH.items() if column in cells), None)
         if name is None or not len(cells):
             cause = "it holds no offers, load bids, transactions, reductions or confirmations"
-            raise BadInput(Fault(cause, sheet.file))
+            raise BadInput(Fault(f"{cause}; {FORMATS}", sheet.file))
         if "participant" not in cells:
             cells = cells.assign(participant=senders["participant"])
         table = CASE_TABLES[name]
@@ -84,11 +95,20 @@ class Book:
         sender = senders["participant"].reindex(rows.index)
         rows["participant"] = rows["participant"].fillna(sender)
         rows["submitted_at"] = senders["submitted_at"].reindex(rows.index)
-        faults += table_faults(rows, table, self.table)
+        # The sender gave no time stamp, so a repeated row's fault does not speak of one.
+        faults += (
+            replace(fault, cause=fault.cause.replace(", submitted_at", ""))
+            for fault in table_faults(rows, table, self.table)
+        )
         others = rows[rows["participant"] != sender]
         faults += faults_at(
             others, "participant", lambda r: f"this is {sender[r[ROW]]}'s submission"
         )
+        if not faults and name in BID_TYPE and self.table("generators")["entered_at"].notna().any():
+            for when, own in rows.groupby(self.days(rows, rows["submitted_at"])):
+                early = own[self._is_before_its_unit(name, own, when)]
+                cause = f"the unit was registered after bids for {when} closed"
+                faults += faults_at(early, BID_TYPE[name].resource, cause)
         if faults:
             raise BadInput(*faults)
         if name == "transactions":
@@ -182,6 +202,7 @@ class Book:
         was = Offers.of(sold, fleet, starts, steps)
         awarded = in_force(awards, "resource", starts, fleet.names)
         causes: dict[object, str] = {}
+        hours: dict[object, str] = {}
         # Each version is tried as if it were the last.
         turn = valid.groupby("generator")["submitted_at"].rank("dense", na_option="top")
         for _, version in valid.groupby(turn):
@@ -191,9 +212,13 @@ class Book:
             )
             at = (why != "") & held.present
             causes |= zip(version.index[held.rows[at]], why[at], strict=True)
+            for row in set(held.rows[at]):
+                points = (at & (held.rows == row)).any(axis=0)
+                hours[version.index[row]] = in_hours(starts[points], inputs.day)
         cause = pd.Series(causes, dtype="str").reindex(offers.index)
         fails = cause.notna() & offers["interval_start"].notna()
-        said = cause.where(fails, "warning: in some hours " + cause)
+        when = pd.Series(hours, dtype="str").reindex(offers.index)
+        said = cause.where(fails, "warning: refused " + when + ": " + cause)
         return offers.assign(
             status=offers["status"].mask(fails, Status.FAILED.value),
             reason=said.fillna(offers["reason"].astype("str")),

@@ -96,7 +96,7 @@ def _times(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """When each timed row is for, and from when each of the others can count."""
     never = pd.Series(pd.NaT, rows.index, "datetime64[us, UTC]")
     begins = rows.get("interval_start", never)
-    since = rows.get("submitted_at", rows.get("confirmed_at", never))
+    since = rows.get("submitted_at", rows.get("confirmed_at", rows.get("entered_at", never)))
     if "month" in rows or "year" in rows:
         period = rows["month"] if "month" in rows else rows["year"].astype(str) + "-01"
         # A day early, to be before the month begins in any time zone.

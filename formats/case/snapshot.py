@@ -5,6 +5,7 @@ from datetime import date
 import pandas as pd
 from bidtobill.formats.case.case import Case, without_places
 from bidtobill.formats.case.day_faults import day_faults
+from bidtobill.formats.case.entries import as_entered, names_unit, units_after
 from bidtobill.formats.case.history import bid_close, forecast_inputs
 from bidtobill.formats.case.journal import wait_for_submissions
 from bidtobill.market.bidding.registration import as_registered, in_real_time
@@ -62,6 +63,8 @@ def _reoffers_for_tomorrow(case: Case, day: MarketDay) -> pd.DataFrame:
         rows = case.table("offers", (day.end, end))
     except BadInput:
         return pd.DataFrame()
+    later = units_after(case.table("generators"), bid_close(case, day))
+    rows = rows[~names_unit(case, "offers", rows, later)]
     is_new = rows["submitted_at"] > bid_close(case, day.plus(1))
     is_known = rows["interval_start"].notna() & (rows["submitted_at"] < day.end)
     return rows[is_known & ((rows["market"] == "rt") | (rows["market"].isna() & is_new))]
@@ -140,7 +143,7 @@ def _placed_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
         tables["events"] = events[
             (begun < day.end) & ((begun >= day.start) | (events["until"] > day.start))
         ]
-    return tables
+    return as_entered(tables, case, snapshot, day)
 
 
 def _covers(rows: pd.DataFrame, key: str | list[str], day: MarketDay) -> pd.Series:

@@ -7,6 +7,8 @@ import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags
 from bidtobill.market.bidding.net_benefits import posted_floor
 from bidtobill.market.bidding.registration import registered
+from bidtobill.market.bidding.status import WITHIN_THE_HOUR
+from bidtobill.market.clock import HOUR_S
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.tables.bids import OFF_COSTS, OFF_HOURS, STEP_MW, STEP_PRICE
 
@@ -60,6 +62,9 @@ def offer_warnings(offers: pd.DataFrame, inputs: Inputs) -> Findings:
         "warning: its start-up or shutdown limit is below its minimum or block, which overrides it",
         units[["startup_limit_mw", "shutdown_limit_mw"]].min(axis=1) < least_mw,
     )
+    if inputs.snapshot == "day_ahead":
+        past_s = (offers["interval_start"] - inputs.day.start).dt.total_seconds() % HOUR_S
+        yield f"warning: {WITHIN_THE_HOUR}", past_s > 0
     reserves = offers[["spin_price", "nonsync_price", "thirty_price"]]
     yield (
         "warning: it is not reserve_qualified, so its availability bids are not used",
@@ -242,7 +247,9 @@ def _limits(offers: pd.DataFrame) -> Findings:
     uol, minimum, self_mw = offers["uol_mw"], offers["min_gen_mw"], offers["self_mw"]
     fixed = offers["mode"] == "self_fixed"
     yield "emergency_uol_mw is below uol_mw", offers["emergency_uol_mw"] < uol
-    yield "min_gen_mw is above uol_mw", (minimum > uol) & (uol != 0)
+    is_negative = (uol < 0) & (minimum >= 0)
+    yield "uol_mw is negative", is_negative
+    yield "min_gen_mw is above uol_mw", (minimum > uol) & (uol != 0) & ~is_negative
     yield "a self-fixed offer needs self_mw", fixed & self_mw.isna()
     yield "self_mw is above uol_mw", self_mw > uol + NEGLIGIBLE_MW
     yield "self_mw is negative, but min_gen_mw is not", (self_mw < 0) & (minimum >= 0)

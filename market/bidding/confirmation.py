@@ -4,7 +4,7 @@ import pandas as pd
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.transactions import endpoints
 
-_NEVER = pd.Timestamp("2262-01-01", tz="UTC")
+NEVER = pd.Timestamp("2262-01-01", tz="UTC")
 
 
 def other_parties(inputs: Inputs, transactions: pd.DataFrame) -> pd.DataFrame:
@@ -27,7 +27,7 @@ def confirmed_at(inputs: Inputs, transactions: pd.DataFrame) -> pd.Series:
         since = since[since["bid_at"].isna() | (since["bid_at"] == bid_at)]
         times = [since.loc[since["participant"] == p, "submitted_at"] for p in parties.dropna()]
         if not times or not all(map(len, times)):
-            when[row] = _NEVER
+            when[row] = NEVER
         else:
             when[row] = pd.Series(
                 [bid_at, *(t.min(skipna=False) for t in times)], dtype=when.dtype

@@ -1,12 +1,15 @@
 """BP-6: the statuses that a bid moves through."""
 
+from dataclasses import dataclass
 from enum import StrEnum
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Ints, Names
+from bidtobill.market.clock import MarketDay
 from bidtobill.market.schema import stacked
-from bidtobill.market.timed import in_force
+from bidtobill.market.timed import InForce, in_force
 
 
 class Status(StrEnum):
@@ -30,6 +33,31 @@ KINDS_OF = {
     "load_bids": ["load", "virtual_load", "virtual_supply"],
 }
 
+WITHIN_THE_HOUR = "day-ahead takes the offer in force as each hour begins, so this one is not used"
+_PASSED_OVER = "no interval of its hour begins after it, so it is not used"
+_VERSION = ["resource", "interval_start", "valid_from", "submitted_at"]
+_HOUR = pd.Timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Refused:
+    """`why[unit, interval]` real time refused the offer that `held` has; BP-7 then takes `sold`."""
+
+    day: MarketDay
+    why: Names
+    held: InForce
+    sold: InForce
+
+
+def in_hours(times: pd.DatetimeIndex, day: MarketDay) -> str:
+    """Such as "from 07:00 to 09:00, 15:00 to 16:00"."""
+    hours = (day.start + (times - day.start).floor("h")).unique().tz_convert(day.timezone)
+    spans = zip(hours.difference(hours + _HOUR), (hours + _HOUR).difference(hours), strict=True)
+    return "from " + ", ".join(
+        f"{start:%H:%M} to " + ("24:00" if end == day.end else f"{end:%H:%M}")
+        for start, end in spans
+    )
+
 
 def final_status(
     validation: pd.DataFrame,
@@ -37,6 +65,7 @@ def final_status(
     transactions: pd.DataFrame,
     starts: pd.DatetimeIndex,
     notice: pd.Timedelta | None = None,
+    refused: Refused | None = None,
 ) -> pd.DataFrame:
     """A valid bid is accepted if anything was scheduled on it while it was in force."""
     awarded = schedules[schedules[AWARDS].abs().max(axis=1) > NEGLIGIBLE_MW]
@@ -45,7 +74,7 @@ def final_status(
     awards["transactions"] = flowing.rename(columns={"transaction": "resource"})
     valid = validation["status"] == Status.EVALUATING
     outcomes = [
-        _outcome(bids, awards[str(bid_type)], starts, notice)
+        _outcome(bids, awards[str(bid_type)], starts, notice, refused)
         for bid_type, bids in validation[valid].groupby("bid_type")
     ]
     rows = stacked([validation[~valid], *outcomes])
@@ -59,15 +88,60 @@ def final_status(
 
 
 def _outcome(
-    bids: pd.DataFrame, awards: pd.DataFrame, starts: pd.DatetimeIndex, notice: pd.Timedelta | None
+    bids: pd.DataFrame,
+    awards: pd.DataFrame,
+    starts: pd.DatetimeIndex,
+    notice: pd.Timedelta | None,
+    refused: Refused | None,
 ) -> pd.DataFrame:
-    held = in_force(bids, "resource", starts, notice=notice)
+    is_offer, times = bids["bid_type"].iloc[0] == "offers", pd.DatetimeIndex(bids["interval_start"])
+    # The other bids count for their part of an hour.
+    within = times[(times > starts[0]) & (times < starts[-1] + _HOUR)].unique()
+    pieces = starts if is_offer or notice is not None else starts.union(within)
+    held = in_force(bids, "resource", pieces, notice=notice)
+    rows, said = held.rows, pd.Series(None, range(len(bids)), "str")
+    if is_offer and refused is not None and (refused.why != "").any():
+        rows, said = _as_refused(bids, held, starts, refused)
     resource = held.keys.get_indexer(awards["resource"])
     point = starts.searchsorted(awards["interval_start"], side="right") - 1
+    is_awarded = np.zeros((len(held.keys), len(starts)), dtype=bool)
+    is_awarded[resource[resource >= 0], point[resource >= 0]] = True
     position = np.arange(len(bids))
-    accepted = np.isin(position, held.rows[resource[resource >= 0], point[resource >= 0]])
-    why = np.where(np.isin(position, held.rows), "not scheduled", "replaced by another version")
+    accepted = np.isin(position, rows[is_awarded[:, starts.searchsorted(pieces, "right") - 1]])
+    is_used, is_refused = np.isin(position, rows), said.notna().to_numpy()
+    why = np.where(is_used, "not scheduled", "replaced by another version").astype(object)
+    if is_offer:
+        hour = starts[0] + (times - starts[0]).floor("h")
+        is_missed = starts.searchsorted(times) == starts.searchsorted(hour + _HOUR)
+        is_missed &= (times > hour) & (hour <= starts[-1])
+        why[is_missed] = WITHIN_THE_HOUR if notice is None else _PASSED_OVER
+    status = np.where(accepted, Status.ACCEPTED.value, Status.REJECTED.value)
     return bids.assign(
-        status=np.where(accepted, Status.ACCEPTED.value, Status.REJECTED.value),
-        reason=bids["reason"].where(accepted, why),
+        status=np.where(is_refused & ~is_used, Status.FAILED.value, status),
+        reason=bids["reason"].where(accepted, why).mask(is_refused, said.to_numpy()),
     )
+
+
+def _as_refused(
+    bids: pd.DataFrame, held: InForce, starts: pd.DatetimeIndex, refused: Refused
+) -> tuple[Ints, pd.Series]:
+    """The rows that real time used, and for each standing offer, when it was refused."""
+    unit = refused.held.keys.get_indexer(held.keys)[:, None]
+    interval = refused.day.intervals.searchsorted(starts, "right") - 1
+    why = refused.why[unit, interval]
+    versions = bids[_VERSION].assign(row=np.arange(len(bids)))
+
+    def among_bids(offers: InForce, keep: Literal["first", "last"]) -> Ints:
+        named = offers.frame.rename(columns={"generator": "resource"})[_VERSION]
+        found = named.merge(versions.drop_duplicates(_VERSION, keep=keep), how="left")["row"]
+        return np.append(found.fillna(-1).to_numpy(int), -1)[offers.rows[unit, interval]]
+
+    own, sold = among_bids(refused.held, "last"), among_bids(refused.sold, "first")
+    said = pd.Series(None, range(len(bids)), "str")
+    is_refused = (why != "") & (own >= 0) & (own != sold)
+    for row in np.unique(own[is_refused]):
+        at = is_refused & (own == row)
+        causes = "; ".join(dict.fromkeys(why[at]))
+        said[row] = f"refused {in_hours(starts[at.any(axis=0)], refused.day)}: {causes}"
+    otherwise = np.where(is_refused & (held.rows == own), -1, held.rows)
+    return np.where((why != "") & (sold >= 0), sold, otherwise), said

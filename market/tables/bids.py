@@ -11,7 +11,15 @@ from bidtobill.market.schema import (
     number,
     text,
 )
-from bidtobill.market.tables.common import GENERATOR, MARKET, PARTICIPANT, SUBMITTED_AT, WHEN, ZONE
+from bidtobill.market.tables.common import (
+    ENTERED_AT,
+    GENERATOR,
+    MARKET,
+    PARTICIPANT,
+    SUBMITTED_AT,
+    WHEN,
+    ZONE,
+)
 
 MODES = ("iso_flexible", "iso_fixed", "self_flexible", "self_fixed")
 LOAD_KINDS = ("fixed", "price_capped", "virtual_load", "virtual_supply")
@@ -65,6 +73,7 @@ GENERATORS = CaseTable(
             "The generator as part of which it is bid and paid. It may then make no offer itself.",
             refers=("generators.generator",),
         ),
+        ENTERED_AT,
     ),
     key=("generator",),
     snapshots=EVERY_SNAPSHOT,
@@ -238,8 +247,9 @@ PARTICIPANTS = CaseTable(
         PARTICIPANT,
         flag("virtual_qualified", "It may make virtual bids.", default=True),
         flag("services_tariff", "False for a transmission customer only (ST-3).", default=True),
+        ENTERED_AT,
     ),
-    key=("participant",),
+    key=("participant", "entered_at"),
     snapshots=EVERY_SNAPSHOT,
 )
 

@@ -118,8 +118,9 @@ TABLES = (
             WHEN,
             MARKET,
             number("limit_mw", "The most that it can give; 0 is out.", default=0, minimum=0),
+            moment("entered_at", "When the ISO entered it. The latest before the market counts."),
         ),
-        key=("generator", "interval_start", "market"),
+        key=("generator", "interval_start", "market", "entered_at"),
         days_after=FORECAST_DAYS - 1,
     ),
     Table(

@@ -9,6 +9,7 @@ import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Names
 from bidtobill.market.bidding.close import real_time_notice
 from bidtobill.market.bidding.reoffer import refusals, reoffer_failures
+from bidtobill.market.bidding.status import Refused
 from bidtobill.market.clock import INTERVAL_S, INTERVALS_PER_HOUR
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.offers import Offers, steps_in
@@ -100,10 +101,19 @@ class Bids:
         return own.where(is_own | ~(stands | is_posted), self.sold)
 
     @cached_property
+    def refused(self) -> Refused:
+        (held, _, why), window = self._reoffers, self.window
+        why = np.where(self._as_ordered[1] & held.present, ORDERED, why)
+        why = np.where(np.arange(window.count) < window.today, why, "")
+        day, offers = window.inputs.day, window.day_ahead["valid_offers"]
+        sold = in_force(offers, "generator", day.hours, self.fleet.names)
+        rows = np.repeat(sold.rows, INTERVALS_PER_HOUR, axis=1)
+        rows[why[:, : window.today] == ORDERED] = -1
+        return Refused(day, why, held, replace(sold, rows=rows))
+
+    @cached_property
     def validation(self) -> pd.DataFrame:
-        (held, _, refused), window = self._reoffers, self.window
-        refused = np.where(self._as_ordered[1] & held.present, ORDERED, refused)
-        refused = np.where(np.arange(window.count) < window.today, refused, "")
+        held, refused, window = self.refused.held, self.refused.why, self.window
         statuses = self.closed["bid_validation"]
         statuses = statuses[~(statuses["interval_start"] >= window.inputs.day.end)]
         return stacked(reoffer_failures(statuses, held, refused, self.fleet, window.starts))

@@ -69,7 +69,12 @@ class Ran:
         return made | {
             "bid_validation": validation,
             "bid_status": final_status(
-                validation, made["rt_schedules"], deals, starts, real_time_notice(day.inputs)
+                validation,
+                made["rt_schedules"],
+                deals,
+                starts,
+                real_time_notice(day.inputs),
+                day.bids.refused,
             ),
             "rt_state": stacked(self.states),
             **({"rt_closing_state": room.state.table(day)} if day.inputs.until is None else {}),

@@ -205,7 +205,9 @@ def test_bp_15_an_operators_entries_reach_the_market_and_cannot_break_it(case):
     assert site["OWNER_A"].api("messages")[0]["text"].startswith("B is requested for reliability")
     assert "no path" in iso.page("/operator/outage", 400, branch="L", **span(12))
     assert "no path" in iso.page("/operator/event", 400, kind="line_outage", name="L")
-    assert "the same" in iso.page("/operator/unit", 400, generator="C", participant="X", bus="B2")
+    assert "already registered" in iso.page(
+        "/operator/unit", 400, generator="C", participant="X", bus="B2"
+    )
     assert "unknown" in iso.page("/operator/event", 400, kind="trip", name="NOTHING")
     site.at(f"{DAY} 09:00")
     iso.page("/operator/outage", generator="A", **span(15))

@@ -93,7 +93,10 @@ TASKS = {
             field("branch"),
             field("from", "On the hour.", **_TIME),
             field("until", "On the hour.", **_TIME),
-            field("limit_mw", "What a generator can still give. Blank is nothing."),
+            field(
+                "limit_mw",
+                "What a generator can still give. Blank is nothing. The last entry counts.",
+            ),
         ],
         operating.enter_outage,
     ),
@@ -115,8 +118,8 @@ TASKS = {
         operating.request_unit,
     ),
     "participant": Task(
-        "Register a participant",
-        _fields("participants"),
+        "Register or change a participant",
+        _fields("participants", ["participant", "virtual_qualified", "services_tariff"]),
         lambda visit, cells: operating.register(visit, "participants", cells),
     ),
     "unit": Task(

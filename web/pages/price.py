@@ -4,6 +4,7 @@ from contextlib import suppress
 from datetime import date
 
 import pandas as pd
+from bidtobill.market.bidding.reoffer import CUT, DEARER
 from bidtobill.market.bidding.status import Status
 from bidtobill.market.errors import BadInput, RunFailed
 from bidtobill.market.timed import in_force
@@ -20,6 +21,7 @@ from bidtobill.verbs.arguments import as_moment
 from bidtobill.verbs.auditing import explain_price
 
 _AT = "interval_start <= $5::TIMESTAMPTZ AND $5::TIMESTAMPTZ < interval_start + to_seconds(seconds)"
+_IN_THE_HOUR = "interval_start BETWEEN date_trunc('hour', $2::TIMESTAMPTZ) AND $2::TIMESTAMPTZ"
 _VOID = (*bids.VOID, Status.WAITING)
 
 
@@ -71,12 +73,24 @@ def price(request: HttpRequest) -> HttpResponse:
         ),
         schedules=table(request, scheduled, hidden=[*quiet, "location", "location_type"]),
         offers=bid_table(request, _in_force(visit, day, market, start, names), day),
+        used=table(request, _used(visit, day, market, start, scheduled), hidden=quiet),
         mitigations=table(
             request, posted(visit, f"{market}_mitigations", day, *then), hidden=quiet
         ),
         sentences=sentences,
         marginal=table(request, marginal),
     )
+
+
+def _used(
+    visit: Visit, day: date, market: str, start: pd.Timestamp, scheduled: pd.DataFrame
+) -> pd.DataFrame:
+    """The offers that these schedules were made on, after any refusal, derate or mitigation."""
+    query = f"""FROM {market}_offers WHERE market_day = $1 AND {_IN_THE_HOUR}
+    QUALIFY interval_start = max(interval_start) OVER (PARTITION BY generator) ORDER BY generator"""
+    rows = visit.sql(query, [day, start.isoformat()])
+    units = scheduled.loc[scheduled["kind"] == "generator", "resource"]
+    return rows[rows["generator"].isin(units)].dropna(axis=1, how="all")
 
 
 def _in_force(
@@ -87,6 +101,12 @@ def _in_force(
     rows = rows[rows["resource"].isin(names)]
     day_ahead = rows[(rows["market"] != "rt") & ~rows["status"].isin(_VOID)]
     real_time = rows[rows["rt_status"].notna() & ~rows["rt_status"].isin(_VOID)]
+    if market == "rt":
+        query = f"""SELECT resource FROM bid_status WHERE market_day = $1 AND {_IN_THE_HOUR}
+        AND market = 'rt' AND status = '{Status.FAILED}' AND reason IN ($3, $4)"""
+        refused = visit.sql(query, [day, start.isoformat(), DEARER, CUT])["resource"]
+        is_offer = real_time["bid_type"] == "offers"
+        real_time = real_time[~(is_offer & real_time["resource"].isin(refused))]
     starts = pd.DatetimeIndex([visit.case.day(day).start, start.tz_convert("UTC")]).as_unit("us")
     notice = pd.Timedelta(minutes=visit.case.tariff["bids.real_time_close_min"])
     held = []
