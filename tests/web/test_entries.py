@@ -46,7 +46,7 @@ def test_the_practice_market_settles_a_posted_day_as_it_was_posted(case):
     (case.path / "offers.csv").write_text(f"{OFFER}\nA,100,100,15")
     with pytest.warns(UserWarning, match="posted market stands"):
         assert player.advance(local(f"{NEXT} 00:00")) and player.advance(local(f"{NEXT} 00:00"))
-    assert case.lbmp() == {"B1": 20}
+    assert case.column(f"select distinct lbmp from da_prices where market_day = '{DAY}'") == [20]
     assert case.column("select amount from invoices where participant = 'OWNER_A'") == [
         80 * 24 * 20
     ]
