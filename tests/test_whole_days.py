@@ -111,8 +111,10 @@ def test_central_east_binds_in_january_and_the_east_is_dearer(tmp_path):
     source = reports(tmp_path / "reports", "201901*")
     bidtobill.import_nyiso(source, tmp_path / "case", real_data("nygrid"))
     case = SmallCase(tmp_path / "case").run("2019-01-12")
-    assert case.one("select count(*) from da_constraints where facility like 'CENTRAL EAST%'") > 0
-    mean = case.by_key("select location, avg(lbmp) from da_prices group by 1")
+    binds = "select interval_start from da_constraints where facility like 'CENTRAL EAST%'"
+    mean = case.by_key(
+        f"select location, avg(lbmp) from da_prices where interval_start in ({binds}) group by 1"
+    )
     assert mean["CAPITL"] > mean["GENESE"] + 5
 
 
@@ -139,5 +141,4 @@ def test_shadow_settlement_of_november_equals_a_sum_of_the_raw_files(tmp_path):
     lines = bidtobill.shadow(tmp_path / "case", "ME", "2019-11-01", "2019-11-30", **files)
     paid = lines.groupby("charge")["amount"].sum().astype(float)
     assert -paid["da_energy"] == pytest.approx(sum(p for _, p in city_prices("damlbmp_zone")))
-    # One line in twelve falls on half a cent, and its quantity of 0.083333 MWh rounds it down.
-    assert -paid["rt_energy"] == pytest.approx(real_time - 30 * 24 * 0.005, abs=1)
+    assert -paid["rt_energy"] == pytest.approx(real_time, abs=0.01)
