@@ -23,8 +23,8 @@ def interruptibly(solve: Callable[[], T], stop: Callable[[], object] = lambda: N
             result.set_exception(error)
 
     thread = threading.Thread(target=work, daemon=True)
-    thread.start()
     try:
+        thread.start()
         # On Windows a wait with no end is not interrupted either.
         while thread.is_alive():
             thread.join(0.25)

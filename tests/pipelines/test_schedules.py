@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pandas as pd
 import pytest
+from bidtobill.assets.timeline import assets_in
 from bidtobill.formats.case.case import Case
 from bidtobill.pipelines import schedules
 from bidtobill.pipelines.graph.recording import record_notes
@@ -172,16 +173,18 @@ def test_a_run_skips_what_is_current_and_a_meter_correction_solves_nothing(case)
     case.edit(revenue_meter=hourly("resource,mw", "A,{}", {12: 79}))
     bidtobill.run(case.path, DAY, "2026-07-16")
     (_, everything), *later = steps_run(case)
-    assert later == [("15", 2), ("16", everything)]
+    # Tomorrow's day-ahead market comes first.
+    ahead = len(assets_in("day-ahead", "posting"))
+    assert later == [("16", ahead), ("15", 2), ("16", everything - ahead)]
 
 
 @pytest.mark.slow
-def test_a_late_result_and_a_failure_call_the_webhook(case, webhook):
+def test_a_late_result_and_a_failure_call_the_webhook(case, webhook, monkeypatch):
     today = pd.Timestamp.now(ZONE).date()
     late = (pd.Timestamp.now(ZONE) + pd.Timedelta(hours=1)).date()
     bidtobill.run(case.write().path, late, through="day-ahead")
     assert case.column("select name from checks where not passed") == ["on_time"]
-    case.edit(requirements="region,product,mw\nEAST,regulation,5")
-    with pytest.raises(bidtobill.BadInput):
-        bidtobill.run(case.path, today, through="day-ahead")
+    monkeypatch.setattr("bidtobill.audit.system.balance", lambda results: ["it does not balance"])
+    with pytest.raises(bidtobill.RunFailed):
+        bidtobill.run(case.path, today, through="day-ahead", force=True)
     assert [call["step"] for call in webhook] == ["da_posting", "day_ahead"]
