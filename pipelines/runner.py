@@ -57,7 +57,7 @@ def run_days(
         _materializer(case, days[-1], lambda step, share: progress(current, step, share)) as run,
         _OpenDays(case) as opened,
     ):
-        for current, own in _in_timeline_order(case, days, steps):
+        for current, own in in_timeline_order(case, days, steps):
             if failure and current >= failure[0]:
                 break
             opened.begin(current)
@@ -132,7 +132,7 @@ def _would_repeat(status: DayStatus) -> bool:
     )
 
 
-def _in_timeline_order(
+def in_timeline_order(
     case: Case, days: Sequence[date], steps: list[Step]
 ) -> Iterator[tuple[date, list[Step]]]:
     """Tomorrow clears and posts while today is still being dispatched."""

@@ -22,6 +22,7 @@ from bidtobill.pipelines.cluster.services import BROKER_VARIABLE, addresses, clu
 from bidtobill.pipelines.definitions import definitions
 from bidtobill.pipelines.execute import warm_up
 from bidtobill.pipelines.graph.site import Site
+from bidtobill.pipelines.runner import in_timeline_order
 from bidtobill.pipelines.status import DayStatus
 from dagster_celery import celery_executor
 from filelock import FileLock, Timeout
@@ -48,14 +49,15 @@ def run_on_cluster(
     )
     with FileLock(home / "open.lock"):
         instance = dg.DagsterInstance.from_config(str(home))
+    case.blind_on = days[-1]
     warm_up(case, steps)
     terms = json.dumps([str(path), settings, block and vars(block), str(days[-1]), vars(intent)])
-    for day in days:
+    for day, own in in_timeline_order(case, days, steps):
         is_forced = intent.force
         for attempt in range(_ATTEMPTS + 1):
             with case.lake.lock(str(day)):
                 finish_commits(case.path)
-                due = steps if is_forced else DayStatus(case, day).due(steps)
+                due = own if is_forced else DayStatus(case, day).due(own)
             if not due:
                 break
             if attempt == _ATTEMPTS:
@@ -69,7 +71,8 @@ def cluster_job(terms: str) -> dg.JobDefinition:
     """The same assets as anywhere else. Each worker builds them again from `terms`."""
     path, settings, block, last, intent = json.loads(terms)
     case = Case(path, settings, block and Block(**block), Intent(**intent))
-    built = definitions(Site(lambda: case, through=date.fromisoformat(last)))
+    case.blind_on = date.fromisoformat(last)
+    built = definitions(Site(lambda: case, through=case.blind_on))
     job = dg.define_asset_job(
         "run_day", assets_in(*THROUGH["settlement"]), executor_def=celery_executor
     )
