@@ -20,7 +20,7 @@ test-floors: .venv/installed
 	rm -rf $(FLOORS) && $(PYTHON) -m venv $(FLOORS)
 	$(BIN)/python .ci/floors.py > $(FLOORS)/constraints.txt
 	$(FLOORS)/bin/python -m pip install --quiet --no-compile --constraint $(FLOORS)/constraints.txt \
-		".[cluster,web]" pytest pytest-xdist
+		".[cluster,web]" hypothesis pytest pytest-xdist
 	env -u PYTHONDONTWRITEBYTECODE $(FLOORS)/bin/pytest -m "" -n 2 --dist worksteal \
 		tests/test_installed.py tests/pipelines/test_graph.py tests/formats/test_reading.py \
 		tests/web/test_served.py::test_the_commands_serve_a_bid_and_every_file_that_the_pages_load
