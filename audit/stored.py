@@ -48,7 +48,7 @@ class Results:
 
     def unit(self, column: str) -> np.ndarray:
         """A column of `generators`, to broadcast against `[unit, time]`."""
-        return self.units[[column]].to_numpy()
+        return self.units[column].to_numpy()[:, None]
 
     def by_unit(
         self, rows: pd.DataFrame, starts: pd.DatetimeIndex | None = None, key: str = "generator"
@@ -78,7 +78,8 @@ class Results:
     def by_place(self, rows: pd.DataFrame, column: str) -> Floats:
         """`[place, time]`: the sum of a column."""
         total = np.zeros((len(self.grid.places), len(self.starts)))
-        places = pd.MultiIndex.from_frame(rows[["location_type", "location"]])
+        (kind, kinds), (name, names) = (rows[c].factorize() for c in ("location_type", "location"))
+        places = pd.MultiIndex([kinds, names], [kind, name], verify_integrity=False)
         at = self.grid.places.get_indexer(places), self.starts.get_indexer(rows["interval_start"])
         np.add.at(total, at, rows[column].to_numpy())
         return total

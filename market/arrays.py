@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -22,15 +23,17 @@ class OverTime:
 
     def at(self, columns: Ints) -> Self:
         """The same record at the given positions on its time axis."""
-        record: Any = self
-        timed = (field.name for field in fields(record) if field.name not in self.STATIC)
-        return replace(record, **{name: getattr(self, name).take(columns, -1) for name in timed})
+        own = vars(self)
+        return type(self)(
+            **{name: own[name] for name in self.STATIC},
+            **{name: own[name].take(columns, -1) for name in _timed(type(self))},
+        )
 
     @classmethod
     def end_to_end(cls, parts: Sequence[Self]) -> Self:
         """Records joined along their time axis."""
         record: Any = parts[0]
-        timed = (field.name for field in fields(record) if field.name not in cls.STATIC)
+        timed = _timed(cls)
         whole = {name: np.concatenate([getattr(p, name) for p in parts], -1) for name in timed}
         return replace(record, **whole)
 
@@ -38,12 +41,16 @@ class OverTime:
         """This record where `keep[row, time]` holds, and `other` elsewhere."""
         record: Any = self
         mixed = {}
-        for field in fields(record):
-            if field.name not in self.STATIC:
-                mine = getattr(self, field.name)
-                mask = keep if mine.ndim == 2 else keep[:, None, :]
-                mixed[field.name] = np.where(mask, mine, getattr(other, field.name))
+        for name in _timed(type(self)):
+            mine = getattr(self, name)
+            mask = keep if mine.ndim == 2 else keep[:, None, :]
+            mixed[name] = np.where(mask, mine, getattr(other, name))
         return replace(record, **mixed)
+
+
+@cache
+def _timed(record: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(record) if field.name not in record.STATIC)
 
 
 def before(values: NDArray[Any], first: NDArray[Any] | None = None) -> NDArray[Any]:
@@ -55,3 +62,13 @@ def before(values: NDArray[Any], first: NDArray[Any] | None = None) -> NDArray[A
 def after(values: NDArray[Any]) -> NDArray[Any]:
     """Each row's values one point later. The last point keeps its own value."""
     return np.concatenate([values[:, 1:], values[:, -1:]], axis=1)
+
+
+def summed_mw(at: Ints, mw: Floats, count: int) -> Floats:
+    """Rows of `mw` added up at these positions out of `count`.
+
+    The last digits of a sum depend on its order, and would decide between equal dispatches.
+    """
+    total = np.zeros((count, *mw.shape[1:]))
+    np.add.at(total, at, mw)
+    return total.round(9)

@@ -95,22 +95,27 @@ class Fleet:
         return np.flatnonzero(finite & (rates != rates[:, :1]).any(axis=1) & ~self.fixed_block)
 
     def minutes_from_zero(self, unit: int, mw: Floats) -> Floats:
-        return np.interp(mw, *self._ramp_curve(unit))
+        return np.interp(mw, *self._ramp_curves[unit])
 
     def moved(self, mw: Floats, minutes: float, otherwise: Floats) -> Floats:
         """Where each ranged unit gets to from `mw`; negative `minutes` go down."""
         for unit in self.ranged:
             if np.isfinite(mw[unit]):
-                corners, times = self._ramp_curve(unit)
+                corners, times = self._ramp_curves[unit]
                 at = np.interp(mw[unit], corners, times)
                 otherwise[unit] = np.interp(at + minutes, times, corners)
         return otherwise
 
-    def _ramp_curve(self, unit: int) -> tuple[Floats, Floats]:
-        begins, rates = (values[unit] for values in self.ramp_ranges)
-        corners = np.array([-_FAR_MW, *begins, _FAR_MW])
-        times = np.cumsum([0, *(np.diff(corners) / [rates[0], *rates])])
-        return corners, times - times[1]
+    @cached_property
+    def _ramp_curves(self) -> dict[int, tuple[Floats, Floats]]:
+        """For each ranged unit: the corners of its curve, and the minutes from zero to each."""
+        curves = {}
+        for unit in self.ranged.tolist():
+            begins, rates = (values[unit] for values in self.ramp_ranges)
+            corners = np.array([-_FAR_MW, *begins, _FAR_MW])
+            times = np.cumsum([0, *(np.diff(corners) / [rates[0], *rates])])
+            curves[unit] = corners, times - times[1]
+        return curves
 
     @cached_property
     def emergency_ramp_mw_per_min(self) -> Floats:

@@ -34,6 +34,8 @@ class InForce:
 
     def numbers(self, column: str, absent: float = np.nan) -> Floats:
         """A column as `[key, time]`, with `absent` for no row and for a blank cell."""
+        if not len(self.frame):
+            return np.full(self.rows.shape, absent, dtype=float)
         values = self.frame[column].to_numpy(dtype=float, na_value=absent)
         return np.append(values, absent)[self.rows]
 

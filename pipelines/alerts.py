@@ -30,6 +30,8 @@ def alert(case_name: str, period: str, step: str, message: str) -> None:
 
 def alert_if_late(case_name: str, stored: Stored) -> None:
     checks = stored["checks"]
+    if checks["passed"].all():
+        return
     for detail in checks["detail"][~checks["passed"] & (checks["name"] == "on_time")]:
         alert(case_name, stored.key, stored.asset, detail)
 

@@ -185,4 +185,5 @@ class Context:
 
 
 def _restored(context: Context, snapshot: str) -> Inputs:
-    return Inputs.restored(context.date, context.of(snapshot))
+    tables = context.of(snapshot)
+    return tables.inputs if isinstance(tables, Stored) else Inputs.restored(context.date, tables)

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from bidtobill.formats.lake.commit import Draft, finish_commits
 from bidtobill.formats.lake.parquet import content_hash, read_arrow, to_arrow, to_frame
 from bidtobill.formats.lake.versions import Chain, Damaged, Version
 from bidtobill.market.errors import BadInput, Fault
+from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import Tables
 from bidtobill.market.tables import LAKE_TABLES
 from filelock import BaseFileLock, FileLock
@@ -86,6 +88,11 @@ class Stored(Mapping[str, pd.DataFrame]):
     def is_partial(self) -> bool:
         """It is of real time that has run only part of the day."""
         return "until" in self.lineage
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        """Of a snapshot: the day's inputs."""
+        return Inputs.restored(date.fromisoformat(self.key), self)
 
     def load(self) -> None:
         """Read every table now, while the files cannot change."""

@@ -188,7 +188,7 @@ class Book:
         if (kinds, zone) not in self._kept:
             rows = self.metered[self.metered["kind"].isin(kinds)]
             rows = rows if zone is None else rows[rows["location"] == zone]
-            rows = rows.assign(mwh=(-rows["energy_mw"] * rows["seconds"] / 3600).clip(lower=0))
+            rows = rows.assign(mwh=np.maximum(-rows["energy_mw"] * rows["seconds"] / 3600, 0))
             who = pd.DataFrame({"participant": sorted(set(rows["participant"]))})
             mwh = self.grid("da", rows, ["participant"], who, "mwh")
             self._kept[kinds, zone] = pd.DataFrame(mwh, who["participant"])

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.arrays import Floats, Ints, summed_mw
 from bidtobill.market.clock import HOUR_S
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.inputs import Inputs
@@ -210,9 +210,7 @@ class DayAhead:
 
     @cached_property
     def bid_load_mw(self) -> Floats:
-        load = np.zeros((len(self.locations), len(self.times.starts)))
-        np.add.at(load, self.fixed_bids.sink, self.fixed_bids.high_mw)
-        return load
+        return summed_mw(self.fixed_bids.sink, self.fixed_bids.high_mw, len(self.locations))
 
     @property
     def forecast_mw(self) -> Floats:

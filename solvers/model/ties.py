@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from bidtobill.market.arrays import Floats
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
 from bidtobill.solvers.model.model import Model
 from bidtobill.solvers.network.locations import NOWHERE
 
@@ -11,11 +11,37 @@ _SAME_PRICE = 1e-5
 _SAME_MW = 1e-4
 # $/MWh: above the solver's tolerance, and far below a cent.
 _NUDGE = 1e-4
+_SELLS, _BUYS, _YIELDS = range(3)
 
 
 def share_ties(model: Model, lbmp: Floats, points: int, resolve: Callable[[], None]) -> None:
     """Move marginal offers of one price towards equal shares, as far as that costs nothing."""
     program, problem = model.program, model.problem
+    index, is_marginal, side = map(
+        np.concatenate, zip(_offers(model, lbmp, points), _minimums(model, points), strict=True)
+    )
+    row, point = np.nonzero(is_marginal & (program.upper[index] > program.lower[index]))
+    if len(row) < 2:
+        return
+    tied = index[row, point]
+    keys = np.column_stack([point, side[row], (program.cost[tied] / problem.hours[point]).round(4)])
+    group = np.unique(keys, axis=0, return_inverse=True)[1]
+    low, high, value = program.lower[tied], program.upper[tied], program.solution.values[tied]
+    share = np.bincount(group, value - low) / np.bincount(group, high - low)
+    target = low + share[group] * (high - low)
+    if np.abs(target - value).max() < _SAME_MW:
+        return
+    cost, rises = program.cost[tied], value < target
+    program.cost[tied] += np.where(rises, -_NUDGE, _NUDGE) * problem.hours[point]
+    program.lower[tied] = np.where(rises, low, target)
+    program.upper[tied] = np.where(rises, target, high)
+    resolve()
+    program.cost[tied], program.lower[tied], program.upper[tied] = cost, low, high
+
+
+def _offers(model: Model, lbmp: Floats, points: int) -> tuple[Ints, Flags, Ints]:
+    """The columns of steps and priced bids, whether each is at the margin, and its side."""
+    problem = model.problem
     supply, bids = problem.supply, problem.transfers
     lbmp = np.vstack([lbmp, np.zeros(model.points)])[:, :points]
     # Sharing between block units would leave each of them running at its maximum.
@@ -31,23 +57,16 @@ def share_ties(model: Model, lbmp: Floats, points: int, resolve: Callable[[], No
             lbmp[bids.source[priced]] - lbmp[bids.sink[priced]],
         ]
     )
-    price = program.cost[index] / problem.hours[:points]
-    row, point = np.nonzero(
-        (np.abs(price - earns) < _SAME_PRICE) & (program.upper[index] > program.lower[index])
-    )
-    if len(row) < 2:
-        return
-    buys = np.append(np.zeros(flexible.sum(), dtype=bool), bids.sink[priced] != NOWHERE)
-    keys = np.column_stack([point, buys[row], price[row, point].round(4)])
-    group, tied = np.unique(keys, axis=0, return_inverse=True)[1], index[row, point]
-    low, high, value = program.lower[tied], program.upper[tied], program.solution.values[tied]
-    share = np.bincount(group, value - low) / np.bincount(group, high - low)
-    target = low + share[group] * (high - low)
-    if np.abs(target - value).max() < _SAME_MW:
-        return
-    cost, rises = program.cost[tied], value < target
-    program.cost[tied] += np.where(rises, -_NUDGE, _NUDGE) * problem.hours[point]
-    program.lower[tied] = np.where(rises, low, target)
-    program.upper[tied] = np.where(rises, target, high)
-    resolve()
-    program.cost[tied], program.lower[tied], program.upper[tied] = cost, low, high
+    price = model.program.cost[index] / problem.hours[:points]
+    side = np.where(bids.sink[priced] == NOWHERE, _SELLS, _BUYS)
+    side = np.append(np.full(flexible.sum(), _SELLS), side)
+    return index, np.abs(price - earns) < _SAME_PRICE, side
+
+
+def _minimums(model: Model, points: int) -> tuple[Ints, Flags, Ints]:
+    """The same for output under a self-schedule or a minimum, where some unit has to give way."""
+    index = model.below_minimum.index[:, :points]
+    gives_way = model.program.solution.values[index] > NEGLIGIBLE_MW
+    if not gives_way.any():
+        return index[:0], gives_way[:0], np.zeros(0, dtype=int)
+    return index, np.broadcast_to(gives_way.any(axis=0), index.shape), np.full(len(index), _YIELDS)

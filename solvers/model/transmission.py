@@ -12,6 +12,8 @@ from bidtobill.solvers.network.network import BASE_CASE, Watch
 _VIOLATION_MW = 1e-3
 # A limit that is broken at one point is also enforced wherever it is loaded past this share.
 _NEARLY = 0.85
+# Flows after contingencies that are worked out at one time.
+_SCREENED = 100_000
 
 
 class Transmission:
@@ -129,13 +131,16 @@ class Transmission:
                 continue
             emergency, branches = limits.emergency_mw[:, points], screen.weights.shape[1]
             worst: set[tuple[int, int]] = set()
-            for column in range(len(points)):
-                after = screen.weights @ here[:branches, column]
-                over = np.abs(after) - (emergency[:, column] + spare[:, column])[screen.branch]
-                broken = np.flatnonzero(over > 0)
-                broken = broken[np.argsort(-over[broken], kind="stable")]
-                _, first = np.unique(screen.branch[broken], return_index=True)
-                worst |= {(int(pair), int(np.sign(after[pair]))) for pair in broken[first]}
+            allowed_mw, batch = emergency + spare, max(_SCREENED // len(screen.branch), 1)
+            for begin in range(0, len(points), batch):
+                columns = slice(begin, begin + batch)
+                after = screen.weights @ here[:branches, columns]
+                over = np.abs(after) - allowed_mw[screen.branch, columns]
+                for column in np.flatnonzero((over > 0).any(axis=0)):
+                    broken = np.flatnonzero(over[:, column] > 0)
+                    broken = broken[np.argsort(-over[broken, column], kind="stable")]
+                    pairs = broken[np.unique(screen.branch[broken], return_index=True)[1]]
+                    worst |= {(int(pair), int(np.sign(after[pair, column]))) for pair in pairs}
             for pair, direction in sorted(worst):
                 watch = Watch(topology, int(screen.branch[pair]), pair, direction)
                 near = _near(self.network.weights(watch) @ here, emergency[watch.facility])

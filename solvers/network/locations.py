@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -30,15 +31,16 @@ class Locations:
         buses = inputs["buses"]
         pars = inputs["branches"][inputs["branches"]["branch"].isin(inputs["pars"]["branch"])]
         parts = {
-            "bus": _shares(buses.assign(name=buses["bus"], weight=1.0)),
-            "zone": _shares(buses.rename(columns={"zone": "name", "load_weight": "weight"})),
-            "proxy": _shares(inputs["proxies"].rename(columns={"proxy": "name"})),
-            "dc_tie": _transfers(inputs["dc_ties"], "tie"),
-            "par": _transfers(pars, "branch"),
+            "bus": buses.assign(name=buses["bus"], weight=1.0),
+            "zone": buses.rename(columns={"zone": "name", "load_weight": "weight"}),
+            "proxy": inputs["proxies"].rename(columns={"proxy": "name"}),
         }
+        parts = {kind: _shares(rows) for kind, rows in parts.items() if len(rows)}
+        moving = ("dc_tie", inputs["dc_ties"], "tie"), ("par", pars, "branch")
+        parts |= {kind: _transfers(rows, name) for kind, rows, name in moving if len(rows)}
         keys = [(kind, name) for kind, part in parts.items() for name in sorted(set(part["name"]))]
         index = pd.MultiIndex.from_tuples(keys, names=["location_type", "location"])
-        entries = pd.concat(part.assign(kind=kind) for kind, part in parts.items() if len(part))
+        entries = pd.concat(part.assign(kind=kind) for kind, part in parts.items())
         bus = pd.Index(sorted(buses["bus"])).get_indexer(entries["bus"])
         column = index.get_indexer(pd.MultiIndex.from_frame(entries[["kind", "name"]]))
         pattern = sparse.csc_array((entries["share"], (bus, column)), (len(buses), len(index)))
@@ -47,11 +49,11 @@ class Locations:
     def __len__(self) -> int:
         return len(self.keys)
 
-    @property
+    @cached_property
     def types(self) -> pd.Index:
         return self.keys.get_level_values(0)
 
-    @property
+    @cached_property
     def names(self) -> pd.Index:
         return self.keys.get_level_values(1)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import Floats
+from bidtobill.market.arrays import Floats, summed_mw
 from bidtobill.market.clock import INTERVALS_PER_HOUR
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import Tables
@@ -37,14 +37,10 @@ class Load:
         held = Measured.of(table, ["participant", "zone"], day.intervals, day.end)
         participant, zone = (held.keys.get_level_values(level) for level in (0, 1))
         at, mw = locations.find("zone", zone), held.mean("mw", 0)
-        actual, called = (
-            np.zeros((len(locations), window.today)),
-            np.zeros((len(locations), window.count)),
-        )
-        np.add.at(actual, at, mw)
+        actual = summed_mw(at, mw, len(locations))
         calls = events.of_kind("demand_response")
         cut_mw = events.spans("demand_response") * calls[["mw"]].to_numpy()
-        np.add.at(called, locations.find("zone", calls["name"]), cut_mw)
+        called = summed_mw(locations.find("zone", calls["name"]), cut_mw, len(locations))
         share = np.divide(
             called[:, : window.today], actual, np.zeros_like(actual), where=actual > 0
         )
