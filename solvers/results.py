@@ -211,9 +211,12 @@ def transaction_table(
     terms: pd.DataFrame, held: InForce, mw: Floats, times: Times, **more: Floats
 ) -> pd.DataFrame:
     labels = ["transaction", "kind", "participant", "source", "sink", "firm"]
+    bid_mw = held.numbers("mw")
+    if "contract_mw" in held.frame:
+        bid_mw = np.fmax(bid_mw, held.numbers("contract_mw"))
     table = times.table(
         {name: terms[name] for name in labels},
-        bid_mw=held.numbers("mw"),
+        bid_mw=bid_mw,
         price=held.numbers("price"),
         mw=megawatts(mw),
         **more,

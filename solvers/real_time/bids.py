@@ -16,6 +16,7 @@ from bidtobill.market.offers import Offers, steps_in
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.tables import CASE_TABLES
 from bidtobill.market.timed import InForce, hourly_bids, in_force
+from bidtobill.market.transactions import serves_load
 from bidtobill.solvers.real_time.window import Window
 
 _BIDS = ("valid_offers", "valid_transactions")
@@ -129,8 +130,12 @@ class Bids:
         own, sold = self._known("valid_transactions"), window.posted("da_transactions")
         is_non_firm = ~window.day_ahead["valid_transactions"]["firm"]
         again = hourly_bids(window.day_ahead["valid_transactions"][is_non_firm], "transaction", day)
-        carried = [sold[sold["firm"]].assign(prescheduled=True), again.long(day.hours)]
-        carried = CASE_TABLES["transactions"].conform(stacked(carried))
+        firm = sold[sold["firm"]].assign(prescheduled=True)
+        # J III.4: firm service to load goes on, even where its import was not scheduled.
+        firm["contract_mw"] = firm["bid_mw"].where(serves_load(window.inputs, firm))
+        both = stacked([firm, again.long(day.hours)])
+        carried = CASE_TABLES["transactions"].conform(both)
+        carried["contract_mw"] = both["contract_mw"].to_numpy() if len(firm) else np.nan
         names, hours = (
             sorted({*own["transaction"], *carried["transaction"]}),
             window.known_starts[::INTERVALS_PER_HOUR],

@@ -89,3 +89,17 @@ def test_rt_10_over_generation_stops_the_dearest_minimum_first(case):
         ("12:00", "B", False, "over_generation"),
         ("13:00", "B", True, "day_ahead"),
     ]
+
+
+def test_st_3_a_contract_to_load_goes_on_where_its_import_was_not_scheduled(case):
+    """ST-3"""
+    # At $90 the import is out of merit, so its 10 MW are replaced day-ahead, at $100 in all, once.
+    case.write(
+        proxies="proxy,bus\nP,B1",
+        participants="participant,services_tariff\nT,no",
+        transactions=f"{DEALS}\nIN,T,P,Z1,10,90,da,,,",
+    ).run()
+    assert (deals(case), deals(case, column="bid_mw")) == ({"IN": 0}, {"IN": 10})
+    assert case.by_key(
+        "select charge, sum(amount) from ledger where participant = 'T' group by 1 having sum(amount) <> 0"
+    ) == {"da_replacement": -24 * 10 * 20, "imbalance_charge": -24 * 10 * 80}
