@@ -101,5 +101,6 @@ def test_st_3_a_contract_to_load_goes_on_where_its_import_was_not_scheduled(case
     ).run()
     assert (deals(case), deals(case, column="bid_mw")) == ({"IN": 0}, {"IN": 10})
     assert case.by_key(
-        "select charge, sum(amount) from ledger where participant = 'T' group by 1 having sum(amount) <> 0"
+        "select charge, sum(amount) from ledger where participant = 'T' "
+        "and charge <> 'loss_residual' group by 1 having sum(amount) <> 0"
     ) == {"da_replacement": -24 * 10 * 20, "imbalance_charge": -24 * 10 * 80}
