@@ -282,6 +282,10 @@ class Program:
             checked(status, "set row bounds")
         self._sent = [array.copy() for array in now]
 
+    def reduced_costs(self) -> Floats:
+        """By column: the objective's rise for one more unit of it, at the last solution."""
+        return self.cost - self.solution.duals @ self.matrix()
+
     def matrix(self) -> sparse.csr_array:
         shape = len(self.row_lower), len(self.cost)
         matrix = sparse.csr_array(self._by_row(), shape=shape, copy=True)

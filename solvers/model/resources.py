@@ -27,28 +27,39 @@ def ramps_by_range(model: Model) -> Update | None:
     reached = [model.columns(len(units)) for _ in parts[1:]]
     total = sum(part.var for part in parts)
     model.rows(pick(units, model.units) @ model.energy.var - total).equal(0)
+    here, there = model.chosen_among(units)
+    whole_min = (width / given.mw_per_min).sum(axis=1, keepdims=True)
+
+    def keeps_its_ramp() -> Flags:
+        """By unit: it would, with its ranges filled in order. Then no search need order them."""
+        mw = model.energy.value[units, None] - (width.cumsum(axis=1) - width)[..., None]
+        true_min = (mw.clip(0, width[..., None]) / given.mw_per_min[..., None]).sum(axis=1)
+        moved_min, free_min = np.diff(true_min, prepend=0), np.full(true_min.shape, NEGLIGIBLE_MW)
+        free_min[here] += whole_min[here] * (model.start.value + model.stop.value)[there]
+        most_up, most_down = (model.program.row_upper[r.index] for r in (rising, falling))
+        keeps = (moved_min <= most_up + free_min) & (-moved_min <= most_down + free_min)
+        return keeps.all(axis=1, keepdims=True)
+
     for n, switch in enumerate(reached):
         model.rows(parts[n].var - cp.multiply(width[:, [n]], switch.var)).bound(lower=0)
         later = sum(part.var for part in parts[n + 1 :])
         room = width[:, n + 1 :].sum(axis=1, keepdims=True)
         model.rows(later - cp.multiply(room, switch.var)).bound(upper=0)
 
-        def order(n: int = n) -> Floats:
-            is_full = parts[n].value >= width[:, [n]] - NEGLIGIBLE_MW
-            spills = sum(part.value for part in parts[n + 1 :]) > NEGLIGIBLE_MW
-            return np.where(spills & ~is_full, 0.5, is_full)
-
         def reaches(n: int = n) -> Flags:
             return sum(part.value for part in parts) >= width[:, : n + 1].sum(axis=1, keepdims=True)
+
+        def order(n: int = n, reaches: Callable[[], Flags] = reaches) -> Floats:
+            is_full = parts[n].value >= width[:, [n]] - NEGLIGIBLE_MW
+            spills = sum(part.value for part in parts[n + 1 :]) > NEGLIGIBLE_MW
+            return np.where(keeps_its_ramp(), reaches(), np.where(spills & ~is_full, 0.5, is_full))
 
         model.switches.append(Switch(switch, order, reaches))
     minutes = sum(cp.multiply(1 / given.mw_per_min[:, [n]], p.var) for n, p in enumerate(parts))
     change, lifted = minutes - model.earlier(minutes), 0
-    here, there = model.chosen_among(units)
     if len(here):
         theirs = pick(here, len(units)).T @ pick(there, len(model.chosen))
-        whole = (width / given.mw_per_min).sum(axis=1, keepdims=True)
-        lifted = cp.multiply(whole, theirs @ (model.start.var + model.stop.var))
+        lifted = cp.multiply(whole_min, theirs @ (model.start.var + model.stop.var))
     rising, falling = model.rows(change - lifted), model.rows(-change - lifted)
 
     def update(problem: Problem) -> None:

@@ -11,13 +11,15 @@ _SAME_PRICE = 1e-5
 _SAME_MW = 1e-4
 # $/MWh: above the solver's tolerance, and far below a cent.
 _NUDGE = 1e-4
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+_ROUNDS = 4
 _SELLS, _BUYS, _YIELDS = range(3)
 
 
 def share_ties(model: Model, lbmp: Floats, points: int, resolve: Callable[[], None]) -> None:
     """Move marginal offers of one price towards equal shares, as far as that costs nothing."""
     program, problem = model.program, model.problem
-    index, is_marginal, side = map(
+    index, is_marginal, side, owner = map(
         np.concatenate, zip(_offers(model, lbmp, points), _minimums(model, points), strict=True)
     )
     row, point = np.nonzero(is_marginal & (program.upper[index] > program.lower[index]))
@@ -31,16 +33,26 @@ def share_ties(model: Model, lbmp: Floats, points: int, resolve: Callable[[], No
     target = low + share[group] * (high - low)
     if np.abs(target - value).max() < _SAME_MW:
         return
+    # No two owners weigh the same, so that where limits bar equal shares, one result is best.
+    weight = _NUDGE * (1 + owner[row] * _GOLDEN_RATIO % 1) * problem.hours[point]
     cost, rises = program.cost[tied], value < target
-    program.cost[tied] += np.where(rises, -_NUDGE, _NUDGE) * problem.hours[point]
-    program.lower[tied] = np.where(rises, low, target)
-    program.upper[tied] = np.where(rises, target, high)
-    resolve()
+    for _ in range(_ROUNDS):
+        program.cost[tied] = cost + np.where(rises, -weight, weight)
+        program.lower[tied] = np.where(rises, low, target)
+        program.upper[tied] = np.where(rises, target, high)
+        resolve()
+        is_there = np.abs(program.solution.values[tied] - target) < _SAME_MW
+        if is_there.all():
+            break
+        pull = np.where(rises, -1, 1) * program.reduced_costs()[tied]
+        if not (passes := is_there & (pull > 2.01 * weight) & (pull < 10 * weight)).any():
+            break
+        rises ^= passes
     program.cost[tied], program.lower[tied], program.upper[tied] = cost, low, high
 
 
-def _offers(model: Model, lbmp: Floats, points: int) -> tuple[Ints, Flags, Ints]:
-    """The columns of steps and priced bids, whether each is at the margin, and its side."""
+def _offers(model: Model, lbmp: Floats, points: int) -> tuple[Ints, Flags, Ints, Ints]:
+    """The columns of steps and priced bids, whether each is at the margin, its side and owner."""
     problem = model.problem
     supply, bids = problem.supply, problem.transfers
     lbmp = np.vstack([lbmp, np.zeros(model.points)])[:, :points]
@@ -60,13 +72,14 @@ def _offers(model: Model, lbmp: Floats, points: int) -> tuple[Ints, Flags, Ints]
     price = model.program.cost[index] / problem.hours[:points]
     side = np.where(bids.sink[priced] == NOWHERE, _SELLS, _BUYS)
     side = np.append(np.full(flexible.sum(), _SELLS), side)
-    return index, np.abs(price - earns) < _SAME_PRICE, side
+    owner = np.append(model.step_unit[flexible], model.units + np.flatnonzero(priced))
+    return index, np.abs(price - earns) < _SAME_PRICE, side, owner
 
 
-def _minimums(model: Model, points: int) -> tuple[Ints, Flags, Ints]:
+def _minimums(model: Model, points: int) -> tuple[Ints, Flags, Ints, Ints]:
     """The same for output under a self-schedule or a minimum, where some unit has to give way."""
     index = model.below_minimum.index[:, :points]
     gives_way = model.program.solution.values[index] > NEGLIGIBLE_MW
-    if not gives_way.any():
-        return index[:0], gives_way[:0], np.zeros(0, dtype=int)
-    return index, np.broadcast_to(gives_way.any(axis=0), index.shape), np.full(len(index), _YIELDS)
+    units = np.arange(len(index) if gives_way.any() else 0)
+    is_marginal = np.broadcast_to(gives_way.any(axis=0), (len(units), index.shape[1]))
+    return index[units], is_marginal, np.full(len(units), _YIELDS), units

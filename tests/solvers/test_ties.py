@@ -12,3 +12,25 @@ def test_da_20_self_schedules_give_way_pro_rata(case):
     for market in ("da", "rt"):
         mw = case.mw(market)
         assert (mw["A"], mw["B"]) == approx((60, 20))
+
+
+def test_da_20_a_share_may_lie_below_the_edge_of_a_ramp_range(case):
+    case.write(
+        generators="generator,participant,bus,ramp_mw_per_min,ramp_2_from_mw,ramp_2_mw_per_min\n"
+        "A,OA,B1,10,50,1\nB,OB,B1,1,50,10",
+        offers="generator,uol_mw,mw_1,price_1\nA,100,100,20\nB,100,100,20",
+    ).clear()
+    assert case.series("A") == approx([40] * 24)
+
+
+def test_da_20_shares_that_a_line_bars_are_the_same_in_both_markets(case):
+    # Equal shares are 30 MW each, and the line lets C give only 10.
+    case.write(
+        buses="bus,zone,load_weight\nB1,Z1,1\nB2,Z1,0",
+        branches="branch,from_bus,to_bus,x_pu,limit_mw\nL,B2,B1,0.1,10",
+        generators=f"{UNITS}\nC,OC,B2",
+        offers="generator,uol_mw,mw_1,price_1\nA,100,100,20\nB,100,100,20\nC,100,100,20",
+        load_bids="bid,participant,zone,kind,mw\nL1,LSE,Z1,fixed,90",
+    ).run()
+    assert case.mw()["C"] == approx(10) and min(case.mw()[name] for name in "AB") == approx(30)
+    assert case.paid("rt_energy") == {} and len(set(case.series("A", "rt"))) == 1
