@@ -1,5 +1,7 @@
 """The changes that the laws make to a market."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 HOUR = pd.Timedelta(hours=1)
@@ -207,7 +209,11 @@ def other_future(market, moment, random):
 
 
 def timeless(market):
-    """A quiet market that is alike in every hour, with its store and AGC."""
+    """A quiet market that is alike in every hour, with its store and AGC.
+
+    AGC's noise is drawn by the clock, so it would be another input twelve hours later. No two
+    units bid alike, since which of them holds a reserve is then open, and may differ by the hour.
+    """
     still = quiet(market)
     offers = market["offers"]
     mw = still["load_bids"]["mw"].iloc[0]
@@ -215,10 +221,17 @@ def timeless(market):
         "storage": market["storage"],
         "actual_load": pd.DataFrame([{"participant": "LSE", "zone": "N.Y.C.", "mw": mw}]),
         "load_forecast": pd.DataFrame([{"zone": "N.Y.C.", "mw": mw}]),
-        "offers": pd.concat([still["offers"], offers[offers["generator"] == "S"]]),
+        "offers": pd.concat(
+            [still["offers"], offers[offers["generator"] == "S"]], ignore_index=True
+        ),
     }
+    apart = tables["offers"].groupby("generator").ngroup()
+    for column, step in {"price_1": 0.07, "price_2": 0.07, "regulation_price": 0.03}.items():
+        tables["offers"][column] += step * apart**1.5
     timed = [n for n, rows in still.tables.items() if _starts(rows).notna().any()]
-    return still.without(*timed).changed(**tables).setting(agc=market.settings["agc"])
+    still = still.without(*timed).changed(**tables).setting(agc=market.settings["agc"])
+    no_noise = {"agc": {"load_noise": 0.0, "response_noise": 0.0}}
+    return replace(still, overrides=still.overrides | no_noise)
 
 
 def disturbed(market, start, random):
