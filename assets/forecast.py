@@ -117,8 +117,8 @@ def _model(context: Context) -> Tables:
 def _forecast(context: Context) -> Tables:
     zones = list(context.table("forecast_training")["zone"])
     model = Model.of(context.table("forecast_model"), zones) if zones else None
-    inputs, bids = context.inputs("da_inputs"), context.table("valid_load_bids")
-    return load_forecast(inputs, model, bids)
+    bids = context.tables("valid_load_bids", "valid_transactions")
+    return load_forecast(context.inputs("da_inputs"), model, bids)
 
 
 FORECAST_MODEL = Asset(

@@ -8,7 +8,8 @@ from bidtobill.market.inputs import Inputs, notices
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.market.tables.load import FORECAST_DAYS
-from bidtobill.market.timed import hourly_mean
+from bidtobill.market.timed import hourly_bids, hourly_mean
+from bidtobill.market.transactions import endpoints, serves_load
 from bidtobill.solvers.forecast.features import LAG_DAYS, Past, span
 from bidtobill.solvers.forecast.model import Model
 
@@ -16,7 +17,7 @@ _NO_WEATHER = "There is no weather forecast for the day, so the load forecast go
 _NO_HISTORY = "The case has no load_forecast and too little history, so fixed bid load stands in."
 
 
-def load_forecast(inputs: Inputs, model: Model | None, load_bids: pd.DataFrame) -> Tables:
+def load_forecast(inputs: Inputs, model: Model | None, bids: Tables) -> Tables:
     days = [inputs.day.plus(n) for n in range(FORECAST_DAYS)]
     given = hourly_mean(inputs["load_forecast"], "zone", days[0])
     if given.notna().any(axis=None):
@@ -28,8 +29,7 @@ def load_forecast(inputs: Inputs, model: Model | None, load_bids: pd.DataFrame) 
             "load_forecast": _long(given.fillna(0), "case"),
             "load_outlook": _long(later, "case"),
         }
-    fixed = load_bids[load_bids["kind"] == "fixed"]
-    bid = _long(hourly_mean(fixed, ["zone", "bid"], days[0]).groupby(level=0).sum(), "bid_load")
+    bid = _long(_bid_load(inputs, bids), "bid_load")
     if model is None or "load_history" not in inputs.tables:
         return {"load_forecast": bid, **notices("load_forecast", _NO_HISTORY)}
     weather = inputs.tables.get("weather", LAKE_TABLES["input_weather"].conform())
@@ -48,6 +48,23 @@ def load_forecast(inputs: Inputs, model: Model | None, load_bids: pd.DataFrame) 
         "load_outlook": stacked(week[1:]),
         **notices("load_forecast", *said),
     }
+
+
+def _bid_load(inputs: Inputs, bids: Tables) -> pd.DataFrame:
+    """Zones by hours: fixed bids, and the load that firm contracts serve (BP-10)."""
+    day, load_bids = inputs.day, bids["valid_load_bids"]
+    fixed = hourly_mean(load_bids[load_bids["kind"] == "fixed"], ["zone", "bid"], day)
+    by_zone = fixed.groupby(level=0).sum()
+    if not len(bids["valid_transactions"]):
+        return by_zone
+    deals = hourly_bids(bids["valid_transactions"], "transaction", day).long(day.hours)
+    deals = deals[deals["firm"] & serves_load(inputs, deals)]
+    sink, zone_of_bus = endpoints(inputs, deals["sink"]), inputs["buses"].set_index("bus")["zone"]
+    zone = sink["location"].where(sink["end"] == "zone", sink["location"].map(zone_of_bus))
+    served = (
+        deals.groupby([zone, "interval_start"])["mw"].sum().unstack().reindex(columns=day.hours)
+    )
+    return pd.concat([by_zone, served]).groupby(level=0).sum() if len(deals) else by_zone
 
 
 def by_hour(mw: Floats, zones: list[str], day: MarketDay, source: str) -> pd.DataFrame:

@@ -117,6 +117,9 @@ class ControlRoom:
         desk.restart_markets()
         if (day := self.news.with_bids(self.day, self.now_s, desk.plan.orders)) is not self.day:
             desk.take_up(day)
+        if desk.outlook.is_cold:
+            # With no earlier interval to go by, the first RTC reads the load as RTD is about to.
+            desk.outlook.observe(now)
         is_short = self.now_s >= self._next_rtc_s and self._commit(now)
         called = self._mode_called()
         is_called = self.now_s in self.news.event_s and self._learn()

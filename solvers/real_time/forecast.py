@@ -68,6 +68,10 @@ class Learner:
             "last_mw": self._last_mw,
         }
 
+    @property
+    def has_observed(self) -> bool:
+        return self._last >= 0
+
     def observe(self, interval: int) -> None:
         series, number = self.series, self.series.first + interval
         if number == self._last or not len(series.names):
@@ -98,7 +102,7 @@ class Learner:
     def forecast(self, intervals: Ints) -> Floats:
         """`[row, point]`, from what has been observed."""
         shape = self._shape_mw[:, intervals]
-        if self._last < 0:
+        if not self.has_observed:
             return shape
         numbers, (last_mw, last_shape) = self.series.first + intervals, self._last_mw.T[:, :, None]
         # The weights are fitted for the near future. Further off, the day-ahead shape knows best.

@@ -27,6 +27,10 @@ class Outlook:
     def saved(self) -> dict[str, Any]:
         return {kind: learner.saved() for kind, learner in self._learners.items()}
 
+    @property
+    def is_cold(self) -> bool:
+        return not self._learners["load"].has_observed
+
     def observe(self, interval: int) -> None:
         for learner in self._learners.values():
             learner.observe(interval)

@@ -104,3 +104,19 @@ def test_st_3_a_contract_to_load_goes_on_where_its_import_was_not_scheduled(case
         "select charge, sum(amount) from ledger where participant = 'T' "
         "and charge <> 'loss_residual' group by 1 having sum(amount) <> 0"
     ) == {"da_replacement": -24 * 10 * 20, "imbalance_charge": -24 * 10 * 80}
+
+
+def test_lf_1_load_under_contract_is_in_the_forecast_that_stands_in(case):
+    """LF-1"""
+    case.write(transactions=f"{DEALS}\nOWN,T,A,Z1,15,,,,,\nAT_BUS,T,A,B1,2,,,,,").clear()
+    assert set(case.column("select mw from load_forecast")) == {80 + 15 + 2}
+
+
+def test_rt_2_the_first_hour_of_a_cold_start_is_scheduled_on_the_load_as_it_is(case):
+    """RT-2"""
+    case.write(
+        proxies="proxy,bus\nP,B1",
+        transactions=f"{DEALS}\nIN,T,P,,50,90,rt,,,",
+        actual_load="participant,zone,mw\nLSE,Z1,120",
+    ).clear().until(f"{DAY} 00:30")
+    assert deals(case, 0) == approx({"IN": 20})
