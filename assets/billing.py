@@ -14,6 +14,7 @@ from bidtobill.formats.lake.invoices import (
     billed_days,
     billed_months,
     documents_folder,
+    latest_version,
     require_intact,
     totals_of,
     version_lines,
@@ -46,13 +47,33 @@ class Settled:
 
 
 def bill_month(case: Case, month: str) -> int:
-    """Issue a new version, in one step, if the lines have changed. Returns how many invoices."""
+    """Issue a version for each week that is due one, and then for the rest. Returns how many
+    invoices the last new version has."""
+    counts = [_issue(case, month, last_day) for last_day in (*_weeks_due(case, month), date.max)]
+    return next(filter(None, reversed(counts)), 0)
+
+
+def _weeks_due(case: Case, month: str) -> list[date]:
+    """Where invoices are weekly: the last days of the settled weeks that no version has reached."""
+    if not case.tariff["invoices.weekly"]:
+        return []
+    lake, ends_on = case.lake, case.tariff["invoices.week_ends_on"]
+    reached = max(billed_days(lake, month, latest_version(lake, month)), default="")
+    return [
+        day
+        for day in days_of(month)
+        if day.isoweekday() == ends_on and str(day) > reached and "ledger" in lake.assets(str(day))
+    ]
+
+
+def _issue(case: Case, month: str, last_day: date) -> int:
+    """A new version, in one step, if the lines have changed. Returns how many invoices."""
     lake = case.lake
     with drafting(lake, month) as draft:
         before = require_intact(lake, month)
         for own in before:
             _restore_documents(case, draft, own)
-        days = _settled_days(case, month, before)
+        days = _settled_days(case, month, before, last_day)
         period, read = _period(case, month, days)
         number = len(before) + 1
         monthly = settle_month(period).assign(market_day=None)
@@ -99,12 +120,16 @@ def bill_month(case: Case, month: str) -> int:
     return len(totals)
 
 
-def _settled_days(case: Case, month: str, before: list[Version]) -> dict[date, Settled]:
+def _settled_days(
+    case: Case, month: str, before: list[Version], last_day: date
+) -> dict[date, Settled]:
     """A day that has been billed must still be there, and must follow from the one billed."""
     lake, days = case.lake, {}
     billed = billed_days(lake, month, len(before))
     pinned = billed_days(lake, month, len(before), "version")
-    for day in (d for d in days_of(month) if d >= case.config.first_day or str(d) in billed):
+    for day in (
+        d for d in days_of(month) if case.config.first_day <= d <= last_day or str(d) in billed
+    ):
         if (found := billable(case, day)) is not None:
             days[day] = found
         elif str(day) in billed:

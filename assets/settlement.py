@@ -23,6 +23,8 @@ RESULTS = (
     "da_commitments",
     "da_demand_reductions",
     "long_lead_starts",
+    "load_forecast",
+    "input_emergency_supply",
 )
 
 
@@ -93,6 +95,7 @@ LEDGER = Asset(
     makes=("ledger", "daily_usage", "inadvertent_interchange"),
     reads=(
         "meter_inputs",
+        "load_forecast",
         "pass_1c",
         "pass_5",
         "pass_6",

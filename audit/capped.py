@@ -29,6 +29,8 @@ def capped(units: StoredUnits) -> list[str]:
         )
         # Below its minimum the new offer is not run, and a self-fixed one takes any price.
         sizes = [np.clip(mw, np.minimum(minimum, top_mw), top_mw) for mw in sizes]
+        if results.inputs.tariff["bids.dearer_reoffers"]:
+            sizes = [np.minimum(np.maximum(minimum, earlier.numbers("min_gen_mw", 0)), top_mw)]
         applies = (top_mw > TOLERANCE_MW) & (units.mode != "self_fixed")
         applies &= np.isfinite(earlier.numbers("mw_1")) | (earlier.numbers("min_gen_cost", 0) != 0)
     else:

@@ -276,7 +276,7 @@ def _inconsistent(results: Results, own: dict[str, Floats]) -> list[str]:
 
 
 def _reserve_sums(results: Results) -> list[str]:
-    """DA-15. Scarcity pricing may raise a price above its sum."""
+    """DA-15. Scarcity may raise a price above its sum, and a movement bid may be taken out."""
     prices = results["reserve_prices"].pivot(
         index=["region", "product"], columns="interval_start", values="price"
     )
@@ -288,6 +288,14 @@ def _reserve_sums(results: Results) -> list[str]:
             "shadow_price"
         ].to_numpy()
     apart = prices.to_numpy() - total
+    multiple, offers = (
+        results.inputs.tariff["regulation.movement_multiple"],
+        results.inputs["offers"],
+    )
+    is_regulation = (prices.index.get_level_values(1) == "regulation")[:, None]
+    for taken_out in multiple * offers["movement_price"].dropna().unique() if multiple else ():
+        is_less = np.abs(apart + np.minimum(taken_out, total)) <= _CENT
+        apart = np.where(is_regulation & is_less, 0, apart)
     wrong = (apart < -_CENT) | (
         (apart > _CENT) & ~(results.inputs["events"]["kind"] == "demand_response").any()
     )

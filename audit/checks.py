@@ -22,6 +22,7 @@ _OF_UNITS = (
     ("ramps", "Each unit keeps to its response rates.", followable.ramps),
     ("starts_and_stops", "Start-up, shutdown and stop limits hold.", followable.starts_and_stops),
     ("minimum_times", "Minimum run and down times hold.", followable.minimum_times),
+    ("daily_energy", "Each unit keeps to its energy for the day.", followable.daily_energy),
     ("reserves", "Reserves can be held, and meet what is required.", deliverable.reserves),
     ("deliverable", "Reserves could be given in time.", deliverable.deliverable),
     ("conserved", "A store's energy follows its output.", deliverable.conserved),

@@ -120,6 +120,29 @@ def minimum_times(units: StoredUnits) -> list[str]:
     return faults
 
 
+def daily_energy(units: StoredUnits) -> list[str]:
+    """A unit is scheduled past its energy for the day only where it can go no lower."""
+    results, mw, hours = units.results, units.mw, units.results.minutes / _HOUR_MIN
+    limit_mwh = results.unit("daily_energy_mwh") * results.inputs.config.horizon_days
+    if np.isnan(limit_mwh).all():
+        return []
+    given_mwh = (units.output.numbers("actual_mw", 0) if units.is_real_time else mw) * hours
+    total_mwh = given_mwh.cumsum(axis=1) - given_mwh + mw * hours
+    could_give_less = mw > np.maximum(units.least, 0) + TOLERANCE_MW
+    could_give_less &= ~(mw < units.earlier_mw + _moved_mw(units) - TOLERANCE_MW)
+    could_give_less &= ~np.char.endswith(units.mode, "fixed") | (not units.is_real_time)
+    wrong = (total_mwh > limit_mwh + TOLERANCE_MW) & could_give_less
+    if not units.is_real_time:
+        spare_mwh = results.relaxed("daily_energy", units.names).sum(axis=1, keepdims=True)
+        wrong |= total_mwh > limit_mwh + spare_mwh + TOLERANCE_MW
+    text = "it reaches {} MWh for the day, past its limit of {}"
+    return results.said(wrong, units.names, text, total_mwh, limit_mwh)
+
+
+def _moved_mw(units: StoredUnits) -> Floats | float:
+    return _moved_by_its_meter_mw(units) if units.is_real_time else 0.0
+
+
 def emergency_rate(units: StoredUnits) -> Floats:
     table = units.results.units
     rate = table["emergency_ramp_mw_per_min"].fillna(table[RATES].max(axis=1))

@@ -38,7 +38,8 @@ def _idle(units: StoredUnits) -> Flags:
     is_offered = (units.mode == "iso_flexible") | ((units.mode == "iso_fixed") & ~is_quick)
     is_rested = units.minutes_in_state >= results.unit("min_down_h") * 60
     is_off = ~units.on & (np.abs(units.mw) <= TOLERANCE_MW)
-    return is_off & is_rested & is_offered & (units.upper > _LEAST_MW)
+    has_energy = np.isnan(results.unit("daily_energy_mwh"))
+    return is_off & is_rested & is_offered & has_energy & (units.upper > _LEAST_MW)
 
 
 def _lasts(units: StoredUnits, wanted: Flags) -> Flags:

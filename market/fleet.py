@@ -8,6 +8,7 @@ import pandas as pd
 from bidtobill.market.arrays import Flags, Floats, Ints, Names
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.reserves import zone_regions
+from bidtobill.market.tariff import Tariff
 
 _FAR_MW = 1e6
 INTERMITTENT_FUELS = ("wind", "solar")
@@ -122,6 +123,20 @@ class Fleet:
         normal = self.table[["ramp_mw_per_min", "ramp_2_mw_per_min", "ramp_3_mw_per_min"]]
         rate = self.table["emergency_ramp_mw_per_min"].fillna(normal.max(axis=1))
         return rate.to_numpy(dtype=float, na_value=np.inf)
+
+    @cached_property
+    def daily_energy_mwh(self) -> Floats:
+        return self.numbers("daily_energy_mwh", np.inf)
+
+    @cached_property
+    def is_energy_limited(self) -> Flags:
+        return np.isfinite(self.daily_energy_mwh)
+
+    def fast_starts(self, tariff: Tariff) -> Flags:
+        """DA-9, RT-6: the units whose commitment costs enter prices."""
+        is_fast = self.startup_min <= tariff["fast_start.startup_min"]
+        is_fast &= self.min_run_h <= tariff["fast_start.min_run_h"]
+        return is_fast & ~self.demand_side & tariff["fast_start.in_prices"]
 
     @cached_property
     def startup_min(self) -> Floats:

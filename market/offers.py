@@ -157,6 +157,16 @@ class Offers(OverTime):
         own_mw = np.where(self.mode >= SELF_FLEXIBLE, self.self_mw, np.nan)
         return np.where(self.mode == SELF_FIXED, own_mw, np.fmax(self.min_gen_mw, own_mw))
 
+    def regulation_bid(self, movement_multiple: float) -> Floats:
+        """DA-3: $/MW that regulation is chosen on."""
+        return self.regulation_price + movement_multiple * np.nan_to_num(self.movement_price)
+
+    def marginal_movement_price(self, regulation_mw: Floats, movement_multiple: float) -> Floats:
+        """ST-6: by time, the movement bid of the dearest unit that regulates."""
+        regulates = regulation_mw > NEGLIGIBLE_MW
+        marginal = np.where(regulates, self.regulation_bid(movement_multiple), -np.inf).argmax(0)
+        return np.nan_to_num(self.movement_price * regulates)[marginal, np.arange(len(marginal))]
+
     def always_on(self, fleet: Fleet) -> Flags:
         """DA-2: by unit, whether it has no minimum and no commitment cost all day."""
         costs = (

@@ -1,6 +1,6 @@
 """Reserve products, regions, requirements and their demand curves (DA-3, DA-14, DA-15)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -65,6 +65,7 @@ class Requirements(OverTime):
     step_mw: Floats
     step_price: Floats
     mw: Floats
+    first_step_mw: Floats
 
     @classmethod
     def of(cls, inputs: Inputs, starts: pd.DatetimeIndex, largest_mw: Floats) -> "Requirements":
@@ -81,13 +82,26 @@ class Requirements(OverTime):
         step_mw, step_price = np.zeros((2, len(keys), steps))
         for row, (width, price) in enumerate(curves):
             step_mw[row, : len(price)], step_price[row, : len(price)] = width, price
+        mw = np.array([needed[key] for key in keys]).reshape(len(keys), len(starts))
+        above_mw = [
+            inputs.tariff.values.get(f"demand_curves.{region}.{product}.above_mw", -np.inf)
+            for region, product in keys
+        ]
         return cls(
             region=np.array([region for region, _ in keys], dtype=object),
             product=np.array([product for _, product in keys], dtype=object),
             step_mw=step_mw,
             step_price=step_price,
-            mw=np.array([needed[key] for key in keys]).reshape(len(keys), len(starts)),
+            mw=mw,
+            first_step_mw=(mw - np.array(above_mw)[:, None]).clip(0, step_mw[:, :1]),
         )
+
+    def raised(self, product: str, mw: Floats, least_price: float) -> "Requirements":
+        """RT-8: with `mw` more of this product, and none of it short at a lower price."""
+        added_mw = mw * (self.product == product)[:, None]
+        is_raised = added_mw.any(axis=1, keepdims=True)
+        price = np.where(is_raised, self.step_price.clip(least_price), self.step_price)
+        return replace(self, mw=self.mw + added_mw, step_price=price)
 
     def served_by(self, product: str) -> Flags:
         return np.array([product in SERVED_BY[name] for name in self.product], dtype=bool)

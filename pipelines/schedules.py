@@ -32,23 +32,36 @@ UNFINISHED = [
 
 @dataclass(frozen=True)
 class Duty:
-    """A schedule. `makes` is its job's last asset; a monthly one has none."""
+    """A schedule. `makes` is its job's last asset; one that bills has none."""
 
     name: str
     clock: time
     job: str
     decide: Callable[[Case, date], Tick]
     makes: str | None
+    day_of_month: int | None = None
+    weekday: int | None = None
+
+    @property
+    def cron(self) -> str:
+        weekday = "*" if self.weekday is None else self.weekday % 7
+        return f"{self.clock.minute} {self.clock.hour} {self.day_of_month or '*'} * {weekday}"
+
+    def is_on(self, day: date) -> bool:
+        return self.day_of_month in (None, day.day) and self.weekday in (None, day.isoweekday())
 
 
 def duties(case: Case) -> list[Duty]:
     close = time.fromisoformat(weather_deadline(case.config.settings, case.tariff))
     posting = time.fromisoformat(case.tariff["bids.posting_time"])
+    after_week = case.tariff["invoices.week_ends_on"] % 7 + 1
+    weekly = Duty("bill_last_week", time(6, 30), "bill_month", _bill_week, None, weekday=after_week)
     return [
         Duty("close_bids", close, "clear_day_ahead", _clear, "pass_6"),
         Duty("post_results", posting, "post_day_ahead", _post, "da_posting"),
         Duty("settle_yesterday", time(0, 30), "run_real_time", _settle, "ledger"),
-        Duty("bill_last_month", time(6), "bill_month", _bill, None),
+        Duty("bill_last_month", time(6), "bill_month", _bill, None, day_of_month=1),
+        *[weekly] * case.tariff["invoices.weekly"],
     ]
 
 
@@ -68,7 +81,7 @@ def schedules(site: Site, jobs: Jobs) -> list[dg.ScheduleDefinition]:
 
         return dg.ScheduleDefinition(
             name=site.name(duty.name),
-            cron_schedule=f"{duty.clock.minute} {duty.clock.hour} {'*' if duty.makes else 1} * *",
+            cron_schedule=duty.cron,
             job=jobs[duty.job],
             execution_fn=evaluate,
             execution_timezone=opened.config.timezone,
@@ -109,7 +122,8 @@ def catch_up(site: Site, jobs: Jobs) -> dg.SensorDefinition:
                 key = str(tick.partition_key)
                 if duty.makes is None or case.lake.read(duty.makes, key) is None:
                     name = site.name(duty.job)
-                    return dg.RunRequest(f"{duty.name} {key}", job_name=name, partition_key=key)
+                    run_key = f"{duty.name} {tick.run_key}"
+                    return dg.RunRequest(run_key, job_name=name, partition_key=key)
         context.update_cursor(max(since, now - _GRACE).isoformat())
         return dg.SkipReason("no tick was missed")
 
@@ -125,7 +139,7 @@ def unhandled(
         for day in days_between(since.date() - _DAY, until.date() + _DAY)
         for duty in duties(case)
         if since < (due := case.day(day).at(duty.clock).to_pydatetime()) <= until
-        and (duty.makes or day.day == 1)
+        and duty.is_on(day)
         and switches.is_on(duty.name, due)
     ]
     return sorted(ticks, key=lambda tick: tick[0])
@@ -165,6 +179,14 @@ def _bill(case: Case, today: date) -> Tick:
     if not any(day.startswith(month) for day in case.lake.days("ledger")):
         return dg.SkipReason(f"no day of {month} has been settled")
     return dg.RunRequest(run_key=month, partition_key=f"{month}-01")
+
+
+def _bill_week(case: Case, today: date) -> Tick:
+    """Bill the week that has just ended."""
+    last = today - _DAY
+    if case.lake.read("ledger", str(last)) is None:
+        return dg.SkipReason(f"{last} has not been settled")
+    return dg.RunRequest(run_key=str(last), partition_key=f"{month_of(last)}-01")
 
 
 def _unless_empty(case: Case, snapshot: Snapshot, day: date) -> Tick:

@@ -78,11 +78,14 @@ def price_table(
 
 
 def reserve_price_table(
-    prices: Prices, needed: Requirements, inputs: Inputs, times: Times
+    prices: Prices, needed: Requirements, inputs: Inputs, times: Times, movement_price: Floats
 ) -> pd.DataFrame:
+    """Movement is paid apart, so its part in regulation's shadow price is taken out."""
     keys = [(region, product) for region in regions_in_use(inputs) for product in PRODUCTS]
-    price = [needed.price(prices.requirement, *key) for key in keys]
+    price = np.array([needed.price(prices.requirement, *key) for key in keys])
     regions, products = zip(*keys, strict=True)
+    rows, multiple = np.equal(products, "regulation"), inputs.tariff["regulation.movement_multiple"]
+    price[rows] -= np.minimum(multiple * movement_price, price[rows].clip(0))
     return times.table({"region": regions, "product": products}, price=dollars(price))
 
 
@@ -159,7 +162,9 @@ def generator_schedules(
     started = on & ~opening.was_on(on)
     off_h = opening.hours_in_state(on, times.hours)[:, :-1]
     startup_cost = np.where(started, offers.start_cost(off_h), 0)
-    hourly = on * offers.running_cost(energy) + (reserve * supply.reserve_price).sum(axis=1)
+    bid = supply.reserve_price.copy()
+    bid[:, REGULATION] = np.nan_to_num(offers.regulation_price)
+    hourly = on * offers.running_cost(energy) + (reserve * bid).sum(axis=1)
     in_ten = (supply.standby_product == "nonsync")[:, None]
     return times.table(
         {

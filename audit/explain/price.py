@@ -155,15 +155,18 @@ class Prices:
         above = np.where(mw < offers.uol_mw - _NUDGE_MW, offers.price_at(mw + _NUDGE_MW), np.nan)[
             :, 0
         ]
-        # A block unit that is flexible for pricing offers its mean cost, up to some step's end.
+        # For pricing, a block or fast-start unit offers its mean cost, up to some step's end.
         ends = np.fmin(
             np.concatenate([offers.min_gen_mw[:, None], offers.step_end_mw], 1),
             offers.uol_mw[:, None],
         )
         means = [
-            offers.running_cost(end) / np.where(end > 0, end, np.nan) for end in ends.swapaxes(0, 1)
+            (offers.running_cost(end) + self._start_cost(fleet, point))
+            / np.where(end > 0, end, np.nan)
+            for end in ends.swapaxes(0, 1)
         ]
-        block = np.where(fleet.fixed_block, np.fmin.reduce(means)[:, 0], np.nan)
+        is_pooled = fleet.fixed_block | fleet.fast_starts(results.inputs.tariff)
+        block = np.where(is_pooled, np.fmin.reduce(means)[:, 0], np.nan)
         matches = np.abs(np.array([below, above, block]) - lbmp) < _CENT
         runs = mw[:, 0] != 0
         inside = runs & ((matches[0] & matches[1]) | matches[2])
@@ -177,6 +180,14 @@ class Prices:
             "mw": mw[:, 0],
         }
         return pd.DataFrame(table | {"price": lbmp.round(2), "place": at})[chosen]
+
+    def _start_cost(self, fleet: Fleet, point: int) -> Floats:
+        """Of a fast-start unit that is in the first hour of its run."""
+        results, start = self.results, self.results.starts[point]
+        rows = results["schedules"].query("kind == 'generator' and started")
+        rows = rows[rows["interval_start"].between(start - pd.Timedelta(hours=1), start, "right")]
+        cost = rows.groupby("resource")["startup_cost"].last().reindex(fleet.names, fill_value=0)
+        return (cost.to_numpy() * fleet.fast_starts(results.inputs.tariff))[:, None]
 
     def _marginal_bids(self, point: int) -> pd.DataFrame:
         rows = self._at("schedules", point).query("kind != 'generator' and bid_cost != 0")

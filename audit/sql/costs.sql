@@ -2,7 +2,8 @@
 -- There are two books: this settlement's own costs, and those that the ledger says were paid.
 
 create macro is_recovery(charge) as charge in ('reserve_charge', 'regulation_charge', 'net_congestion_rent',
-    'loss_residual', 'congestion_residual', 'local_uplift_charge', 'uplift_charge', 'unallocated');
+    'loss_residual', 'congestion_residual', 'local_uplift_charge', 'forecast_uplift_charge', 'uplift_charge',
+    'unallocated');
 
 create macro recovered_by(charge) as case
     when charge in ('da_reserve', 'rt_reserve') then 'reserve_charge'

@@ -5,7 +5,7 @@ create table conduct as
 with offered as (
     select units.*, da.rowid as sold_offer_id, least(instruction_mw, output_mw) as instructed_mw,
         backed_down.generator is not null as is_backed_down,
-        (on_line or exceeds(base_point_mw, 0))
+        (on_line or exceeds(greatest(base_point_mw, ramped_mw), 0))
             and not (exceeds(instruction_mw, 0) and not exceeds(output_mw, 0)) as running,
         coalesce(committed and exceeds(rt.least_mw, if(da.rowid is null, 0, da.least_mw)), false) as raised_least,
         greatest(case

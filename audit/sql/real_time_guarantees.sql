@@ -37,6 +37,10 @@ with departures as (
         da_offer.flexible and flexible and not intermittent and not stores_energy
             and not exceeds(sold_mw + awards_mw, uol_mw)
             and if(sold_mw > 0, not exceeds(sold_mw, able_mw), exceeds(able_mw, 0))
+            and generator not in (select generator from input_generators where daily_energy_mwh is not null)
+            and not (tariff('bids.dearer_reoffers') and exceeds(sold_mw, kept_mw)
+                and cost(rt_offer, sold_mw) - cost(rt_offer, kept_mw)
+                    > cost(da_offer, sold_mw) - cost(da_offer, kept_mw) + 0.005 * (sold_mw - kept_mw))
             and not raised_least and not is_backed_down as cut_by_the_iso
     from departures
 )

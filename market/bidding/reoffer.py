@@ -29,21 +29,24 @@ def refusals(
     """`[unit, time]`: why the real-time offer does not replace the day-ahead one, or ""."""
     reasons = np.full(held.rows.shape, "", dtype=object)
     reasons[cuts_reserve(held, sold, awards, fleet, starts, tariff)] = CUT
-    reasons[dearer(now, sold, awards)] = DEARER
+    reasons[dearer(now, sold, awards, tariff["bids.dearer_reoffers"])] = DEARER
     return reasons
 
 
-def dearer(now: Offers, sold: Offers, awards: InForce) -> Flags:
+def dearer(now: Offers, sold: Offers, awards: InForce, steps_may_rise: bool) -> Flags:
     """`[unit, time]`: the new offer asks more for some of the capacity that was sold.
 
     `sold` is the offer that was scheduled, mitigated or not. The two cost curves are compared at
     each corner of either, in total and in slope, since a price can rise while the total does not.
+    Where `steps_may_rise`, only the output up to either offer's minimum is compared.
     """
-    sold_mw = sum(awards.numbers(column, 0) for column in AWARDS)
+    sold_mw = compared_mw = sum(awards.numbers(column, 0) for column in AWARDS)
+    if steps_may_rise:
+        compared_mw = np.minimum(sold_mw, np.maximum(now.min_gen_mw, sold.min_gen_mw).clip(0))
     lowest_mw = np.clip(now.min_gen_mw, 0, np.maximum(sold_mw, 0))
     found = np.zeros_like(now.offered)
     for corner_mw in (sold_mw, *_corners(now), *_corners(sold)):
-        mw = np.fmax(np.fmin(corner_mw, sold_mw), lowest_mw)
+        mw = np.fmax(np.fmin(corner_mw, compared_mw), lowest_mw)
         found |= now.running_cost(mw) > sold.running_cost(mw) + _CENT * np.maximum(mw, 1)
         found |= (now.price_at(mw) > _slope(sold, mw) + _CENT) & (mw > 0)
     # A start is part of what was sold where one is scheduled, or where the reserve is off line.

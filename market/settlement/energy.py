@@ -8,6 +8,7 @@ from bidtobill.market.schema import stacked
 from bidtobill.market.settlement.book import POSITION, Book
 from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
 from bidtobill.market.settlement.own_doing import SAME_MW
+from bidtobill.market.timed import in_force
 from bidtobill.market.transactions import endpoints, serves_load
 
 _PICKUPS = ("reserve_pickup", "large_reserve_pickup", "max_gen_pickup")
@@ -52,12 +53,26 @@ def real_time_energy(book: Book, ledger: Lines) -> Lines:
     )
 
 
+def emergency_energy(book: Book, ledger: Lines) -> Lines:
+    """RT-14: at the neighbour's price. What that differs from the LBMP falls to the residual."""
+    supply = book.results["input_emergency_supply"]
+    if not len(supply) or not len(rows := book.metered[book.metered["kind"] == "emergency"]):
+        return NONE
+    who, day = _positions(rows), book.inputs.day
+    held = in_force(supply, "proxy", day.intervals, who["location"].unique())
+    price = held.numbers("price", 0)[held.keys.get_indexer(who["location"])]
+    interval = day.intervals.searchsorted(book.starts("rt"), "right") - 1
+    mwh = book.grid("rt", rows, POSITION, who, "energy_mw") * book.hours("rt")
+    return lines(book, "rt", who, mwh, price[:, interval])
+
+
 def deviations(book: Book) -> tuple[pd.DataFrame, Floats]:
     """Positions other than generators', and their MW beyond what was bought or contracted."""
     sold = book.results["da_schedules"]
     sold = _load_by_zone(sold[~sold["kind"].isin(["generator", "bilateral"])])
     covered = contract_load(book)
-    taken = stacked([_load_by_zone(book.metered), _load_by_zone(covered)])
+    metered = book.metered[book.metered["kind"] != "emergency"]
+    taken = stacked([_load_by_zone(metered), _load_by_zone(covered)])
     who = _positions(stacked([sold[POSITION], taken[POSITION]]))
     day_ahead_mw = book.grid("da", sold, POSITION, who, "energy_mw")[:, book.hour_of_interval]
     return who, book.grid("rt", taken, POSITION, who, "energy_mw") - day_ahead_mw

@@ -17,6 +17,7 @@ from bidtobill.market.settlement import (
 )
 from bidtobill.market.settlement.book import Book
 from bidtobill.market.settlement.catalog import described
+from bidtobill.market.settlement.forecast_uplift import forecast_uplift_charge
 from bidtobill.market.settlement.lines import Lines
 from bidtobill.market.settlement.money import cents
 from bidtobill.market.tables import LAKE_TABLES
@@ -48,6 +49,7 @@ CHARGES = (
     Charge("rt_replacement", partial(bilaterals.replacement_energy, "rt"), *_REAL_TIME),
     Charge("imbalance_charge", bilaterals.imbalance_charge, accounts.LOSS_RESIDUAL),
     Charge("import_guarantee", bilaterals.import_guarantee, accounts.UPLIFT),
+    Charge("emergency_energy", energy.emergency_energy, accounts.LOSS_RESIDUAL),
     Charge("demand_reduction", energy.demand_reduction, *_DAY_AHEAD),
     Charge("reduction_incentive", energy.reduction_incentive, accounts.UPLIFT),
     Charge("da_reserve", ancillary.day_ahead_reserves, accounts.RESERVES),
@@ -72,6 +74,7 @@ CHARGES = (
     Charge("loss_residual", recovery.loss_residual, accounts.LOSS_RESIDUAL),
     Charge("congestion_residual", recovery.congestion_residual, accounts.CONGESTION_RESIDUAL),
     Charge("local_uplift_charge", recovery.local_uplift_charge, accounts.UPLIFT),
+    Charge("forecast_uplift_charge", forecast_uplift_charge, accounts.UPLIFT),
     Charge("uplift_charge", recovery.uplift_charge, accounts.UPLIFT),
     Charge("unallocated", recovery.unallocated, accounts.UNALLOCATED),
 )

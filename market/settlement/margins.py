@@ -14,6 +14,8 @@ from bidtobill.market.settlement.book import Book
 from bidtobill.market.settlement.energy import paid_output_mw
 from bidtobill.market.settlement.own_doing import SAME_MW, OwnDoing, raised_its_minimum
 
+_HALF_CENT = 0.005
+
 
 @dataclass(frozen=True)
 class Margins:
@@ -45,7 +47,8 @@ def _gives_nothing(book: Book) -> Flags:
 def is_running(book: Book) -> Flags:
     """On line, or on its way up or down."""
     is_on = book.generators("rt", "committed") > 0
-    return (is_on | (book.output("base_point_mw") > SAME_MW)) & ~_gives_nothing(book)
+    asked_mw = np.maximum(book.output("base_point_mw"), book.output("ramped_mw"))
+    return (is_on | (asked_mw > SAME_MW)) & ~_gives_nothing(book)
 
 
 def stores_energy(book: Book) -> Flags:
@@ -74,10 +77,25 @@ def _capacity_beyond(book: Book, product: str) -> Floats:
     return extra_mw * (supplier_price(book, "rt", product) - bid)
 
 
+def _kept_mw(book: Book) -> Floats:
+    return np.maximum(book.actual_mw, book.output("ramped_mw")).clip(max=book.awarded("energy_mw"))
+
+
+def _offers_the_cut_dearer(book: Book) -> Flags:
+    """BP-7: where the tariff lets it, it asks more for the MW that it no longer gives."""
+    sold_mw, kept_mw = book.awarded("energy_mw"), _kept_mw(book)
+    if not book.inputs.tariff["bids.dearer_reoffers"]:
+        return np.zeros(sold_mw.shape, dtype=bool)
+    now, then = (
+        offers.running_cost(sold_mw) - offers.running_cost(kept_mw)
+        for offers in (book.offers("rt"), _sold(book))
+    )
+    return (kept_mw < sold_mw - SAME_MW) & (now - then > _HALF_CENT * (sold_mw - kept_mw))
+
+
 def _energy_lost(book: Book) -> Floats:
     """$/h: the buy-back at the real-time price, less the day-ahead cost that it saves."""
-    sold, sold_mw = _sold(book), book.awarded("energy_mw")
-    kept_mw = np.minimum(np.maximum(book.actual_mw, book.output("ramped_mw")), sold_mw)
+    sold, sold_mw, kept_mw = _sold(book), book.awarded("energy_mw"), _kept_mw(book)
     saved = sold.running_cost(sold_mw) - is_running(book) * sold.running_cost(kept_mw)
     return (kept_mw < sold_mw - SAME_MW) * ((sold_mw - kept_mw) * book.lbmp - saved)
 
@@ -99,9 +117,10 @@ def _cut_by_the_iso(book: Book) -> Flags:
     offers, own, sold_mw = book.offers("rt"), book.once(OwnDoing.of), book.awarded("energy_mw")
     held_mw = sum(book.awarded(f"{product}_mw") for product in PRODUCTS)
     flexible = offers.flexible & _sold(book).flexible
-    flexible &= ~book.fleet.intermittent[:, None] & ~stores_energy(book)
+    flexible &= ~(book.fleet.intermittent | book.fleet.is_energy_limited)[:, None]
+    flexible &= ~stores_energy(book)
     ready = offers.uol_mw >= sold_mw + held_mw - SAME_MW
     ready &= own.able_mw >= np.where(sold_mw > 0, sold_mw - SAME_MW, SAME_MW)
-    ready &= ~raised_its_minimum(book)
+    ready &= ~raised_its_minimum(book) & ~_offers_the_cut_dearer(book)
     # What it gave up for voltage support is paid as lost opportunity.
     return flexible & ready & ~book.backed_down_for_voltage

@@ -59,6 +59,19 @@ TABLES = (
         key=("interval_start", "kind", "name", "price"),
         snapshots=REAL_TIME,
     ),
+    CaseTable(
+        "emergency_supply",
+        "Energy that a neighbour will sell in real time, before load is shed (RT-14).",
+        (
+            text("proxy", "Where it comes in.", required=True, refers=("proxies.proxy",)),
+            WHEN,
+            number("mw", "The most that it will sell.", required=True, minimum=0),
+            number("price", "What it is paid, $/MWh.", required=True, minimum=0, maximum=10_000),
+            text("participant", "Who is paid. Blank is the proxy's name."),
+        ),
+        key=("proxy", "interval_start"),
+        snapshots=REAL_TIME,
+    ),
     Table(
         "rt_advisory_prices",
         "Zone and proxy prices that RTC and RTD saw ahead of them. Nothing settles on these.",

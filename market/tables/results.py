@@ -22,7 +22,8 @@ SCHEDULE_COLUMNS = (
     text(
         "kind",
         "`generator`, `load`, `virtual_load`, `virtual_supply`, `import`, `export`, "
-        "`wheel_in`, `wheel_out`, `bilateral` (load under contract) or `demand_reduction`.",
+        "`wheel_in`, `wheel_out`, `bilateral` (load under contract), `demand_reduction` or "
+        "`emergency`.",
     ),
     text("participant", "Its owner."),
     text("location", "Where it is priced."),
@@ -188,10 +189,10 @@ TABLES = (
                 "kind",
                 "`reserve`, `transmission`, `interchange_ramp`, `demand`, `excess`, `low_limit`, "
                 "`stop_limit`, `ramp`, `minimum_run`, `minimum_down`, `emergency_limit`, "
-                "`storage`, `losses`, `local_rule`, `initial_mw` or `contingency`.",
+                "`storage`, `daily_energy`, `losses`, `local_rule`, `initial_mw` or `contingency`.",
             ),
             text("name", "What was relaxed."),
-            number("mw", "By how much; hours for a minimum time, and MWh for `storage`."),
+            number("mw", "By how much; hours for a minimum time, and MWh for an energy limit."),
             text("reason", "The same in words."),
         ),
     ),

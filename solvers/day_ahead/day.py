@@ -21,7 +21,13 @@ from bidtobill.market.transactions import serves_load
 from bidtobill.solvers.day_ahead.history import History
 from bidtobill.solvers.day_ahead.opening import opening_state
 from bidtobill.solvers.model.market import Market
-from bidtobill.solvers.model.problem import Blocks, InterchangeRamps, Storage, Transfers
+from bidtobill.solvers.model.problem import (
+    Blocks,
+    EnergyLimits,
+    InterchangeRamps,
+    Storage,
+    Transfers,
+)
 from bidtobill.solvers.model.supply import power_range
 from bidtobill.solvers.model.transfers import (
     by_terms,
@@ -207,6 +213,14 @@ class DayAhead:
             return None
         opening_mwh = self.opening.stored_mwh[stores.units]
         return Storage(stores, *power_range(self.offers, stores), opening_mwh, stores.initial_mwh)
+
+    @cached_property
+    def energy_limits(self) -> EnergyLimits | None:
+        if not len(units := np.flatnonzero(self.fleet.is_energy_limited)):
+            return None
+        hourly = np.ones(len(self.times.starts)) * self.inputs.config.horizon_days
+        most_mwh = np.outer(self.fleet.daily_energy_mwh[units], hourly)
+        return EnergyLimits(units, self.fleet.texts("generator")[units], most_mwh, most_mwh)
 
     @cached_property
     def bid_load_mw(self) -> Floats:

@@ -41,6 +41,8 @@ class Pass:
     found: Found | None = None
     # The commitment before reliability was asked of it, where that changed anything.
     economic_on: Flags | None = None
+    # Where fast-start units were free from zero.
+    fast_starts: Flags | np.bool_ = np.False_
 
     @property
     def energy_mw(self) -> Floats:
@@ -63,6 +65,7 @@ def bid_load_problem(
         day.requirements,
         day.network.limits,
         storage=day.storage,
+        energy_limits=day.energy_limits,
         ranges=units.ranges(on),
         interchange=day.interchange,
     )
@@ -215,17 +218,19 @@ def pricing_pass(first: Pass, final: Pass) -> Pass:
     """Pass 5 (DA-9): bid load on the final commitment, block units flexible. Sets the prices."""
     units, day = first.units, first.units.day
     on = np.where(day.fleet.fixed_block[:, None], first.on, final.on)
-    if np.array_equal(on, first.on):
+    supply, fast_starts = units.for_pricing(on)
+    if np.array_equal(on, first.on) and not fast_starts.any():
         return replace(first, found=None)
-    problem = bid_load_problem(units, on, first.problem.transfers)
-    return Pass(units, on, problem, day.dispatcher.dispatch(problem, **_PRICED))
+    problem = replace(bid_load_problem(units, on, first.problem.transfers), supply=supply)
+    outcome = day.dispatcher.dispatch(problem, **_PRICED)
+    return Pass(units, on, problem, outcome, fast_starts=fast_starts)
 
 
 def scheduling_pass(first: Pass, priced: Pass) -> Pass:
     """Pass 6 (DA-10): block units that ran in pass 1 or 5 run at maximum. Sets the schedules."""
     units, day = priced.units, priced.units.day
     blocks = day.fleet.fixed_block[:, None]
-    if not (priced.on & blocks).any():
+    if not (priced.on & blocks).any() and not priced.fast_starts.any():
         return priced
     needs, stays_on = Reliability(day), held_by_opening(day.inputs, day.fleet, day.opening)[0]
     needed = first.ran | priced.ran | units.given_on | stays_on | needs.ordered

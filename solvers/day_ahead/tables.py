@@ -10,6 +10,7 @@ from bidtobill.solvers import results
 from bidtobill.solvers.day_ahead.own_limits import own_limits
 from bidtobill.solvers.day_ahead.passes import Pass
 from bidtobill.solvers.day_ahead.units import Units
+from bidtobill.solvers.model.problem import REGULATION
 from bidtobill.solvers.model.record import record_tables
 
 
@@ -22,7 +23,8 @@ def pass_tables(stage: str, result: Pass, seconds: float, skipped: bool = False)
         )
     else:
         # A given commitment's cost is a constant, so the dispatch's own objective lacks it.
-        fixed = 0 if result.problem.cover_only else result.units.given_cost(result.on).sum()
+        given_cost = result.units.given_cost(result.on) * ~result.fast_starts
+        fixed = 0 if result.problem.cover_only else given_cost.sum()
         record = results.solve_record(stage, start, seconds, outcome.objective + fixed)
     dispatch = outcome.dispatch
     if result.problem.cover_only:
@@ -95,10 +97,14 @@ def forecast_tables(first: Pass, forecast: Pass) -> Tables:
 
 def price_tables(priced: Pass) -> Tables:
     day, prices = priced.units.day, priced.outcome.prices
+    movement_price = priced.units.offers.marginal_movement_price(
+        priced.outcome.dispatch.reserve_mw[:, REGULATION],
+        day.inputs.tariff["regulation.movement_multiple"],
+    )
     return {
         "da_prices": results.price_table(prices, day.locations, day.times),
         "da_reserve_prices": results.reserve_price_table(
-            prices, day.requirements, day.inputs, day.times
+            prices, day.requirements, day.inputs, day.times, movement_price
         ),
         "da_requirements": results.requirement_table(prices, day.requirements, day.times),
         "da_constraints": results.constraint_table(priced.outcome.binding, day.network, day.times),

@@ -8,6 +8,7 @@ from bidtobill.market.arrays import Flags, Floats, Ints, after, before
 from bidtobill.market.offers import Offers
 from bidtobill.solvers.day_ahead.day import DayAhead
 from bidtobill.solvers.day_ahead.opening import held_by_opening
+from bidtobill.solvers.model.fast_start import from_zero, may_set_price
 from bidtobill.solvers.model.problem import STANDBY, Commitment, RampRanges, Supply
 from bidtobill.solvers.model.supply import (
     held_at,
@@ -257,6 +258,16 @@ class Units:
         if blocks_at_maximum:
             supply = held_at(supply, on & self.day.fleet.fixed_block[:, None], high)
         return supply
+
+    def for_pricing(self, on: Flags) -> tuple[Supply, Flags]:
+        """DA-9: the same with fast-start units free from zero, and where they are."""
+        day, supply = self.day, self.committed(on)
+        off_h = day.opening.hours_in_state(on, day.times.hours)[:, :-1]
+        start_cost = ~day.opening.was_on(on) * self.offers.start_cost(off_h)
+        is_fast = day.fleet.fast_starts(day.inputs.tariff)[:, None]
+        where = on & is_fast & may_set_price(self.offers, start_cost)
+        fixed_cost = running_price(self.offers, day.fleet) + start_cost
+        return from_zero(supply, self._offered, where, fixed_cost), where
 
     def _may_start(self, on: Flags) -> Flags:
         """DA-3: it is not within its notice, or its minimum down time."""

@@ -56,6 +56,7 @@ FAMILIES: tuple[Family, ...] = (
     reserves.reserves_within_ramp,
     reserves.footroom,
     reserves.requirements,
+    resources.daily_energy,
 )
 
 _FACTOR_ROUNDS = 8
@@ -177,6 +178,7 @@ class Market:
             if points == self.model.points or not search.lean():
                 self.model.program.solution = relaxed
                 search.run()
+                search.polish()
             self._converge(points, 0)
 
     def _search(self, work: float = np.inf) -> Search:

@@ -27,12 +27,14 @@ Family = Callable[["Model"], Update | None]
 class Switch(NamedTuple):
     """Variables that must be 0 or 1. `read` gives a whole number where the solution allows one.
 
-    `leaning` is the whole number nearest to a solution that splits it.
+    `leaning` is the whole number nearest to a solution that splits it. `is_at_edge` says where the
+    solution would stand either way.
     """
 
     columns: Columns
     read: Callable[[], Floats]
     leaning: Callable[[], Flags] | None = None
+    is_at_edge: Callable[[], Flags] | None = None
 
 
 class Slack(NamedTuple):

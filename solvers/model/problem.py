@@ -93,6 +93,16 @@ class Storage:
 
 
 @dataclass(frozen=True)
+class EnergyLimits:
+    """DA-22: by `[position in units, point]`, the most MWh from the first point through each."""
+
+    units: Ints
+    names: Names
+    most_mwh: Floats
+    unsold_mwh: Floats  # the same, less what later hours have bought
+
+
+@dataclass(frozen=True)
 class RampRanges:
     """DA-2. An output is measured as the minutes that it takes to reach from zero."""
 
@@ -167,6 +177,7 @@ class Problem:
     # DA-6: supply has only to cover the load, and may pass it at no cost.
     cover_only: bool = False
     storage: Storage | None = None
+    energy_limits: EnergyLimits | None = None
     ranges: RampRanges | None = None
     blocks: Blocks | None = None
     interchange: InterchangeRamps | None = None

@@ -133,7 +133,8 @@ def requirements(model: Model) -> Update | None:
     def update(problem: Problem) -> None:
         needed = problem.requirements
         rows.bound(lower=np.where(needed.mw > 0, needed.mw, -np.inf))
-        shortage.bound(0, width[requirement, step, None])
+        step_mw = width[requirement, step, None]
+        shortage.bound(0, np.where(step[:, None], step_mw, needed.first_step_mw[requirement]))
         shortage.charge(needed.step_price[requirement, step, None] * problem.hours)
 
     return update

@@ -1,4 +1,4 @@
-"""Constraint families for ramps by MW range, blocks and the interchange ramp.
+"""Constraint families for ramps by MW range, limited energy, blocks and the interchange ramp.
 
 Each adds nothing to a problem that has no such resource.
 """
@@ -54,7 +54,11 @@ def ramps_by_range(model: Model) -> Update | None:
             spills = sum(part.value for part in parts[n + 1 :]) > NEGLIGIBLE_MW
             return np.where(keeps_its_ramp(), reaches(), np.where(spills & ~is_full, 0.5, is_full))
 
-        model.switches.append(Switch(switch, order, reaches))
+        def is_at_edge(n: int = n) -> Flags:
+            edge_mw = width[:, : n + 1].sum(axis=1, keepdims=True)
+            return np.abs(model.energy.value[units] - edge_mw) < NEGLIGIBLE_MW
+
+        model.switches.append(Switch(switch, order, reaches, is_at_edge))
     minutes = sum(cp.multiply(1 / given.mw_per_min[:, [n]], p.var) for n, p in enumerate(parts))
     change, lifted = minutes - model.earlier(minutes), 0
     if len(here):
@@ -71,6 +75,40 @@ def ramps_by_range(model: Model) -> Update | None:
         for rows, most, sign in ((rising, ranges.up_min, 1), (falling, ranges.down_min, -1)):
             first = np.nan_to_num(most[:, 0] + sign * ranges.initial_min, nan=np.inf, posinf=np.inf)
             rows.bound(upper=np.column_stack([first, most[:, 1:]]))
+
+    return update
+
+
+def daily_energy(model: Model) -> Update | None:
+    """given[t] = given[t-1] + hours x energy[t];  given + reserves x sustain <= the day's limit
+
+    In real time, what later hours have bought is used only at a penalty.
+    """
+    if (given := _part(model, lambda p: p.energy_limits, "units")) is None:
+        return None
+    mine, hours = pick(given.units, model.units), np.zeros(model.points)
+    total, over, borrowed = (model.columns(len(given.units)) for _ in range(3))
+    # Points change length from run to run, so `update` gives energy its factors.
+    adding = model.rows(total.var - model.earlier(total.var) + over.var)
+    held = sum((mine @ pick(u, model.units).T) @ c.var for u, c in model.reserve.values())
+    within = model.rows(total.var + held * model.tariff["reserves.sustain_min"] / 60)
+    unsold = model.rows(total.var - borrowed.var)
+    model.slacks += [Slack("daily_energy", given.names, columns) for columns in (over, borrowed)]
+
+    def update(problem: Problem) -> None:
+        limits: Any = problem.energy_limits
+        if (problem.hours != hours).any():
+            hours[:] = problem.hours
+            model.program.change(adding.index, model.energy.index[given.units], -hours)
+        adding.equal(0)
+        within.bound(upper=limits.most_mwh)
+        unsold.bound(upper=limits.unsold_mwh)
+        total.bound(-np.inf)
+        over.bound()
+        over.charge(model.tariff["penalties.storage"])
+        borrowed.bound()
+        # A MWh that is borrowed at the first point is still owed at each of the others.
+        borrowed.charge(model.tariff["penalties.sold_energy"] / model.points)
 
     return update
 

@@ -20,6 +20,7 @@ from bidtobill.solvers.model.program import Columns, Infeasible, checked, new_hi
 _INTEGRAL = 1e-5
 _ABSOLUTE_GAP = 1e-3
 _SPLIT_DEPTH = 3
+_POLISH_ROUNDS = 8
 _MERIT_MARGINS = (0.0, 0.05, 0.2)
 # Measured on commitment problems: none of these repays its time.
 _OPTIONS = {
@@ -94,6 +95,24 @@ class Search:
         limit = "work_limit" if perf_counter() < self.deadline else "time_limit"
         status = "optimal" if self._is_done() else limit
         return Found(on, self.objective, min(self.bound, self.objective), status)
+
+    def polish(self) -> None:
+        """Turn each switch that holds a unit at an edge which it would gain by passing.
+
+        A search stops within its gap, and a dispatch that is left there does not fit its prices.
+        """
+        edges = [switch.is_at_edge for switch in self.model.switches if switch.is_at_edge]
+        if self.best is None or len(edges) < len(self.model.switches) or len(self.model.chosen):
+            return
+        for _ in range(_POLISH_ROUNDS):
+            gain = self.program.reduced_costs()[self.choices.index] * (2 * self.best - 1)
+            turns = np.vstack([is_at_edge() for is_at_edge in edges]) & (gain > _ABSOLUTE_GAP)
+            if not turns.any():
+                return
+            self.best, before = np.where(turns, 1 - self.best, self.best), self.program.solution
+            self._hold(self.best)
+            if self.program.solution.objective > before.objective - _ABSOLUTE_GAP:
+                return
 
     def lean(self) -> bool:
         """Hold each switch where the relaxation leans. False if that needs a limit to give way."""

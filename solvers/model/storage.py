@@ -4,7 +4,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
 from bidtobill.solvers.model.model import Model, Slack, Switch, Update, pick
 from bidtobill.solvers.model.problem import REGULATION, Problem, Storage
 
@@ -41,7 +41,12 @@ def storage_limits(model: Model) -> Update | None:
         takes, gives = charge.value > NEGLIGIBLE_MW, discharge.value > NEGLIGIBLE_MW
         return np.where(takes & gives, 0.5, takes)
 
-    model.switches.append(Switch(is_charging, direction, lambda: charge.value > discharge.value))
+    def is_idle() -> Flags:
+        return charge.value + discharge.value < NEGLIGIBLE_MW
+
+    model.switches.append(
+        Switch(is_charging, direction, lambda: charge.value > discharge.value, is_idle)
+    )
     model.slacks += [Slack("storage", stores.names, columns) for columns in (spilled, lacking)]
 
     def update(problem: Problem) -> None:

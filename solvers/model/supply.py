@@ -47,10 +47,12 @@ def offered_supply(
     slowest = np.where((low < 0).any(axis=1), fleet.slowest_mw_per_min * minutes, np.inf)
     rise, fall = np.minimum(rise, slowest), np.minimum(fall, slowest)
     up, down = ramp_limits(rise[:, None], low, high)[0], ramp_limits(fall[:, None], low, high)[1]
+    has_step = step_mw.max(axis=2) > 0
+    has_step[:, 0] |= fleet.fast_starts(tariff)
     return Supply(
         location=locations.find("bus", fleet.table["bus"]),
         region=fleet.texts("region"),
-        has_step=step_mw.max(axis=2) > 0,
+        has_step=has_step,
         has_ramp=np.minimum(rise, fall) < high.max(axis=1) - np.minimum(low, 0).min(axis=1),
         has_reserve=reserve_mw.max(axis=2) > 0,
         standby_product=standby_product,
@@ -161,7 +163,7 @@ def _reserves(
         REGULATION: (
             moves
             * np.minimum(offers.regulation_mw, regulation_rate * tariff["reserves.regulation_min"]),
-            offers.regulation_price,
+            offers.regulation_bid(tariff["regulation.movement_multiple"]),
         ),
         SPIN: (
             (moves & qualified) * np.minimum(span, rate * tariff["reserves.spin_min"]),

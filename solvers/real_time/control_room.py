@@ -209,8 +209,10 @@ class ControlRoom:
             dispatch.reserve_mw[:, [SPIN, THIRTY, STANDBY], 0].sum(axis=1) > NEGLIGIBLE_MW,
             rises & ~on & (base_mw > NEGLIGIBLE_MW),
             day.given_on[:, now],
+            was.given_mwh + response.actual_mw * span.seconds / HOUR_S,
         )
         is_called = day.events.spans("demand_response")[:, now].any()
+        is_called &= not day.inputs.tariff["scarcity.as_requirement"]
         raised = scarcity(day, now, run, plan.offers(np.array([now]))) if is_called else None
         self.log.add(self.desk, span, run, self.state, response, raised, left_mwh, seconds)
         for unit in np.flatnonzero(was.unit.known & (on != was.unit.online)).tolist():

@@ -11,11 +11,11 @@ from bidtobill.market.fleet import Fleet
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.mitigation import Conduct, References, area_threshold, conduct_test, mitigated
 from bidtobill.market.offers import ISO_FIXED, SELF_FIXED, Offers
-from bidtobill.market.reserves import PRODUCTS, Requirements
+from bidtobill.market.reserves import PRODUCTS, Requirements, within, zone_regions
 from bidtobill.market.state import UnitState
 from bidtobill.market.storage import Stores
 from bidtobill.market.timed import InForce, Measured, in_force
-from bidtobill.solvers.model.problem import Storage, Supply
+from bidtobill.solvers.model.problem import EnergyLimits, Storage, Supply
 from bidtobill.solvers.model.supply import offered_supply, output_range, power_range
 from bidtobill.solvers.network.locations import Locations
 from bidtobill.solvers.network.network import Network
@@ -199,6 +199,10 @@ class RealTime:
         return np.minimum(self.fleet.min_run_h, longest_h)
 
     @cached_property
+    def fast_starts(self) -> Flags:
+        return self.fleet.fast_starts(self.inputs.tariff) & ~self.always_on
+
+    @cached_property
     def is_fixed(self) -> Flags:
         return self.offers.offered & ~self.offers.flexible
 
@@ -276,6 +280,18 @@ class RealTime:
             planned_mwh=level[:, intervals[-1]],
         )
 
+    def energy_limits(self, given_mwh: Floats, intervals: Ints) -> EnergyLimits | None:
+        """DA-22: what is left of today's energy, through points that end with these intervals."""
+        if not len(units := np.flatnonzero(self.fleet.is_energy_limited)):
+            return None
+        today = self.window.today
+        left_mwh = (self.fleet.daily_energy_mwh - given_mwh)[units, None].clip(0)
+        most_mwh = np.where(intervals < today, left_mwh, np.inf)
+        sold_mwh = self._awarded_mw[units, :today].cumsum(axis=1) / INTERVALS_PER_HOUR
+        later_mwh = sold_mwh[:, -1:] - sold_mwh[:, np.minimum(intervals, today - 1)]
+        names = self.fleet.texts("generator")[units]
+        return EnergyLimits(units, names, most_mwh, (most_mwh - later_mwh).clip(0))
+
     @cached_property
     def _power_range(self) -> tuple[Floats, Floats]:
         return power_range(self.bids.offers, self.stores)
@@ -284,3 +300,17 @@ class RealTime:
     def requirements(self) -> Requirements:
         largest_mw = self.bids.offers.uol_mw.max(axis=0)
         return Requirements.of(self.inputs, self.window.held_starts, largest_mw)
+
+    def needed(self, intervals: Ints) -> Requirements:
+        """RT-8: where the tariff says so, load that a call has cut is also required as reserve."""
+        needed, tariff = self.requirements.at(intervals), self.inputs.tariff
+        if not tariff["scarcity.as_requirement"] or not self.load.called_mw.any():
+            return needed
+        mw = self._holds_zone @ self.load.called_mw[self.zones[:, None], intervals]
+        return needed.raised("thirty", mw, tariff["scarcity.price"])
+
+    @cached_property
+    def _holds_zone(self) -> Flags:
+        """`[requirement, zone]`"""
+        regions = self.locations.names[self.zones].map(zone_regions(self.inputs))
+        return within(regions.to_numpy(dtype=object), self.requirements.region)

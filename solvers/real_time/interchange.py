@@ -8,17 +8,20 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, Ints
 from bidtobill.market.clock import INTERVALS_PER_HOUR
+from bidtobill.market.timed import in_force
 from bidtobill.solvers.model.outcome import Outcome
 from bidtobill.solvers.model.problem import Problem, Transfers
 from bidtobill.solvers.model.transfers import (
     EXTERNAL,
+    by_terms,
     controls,
     interchange_ramps,
     transaction_terms,
     transaction_transfers,
+    transfers,
 )
 from bidtobill.solvers.network.facilities import interchange_limits
-from bidtobill.solvers.network.locations import located
+from bidtobill.solvers.network.locations import NOWHERE, located
 from bidtobill.solvers.network.non_firm import ramp_room, selected_mw
 from bidtobill.solvers.real_time.day import RealTime
 from bidtobill.solvers.real_time.saved import Carried
@@ -101,7 +104,9 @@ class Interchange:
         hourly_mw = np.where(self.is_external[:, None], sold_mw, asked_mw)
         self.mw = np.repeat(hourly_mw, INTERVALS_PER_HOUR, axis=1)
         self.cut_mw = np.zeros_like(self.mw)
-        self._controls = controls(inputs, day.network)
+        self.emergency = _emergency_supply(day)
+        unbought = replace(self.emergency, high_mw=self.emergency.low_mw)
+        self._controls = controls(inputs, day.network) + unbought
         self._limit_mw = day.events.limit_mw(pd.Index(names.unique()), "curtail")[
             pd.factorize(names)[0]
         ]
@@ -114,7 +119,7 @@ class Interchange:
         return np.fmin(kept, self._limit_mw[:, intervals])
 
     def transfers(self, intervals: Ints) -> Transfers:
-        """Transactions first, at their schedules; then DC ties and PARs."""
+        """Transactions first, at their schedules; then DC ties, PARs and emergency supply."""
         if not len(self.terms):
             return self._controls.at(intervals)
         mw = self.flowing_mw(intervals) * self.is_external[:, None]
@@ -193,3 +198,16 @@ class Interchange:
         np.add.at(injection, self.hourly.source, mw)
         np.add.at(injection, self.hourly.sink, -mw)
         return network.facilities.of_locations[facilities] @ injection[:-1]
+
+
+def _emergency_supply(day: RealTime) -> Transfers:
+    """RT-14: by interval, what each neighbour will sell."""
+    rows = day.inputs["emergency_supply"]
+    if not len(rows):
+        return transfers([], [], [], NOWHERE, NOWHERE, 0, np.zeros((0, day.count)), 0)
+    rows = rows.assign(participant=rows["participant"].fillna(rows["proxy"]))
+    held = in_force(rows, "proxy", day.window.held_starts)
+    who, held = by_terms(held, ["proxy", "participant"])
+    at = day.locations.find("proxy", who["proxy"])
+    mw, price = held.numbers("mw", 0), held.numbers("price", 0)
+    return transfers(who["proxy"], "emergency", who["participant"], at, NOWHERE, 0, mw, price)

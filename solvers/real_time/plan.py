@@ -27,6 +27,7 @@ class Plan:
     """`on[unit, interval]` is final before `now`, and RTC's latest advice from then on.
 
     `ordered` has the starts that RTC can no longer take back, through their minimum runs.
+    `has_just_changed` holds in the hour after a start or a stop.
     """
 
     def __init__(self, day: RealTime, opening: UnitState, keeps_times: bool) -> None:
@@ -120,7 +121,7 @@ class Plan:
         self.capability_mw = np.fmin(offered_mw, day.outage_mw)
         self._low_mw, self._high_mw = np.zeros((2, *self.on.shape))
         self._end_limit_mw = np.full(self.on.shape, np.inf)
-        self._is_rested = np.ones(self.on.shape, dtype=bool)
+        self._is_rested, self.has_just_changed = np.ones((2, *self.on.shape), dtype=bool)
         least_mw = np.where(day.fleet.fixed_block[:, None], day.supply.high_mw, day.supply.base_mw)
         self._first_hour_mw, self._last_hour_mw = (
             np.maximum(day.fleet.numbers(column, np.inf)[:, None], least_mw)
@@ -301,7 +302,8 @@ class Plan:
         ceiling = np.where(is_planned, minimum + step * np.maximum(to_stop - 1, 0), np.inf)
         ceiling = np.where(step >= high, np.inf, ceiling)
         since_change = self._since_change(units)
-        first_hour = np.where(since_change < INTERVALS_PER_HOUR, self._first_hour_mw[units], np.inf)
+        self.has_just_changed[units] = since_change < INTERVALS_PER_HOUR
+        first_hour = np.where(self.has_just_changed[units], self._first_hour_mw[units], np.inf)
         last_hour = np.where(
             is_planned & (to_stop < on.shape[1]), self._last_hour_mw[units], np.inf
         )

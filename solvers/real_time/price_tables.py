@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW
 from bidtobill.market.clock import HOUR_S, MarketDay
 from bidtobill.market.reserves import regions_in_use
 from bidtobill.market.schema import Tables, stacked
@@ -120,7 +119,10 @@ def _advisory(log: Log) -> pd.DataFrame:
 
 def _reserve_prices(log: Log, prices: Prices) -> pd.DataFrame:
     inputs = log.day.inputs
-    table = results.reserve_price_table(prices, log.needed, inputs, log.times)
+    bid = log.offers.marginal_movement_price(
+        log.dispatch.reserve_mw[:, REGULATION], inputs.tariff["regulation.movement_multiple"]
+    )
+    table = results.reserve_price_table(prices, log.needed, inputs, log.times, bid)
     count = len(table) // len(log.entries)
     keys = list(zip(table["region"][:count], table["product"][:count], strict=True))
     floors = [
@@ -129,10 +131,6 @@ def _reserve_prices(log: Log, prices: Prices) -> pd.DataFrame:
     table["price"] = np.maximum(table["price"], results.dollars(floors).ravel())
     if not (is_bid := np.isfinite(log.offers.movement_price).any(axis=0)).any():
         return table
-    # ST-6: movement is paid at the movement bid of the dearest unit that is regulating.
-    regulates = log.dispatch.reserve_mw[:, REGULATION] > NEGLIGIBLE_MW
-    marginal = np.where(regulates, log.offers.regulation_price, -np.inf).argmax(axis=0)
-    bid = np.nan_to_num(log.offers.movement_price * regulates)[marginal, np.arange(len(marginal))]
     movement = log.times.table(
         {"region": regions_in_use(inputs)}, price=np.where(is_bid, bid, np.nan)
     )

@@ -1,4 +1,4 @@
-"""What the ISO does when dispatch alone will not serve: starts, curtailment and decommitment.
+"""What the ISO does when dispatch alone will not serve: starts, curtailment, stops and purchases.
 
 Each remedy returns whether it changed anything, in which case RTD runs again.
 """
@@ -144,7 +144,28 @@ def decommit(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
     return True
 
 
-REMEDIES = (start_quick_units, call_off_line_reserve, curtail_non_firm, curtail_firm, decommit)
+def buy_emergency_energy(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
+    """RT-14: cheapest first, and only for load that would otherwise be shed."""
+    most_mw, bids = rtd.interchange.emergency.high_mw[:, span.interval], run.problem.transfers
+    if run.physical.dispatch.shed_mw[0] < _MW or rtd.emergency_mw is not None or not most_mw.any():
+        return False
+    rows, high_mw, price = bids.of_kind("emergency"), bids.high_mw.copy(), bids.price.copy()
+    high_mw[rows, 0] = most_mw
+    # Dearer than anything but shedding, whatever its own price.
+    price[rows] = _BID_WEIGHT * price[rows] + rtd.plan.day.inputs.tariff["rtd.emergency_price"]
+    offered = replace(run.problem, transfers=replace(bids, high_mw=high_mw, price=price))
+    rtd.emergency_mw = rtd.dispatch(offered).dispatch.transfer_mw[rows, 0].clip(0)
+    return True
+
+
+REMEDIES = (
+    start_quick_units,
+    call_off_line_reserve,
+    curtail_non_firm,
+    curtail_firm,
+    decommit,
+    buy_emergency_energy,
+)
 
 
 def _surplus_mw(run: Run) -> Floats:

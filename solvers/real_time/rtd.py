@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
 from bidtobill.market.clock import INTERVAL_S
+from bidtobill.solvers.model.fast_start import from_zero, may_set_price
 from bidtobill.solvers.model.market import Market
 from bidtobill.solvers.model.outcome import Outcome
-from bidtobill.solvers.model.problem import REGULATION, Problem, Supply
-from bidtobill.solvers.model.supply import held_at
+from bidtobill.solvers.model.problem import REGULATION, Problem, Supply, Transfers
+from bidtobill.solvers.model.supply import held_at, running_price
 from bidtobill.solvers.real_time.day import RealTime
 from bidtobill.solvers.real_time.desk import Desk
 from bidtobill.solvers.real_time.events import PICKUPS
@@ -66,6 +67,8 @@ def time_points(day: RealTime, span: Span) -> tuple[Ints, Floats]:
 class Rtd:
     def __init__(self, desk: Desk) -> None:
         self.desk, self.plan, self.interchange = desk, desk.plan, desk.interchange
+        # RT-14: what has been bought for this interval, by row of the emergency supply.
+        self.emergency_mw: Floats | None = None
 
     def run(self, span: Span, state: Running, recorded: bool = False) -> Run:
         """DA-17: where normal limits would shed load, units go to their emergency ones."""
@@ -92,39 +95,62 @@ class Rtd:
 
         flexible = within_reach(start_mw, start_mw)
         blocks = day.fleet.fixed_block[:, None] & plan.on[:, ends]
-        load_mw, needed = outlook.load_mw(ends), day.requirements.at(ends)
+        load_mw, needed = outlook.load_mw(ends), day.needed(ends)
         load_mw[:, 0] = span.mean(day.load.actual_mw)
         if span.mode in PICKUPS:
             needed = replace(needed, mw=needed.mw * (needed.product != "regulation")[:, None])
         problem = Problem(
             minutes / 60,
             _blocked_on(flexible, blocks),
-            self.interchange.transfers(ends),
+            self._transfers(ends),
             load_mw,
             needed,
             day.network.limits.at(ends),
             storage=day.storage(state.unit.stored_mwh, ends),
+            energy_limits=day.energy_limits(state.given_mwh, ends),
             awarded_mw=day.awarded_reserve_mw[:, :, span.interval],
         )
         has_drifted = (np.abs(state.pricing_mw - start_mw) > NEGLIGIBLE_MW) & flexible.has_ramp
         # With no block unit and the same limits, pass 1's solution is also that of passes 2 and 3.
-        is_final = not blocks.any() and not has_drifted.any()
+        fast_starts = plan.on[:, ends] & day.fast_starts[:, None]
+        is_final = not blocks.any() and not has_drifted.any() and not fast_starts.any()
         physical = self.dispatch(problem, is_final, recorded)
         if is_final:
             return Run(problem, physical, physical)
         widened = within_reach(
             np.fmin(start_mw, state.pricing_mw), np.fmax(start_mw, state.pricing_mw)
         )
+        if fast_starts.any():
+            widened, fast_starts = self._from_zero(widened, offered, ends, fast_starts)
         hybrid = _held_as_dispatched(widened, physical, day.is_fixed[:, ends])
         pricing = self._price(problem, hybrid, recorded)
         if not pricing.has_next_mw:
             # Only a regulating unit could give the next MW, so it is not held after all.
             hybrid = _held_as_dispatched(widened, physical, day.is_fixed[:, ends], regulating=False)
             pricing = self._price(problem, hybrid, recorded)
-        unused = blocks & (pricing.dispatch.energy_mw <= NEGLIGIBLE_MW)
+        unused = blocks & ~fast_starts & (pricing.dispatch.energy_mw <= NEGLIGIBLE_MW)
         if unused.any():
             pricing = self._price(problem, _blocked_on(hybrid, unused), recorded)
         return Run(problem, physical, pricing)
+
+    def _transfers(self, ends: Ints) -> Transfers:
+        bids = self.interchange.transfers(ends)
+        if self.emergency_mw is None:
+            return bids
+        bought_mw = np.zeros_like(bids.high_mw)
+        bought_mw[bids.of_kind("emergency"), 0] = self.emergency_mw
+        return replace(bids, low_mw=bids.low_mw + bought_mw, high_mw=bids.high_mw + bought_mw)
+
+    def _from_zero(
+        self, supply: Supply, offered: Supply, ends: Ints, on: Flags
+    ) -> tuple[Supply, Flags]:
+        """RT-6: a fast-start unit's start counts in the first hour of its run."""
+        fleet, offers = self.plan.day.fleet, self.plan.offers(ends)
+        off_h = np.broadcast_to(fleet.min_down_h[:, None], on.shape)
+        start_cost = self.plan.has_just_changed[:, ends] * offers.start_cost(off_h)
+        has_reached_it = supply.base_mw >= offered.base_mw - NEGLIGIBLE_MW
+        where = on & has_reached_it & may_set_price(offers, start_cost)
+        return from_zero(supply, offered, where, running_price(offers, fleet) + start_cost), where
 
     def dispatch(self, problem: Problem, priced: bool = False, recorded: bool = False) -> Outcome:
         return self._market(problem).dispatch(

@@ -197,7 +197,8 @@ def _opened(news: News, yesterday: Stored | None) -> ControlRoom:
     if state:
         carried = Running.restored(state["units"], Carried.of(day.fleet.names, state["generators"]))
         stored_mwh = day.stores.opening_mwh(carried.unit.stored_mwh)
-        opening = replace(carried, unit=replace(carried.unit, stored_mwh=stored_mwh))
+        unit = replace(carried.unit, stored_mwh=stored_mwh)
+        opening = replace(carried, unit=unit, given_mwh=opening.given_mwh)
     keeps_times = bool(yesterday) or day.inputs.settings.carry_min_times
     last_mw = last_interchange(yesterday["rt_flows"] if yesterday else None)
     room = ControlRoom(news, day, opening, keeps_times, last_mw)

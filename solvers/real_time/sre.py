@@ -97,6 +97,7 @@ class Sre:
             day.network.limits.at(self.within[:, -1]),
             self._commitment(offered),
             cover_only=True,
+            energy_limits=day.energy_limits(self.state.given_mwh, self.within[:, -1]),
             storage=storage
             and replace(storage, closing_price=0.0, planned_mw=None, planned_mwh=None),
         )

@@ -21,6 +21,7 @@ class Running:
     holds_reserve: Flags
     is_running_up: Flags  # it has left zero, and has yet to come on line
     was_scheduled: Flags  # by the day-ahead market, or by its own offer
+    given_mwh: Floats  # since midnight
 
     @classmethod
     def opening(cls, day: RealTime, rows: pd.DataFrame | None) -> "Running":
@@ -34,18 +35,19 @@ class Running:
             # A unit that starts at midnight has run up to its minimum by then.
             starts = unit.known & ~unit.online & day.given_on[:, 0]
             mw = np.where(starts, day.supply.base_mw[:, 0].clip(0), unit.mw)
-            return cls(replace(unit, mw=mw), mw, mw, never, never, unit.online)
+            return cls(
+                replace(unit, mw=mw), mw, mw, never, never, unit.online, np.zeros(len(fleet))
+            )
         rows = rows.set_index("generator").reindex(fleet.names)
         base_mw, pricing_mw = rows["base_point_mw"].to_numpy(), rows["pricing_mw"].to_numpy()
-        return cls(unit, base_mw, pricing_mw, never, never, unit.online)
+        return cls(unit, base_mw, pricing_mw, never, never, unit.online, 0.0 * never)
 
     @classmethod
     def restored(cls, saved: Mapping[str, np.ndarray], carried: Carried) -> "Running":
         """A unit that is new starts cold."""
         blank = {name: False if v.dtype == bool else np.nan for name, v in saved.items()}
-        arrays = {
-            n: carried.by_row(v, np.inf if n == "hours" else blank[n]) for n, v in saved.items()
-        }
+        blank |= {"hours": np.inf, "given_mwh": 0.0}
+        arrays = {name: carried.by_row(values, blank[name]) for name, values in saved.items()}
         unit = UnitState(**{field.name: arrays.pop(field.name) for field in fields(UnitState)})
         return cls(unit, **arrays)
 

@@ -15,6 +15,7 @@ from bidtobill.solvers.model.problem import Supply, Transfers
 from bidtobill.solvers.real_time.log import Log
 
 _PAST_ITS_STORE = "its output passed what its store could give or take"
+_PAST_ITS_ENERGY = "its minimum, its ramp or its meter takes it past its energy for the day"
 _SHORT = "supply is short, so it runs above its normal limit"
 _UNSETTLED = "the losses served did not settle on it"
 _OWN_SCHEDULE = "its own schedule moves faster than it ramps"
@@ -84,6 +85,7 @@ def dispatch_tables(log: Log) -> Tables:
     unsettled_mw, rows = log.stacked(lambda entry: entry.unsettled_losses_mw), stacked(schedules)
     relaxations += [
         _relaxed(log, "storage", day.stores.names, np.abs(left_mwh - stored_mwh), _PAST_ITS_STORE),
+        _relaxed(log, "daily_energy", day.fleet.names, _past_daily_mwh(log), _PAST_ITS_ENERGY),
         _relaxed(log, "ramp", day.fleet.names, _beyond_ramp_mw(log), _OWN_SCHEDULE),
         _relaxed(log, "emergency_limit", day.fleet.names, _above_normal_mw(log), _SHORT),
         _relaxed(log, "losses", np.array(["the flow's losses"]), unsettled_mw[None], _UNSETTLED),
@@ -116,6 +118,12 @@ def _beyond_ramp_mw(log: Log) -> Floats:
     earlier = np.minimum(before(mw, log.opening.base_point_mw), np.maximum(log.offers.uol_mw, mw))
     reach_mw = fleet.slowest_mw_per_min[:, None] * log.times.seconds / 60
     return (np.abs(mw - earlier) - reach_mw) * (log.offers.mode == SELF_FIXED)
+
+
+def _past_daily_mwh(log: Log) -> Floats:
+    given_mwh = log.stacked(lambda entry: entry.state.given_mwh)
+    limit_mwh = log.day.fleet.daily_energy_mwh[:, None]
+    return given_mwh - np.maximum(before(given_mwh, log.opening.given_mwh), limit_mwh)
 
 
 def _above_normal_mw(log: Log) -> Floats:

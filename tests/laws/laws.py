@@ -174,6 +174,7 @@ def whole(trial):
     offers = trial.market["offers"]
     for name, own in offers[offers["generator"].str.startswith("G")].groupby("generator"):
         is_plain = len(own) == 1 and own["mode"].iloc[0] == "iso_flexible"
+        is_plain &= name not in rewriting.energy_limited(trial.market)
         if not is_plain or trial.market.naming(name) & rewriting.OWN_DOING:
             continue
         mine = f"market_day = '{trial.day}' and resource = '{name}'"

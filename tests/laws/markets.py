@@ -95,6 +95,7 @@ class Builder:
         if config["tariff"] == "nyiso-2017" and self.maybe(0.5):
             config["tariff"] = "nyiso-2026"
             self.add("requirements", region="NYC", product="ten", mw=self.pick(6, 40))
+        self.limited_and_emergency_energy()
         tables = {name: pd.DataFrame(rows) for name, rows in self.tables.items() if rows}
         return Market(self.days, config, settings, overrides, tables)
 
@@ -380,6 +381,14 @@ class Builder:
         )
         limits = {"max_mw": 10 * self.offers["G0"]["uol_mw"], "confirmed_at": first}
         self.add("registrations", generator="G0", **limits)
+
+    def limited_and_emergency_energy(self):
+        if self.maybe(0.25):
+            unit = self.pick(*self.tables["generators"][: len(self.offers)])
+            unit["daily_energy_mwh"] = self.offers[unit["generator"]]["uol_mw"] * self.pick(3, 10)
+        if "proxies" in self.tables and self.maybe(0.5):
+            self.add("emergency_supply", proxy="Q", mw=self.pick(10, 80), price=900)
+            self.add("emergency_supply", self.some_hours(), proxy="P", mw=20, price=300)
 
     def meters(self):
         name = self.some_unit()

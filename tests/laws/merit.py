@@ -6,8 +6,8 @@ was the problem that was bid: at the posted prices, no one would gain by a littl
 
 from bidtobill.market.tables.bids import STEP_MW, STEP_PRICE
 
-# M11 4.3.1 and 4.3.5: prices come from pass 5, where block units are flexible, and are set by
-# other rules where load or a unit's limit gave way. Only the other hours are judged.
+# M11 4.3.1 and 4.3.5: prices come from pass 5, where block and fast-start units are flexible,
+# and are set by other rules where load or a unit's limit gave way. Only the other hours are judged.
 _SCHEDULES = """
 with judged as (
     select interval_start from pass_schedules where stage = 'pass_5' and market_day = '{day}'
@@ -17,6 +17,9 @@ with judged as (
         and da_schedules.interval_start = priced.interval_start
     where stage = 'pass_5'
         and (abs(priced.energy_mw - da_schedules.energy_mw) > 0.001 or priced.committed <> da_schedules.committed)
+    except
+    select interval_start from pass_schedules join input_generators using (market_day, generator)
+    where {fast_starts} and stage = 'pass_5' and committed and startup_min <= 30 and min_run_h <= 1
     except
     select interval_start from relaxations where stage like 'pass%' and kind not in ('reserve', 'transmission')
 ), schedules as (
@@ -69,7 +72,7 @@ _STEPS = f"""
     join neighbours using (generator, interval_start)
     join (from input_generators where snapshot = 'day_ahead' and market_day = '{{day}}') using (generator)
     where runs_through and mode <> 'self_fixed' and min_gen_mw >= 0 and not fixed_block and not demand_side
-        and startup_limit_mw is null and shutdown_limit_mw is null
+        and startup_limit_mw is null and shutdown_limit_mw is null and daily_energy_mwh is null
         and moved_mw + held_mw + 0.01 < 60 * least(
             ramp_mw_per_min, ramp_2_mw_per_min, ramp_3_mw_per_min, ramp_down_mw_per_min, 1e6)
 )
@@ -81,6 +84,7 @@ where high_mw > low_mw and (price > lbmp + 0.01 and least(energy_mw - low_mw, ro
 
 def in_merit(trial):
     """Priced load, reserves and each free unit's steps are taken just where their price is met."""
+    is_today = trial.market.config["tariff"] == "nyiso-2026"
     for what, query in (("a bid", _BIDS), ("a reserve", _RESERVES), ("a step", _STEPS)):
-        rows = trial.base.frame((_SCHEDULES + query).format(day=trial.day))
+        rows = trial.base.frame((_SCHEDULES + query).format(day=trial.day, fast_starts=is_today))
         assert not len(rows), f"{what} is out of merit: {rows.iloc[0].to_dict()}"

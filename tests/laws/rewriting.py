@@ -37,6 +37,11 @@ def hours_of(market):
     return pd.date_range(pd.Timestamp(market.days[0], tz="US/Eastern"), periods=25, freq="h")
 
 
+def energy_limited(market):
+    units = market["generators"]
+    return set(units["generator"][units.reindex(columns=["daily_energy_mwh"]).notna().any(axis=1)])
+
+
 def _starts(rows):
     return pd.to_datetime(rows.get("interval_start", pd.Series(pd.NaT, rows.index)), utc=True)
 
@@ -86,8 +91,12 @@ def respelt(market, trial):
                 {"min_gen_mw": least + 1, "min_gen_cost": (least + 1) * 990},
                 {"min_gen_mw": offer["uol_mw"], "min_gen_cost": offer["uol_mw"] * 990},
             ]
+            # Under nyiso-2026 only the minimum may not be dearer, and the first may have none.
+            spellings = spellings[market.config["tariff"] == "nyiso-2026" and not least :]
             if random.random() < 0.3:
-                change = spellings[random.integers(3)] | {"market": random.choice(["rt", None])}
+                change = spellings[random.integers(len(spellings))] | {
+                    "market": random.choice(["rt", None])
+                }
                 row = (
                     (timed["generator"] == name)
                     & (_starts(timed) == hour)
@@ -158,7 +167,7 @@ def quiet(market):
 
     Left out is what the tariff treats otherwise in real time: virtual bids reverse (ST-2),
     reserves are bid at $0 (BP-5), and non-firm transactions flow only then (DA-18). Loss factors
-    are found anew in each run.
+    are found anew in each run, and a day's limited energy does not fall evenly on its hours.
     """
     tables = {
         "offers": market["offers"]
@@ -170,6 +179,7 @@ def quiet(market):
         .query("generator != 'S'")
         .assign(submitted_at=None, spin_price=0, nonsync_price=0, thirty_price=0)
     )
+    tables["generators"] = market["generators"].assign(daily_energy_mwh=None)
     tables["load_bids"] = market["load_bids"].head(1).assign(interval_start=None)
     if len(deals := market["transactions"]):
         tables["transactions"] = (

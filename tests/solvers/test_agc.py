@@ -61,3 +61,17 @@ def test_rt_11_a_unit_that_cannot_regulate_buys_out(case):
     # 9 MW short, on the demand curve's first step.
     assert case.paid("rt_regulation") == {"OB": -9 * 25}
     assert case.paid("damap") == {}
+
+
+def test_st_9_the_ramp_down_after_a_stop_is_guaranteed(case):
+    """ST-9"""
+    # B stops at 01:00, and AGC takes five minutes to bring it down, at A's $20 for its $60.
+    case.write(
+        settings={"agc": True},
+        generators="generator,participant,bus,startup_min,fixed_block\nA,OA,B1,,\nB,OB,B1,10,yes",
+        offers="generator,uol_mw,mw_1,price_1\nA,100,100,20\nB,40,40,60",
+        actual_load=f"participant,zone,mw,interval_start\nLSE,Z1,80,\nLSE,Z1,120,{DAY} 00:00",
+    ).run()
+    mwh = case.one("select sum(actual_mw) / 12 from rt_output where generator = 'B'")
+    paid = case.one("select sum(amount) from ledger where participant = 'OB'")
+    assert mwh > 40 and paid >= 60 * mwh - 0.1

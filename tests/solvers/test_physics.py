@@ -117,3 +117,15 @@ def test_da_20_a_store_is_dispatched_in_real_time_and_carries_its_level(case):
     assert case.one(f"{given} and market_day = '{DAY}'") == approx(10, abs=1e-4)
     opening = "select stored_mwh from rt_opening_state where generator = 'S' order by market_day"
     assert case.column(opening) == approx([10, 0], abs=1e-4)
+
+
+def test_da_2_a_dispatch_is_not_left_at_the_edge_of_a_range_that_it_would_gain_by_passing(case):
+    """DA-2"""
+    # A is cheapest, and climbs 30 MW an hour up to 60 MW, then 60. Any gap must let it.
+    case.write(
+        generators="generator,participant,bus,ramp_mw_per_min,ramp_2_from_mw,ramp_2_mw_per_min\n"
+        "A,OA,B1,0.5,60,1\nB,OB,B1,,,",
+        offers="generator,uol_mw,mw_1,price_1\nA,100,100,20\nB,100,100,21",
+        load_bids=fixed_load([0, *[100] * 23]),
+    ).clear(mip_gap=1)
+    assert case.series("A") == approx([0, 30, 60, *[100] * 21])

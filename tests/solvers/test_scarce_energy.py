@@ -1,0 +1,66 @@
+"""Units with limited energy, and energy bought from neighbours in an emergency."""
+
+from pytest import approx
+
+from tests.support import DAY, fixed_load, hourly
+
+LIMITED = {
+    "generators": "generator,participant,bus,daily_energy_mwh\nA,A,B1,\nB,B,B1,\nH,H,B1,30",
+    "offers": "generator,uol_mw,mw_1,price_1\nA,100,100,20\nB,50,50,90\nH,50,50,5",
+    "load_bids": fixed_load([140 if hour == 18 else 80 for hour in range(24)]),
+}
+PROXIES = "proxy,bus\nP,B1\nQ,B1"
+
+
+def given_mwh(case):
+    return case.one("select sum(energy_mw * seconds / 3600) from rt_schedules where resource = 'H'")
+
+
+def test_da_22_limited_energy_goes_to_the_dearest_hour_in_both_markets(case):
+    """DA-22"""
+    bids = f"{LIMITED['load_bids']}\nL1,LSE,Z1,fixed,80,\nL1,LSE,Z1,fixed,140,2026-07-16 18:00"
+    case.write(**LIMITED | {"load_bids": bids}).days(DAY, "2026-07-16")
+    assert case.series("H") == approx(([0] * 18 + [30] + [0] * 5) * 2)
+    assert case.lbmp(hour=18) == {"B1": 90} and given_mwh(case) == approx(60, abs=1e-3)
+    assert (
+        case.one(
+            "select max(energy_mw) from rt_schedules where resource = 'H' and hour(interval_start) < 18"
+        )
+        == 0
+    )
+
+
+def test_da_22_energy_sold_for_later_is_used_before_load_is_shed(case):
+    """DA-22, RT-13, ST-10"""
+    # 10 MWh go to 09:00, when A and B fall short. 20 are left for the evening.
+    load = [160 if hour == 9 else 140 if hour == 18 else 80 for hour in range(24)]
+    case.write(**LIMITED, actual_load=hourly("participant,zone,mw", "LSE,Z1,{}", load)).run()
+    assert case.mw("rt", 9)["H"] == approx(10) and given_mwh(case) == approx(30, abs=1e-3)
+    assert case.one("select sum(shed_mw) from rt_balance") == 0 and "H" not in case.paid("damap")
+
+
+def test_rt_14_emergency_energy_is_bought_cheapest_first_before_load_is_shed(case):
+    """RT-14"""
+    # A gives 100 MW. 15 more are needed at noon and 40 at 13:00, of which 30 can be had.
+    load = [{12: 115, 13: 140}.get(hour, 80) for hour in range(24)]
+    case.write(
+        proxies=PROXIES,
+        emergency_supply="proxy,mw,price,participant\nP,20,900,\nQ,10,5,PJM",
+        actual_load=hourly("participant,zone,mw", "LSE,Z1,{}", load),
+    ).run()
+    assert case.paid("emergency_energy") == approx({"PJM": 20 * 5, "P": (5 + 20) * 900}, abs=0.2)
+    assert case.one("select sum(shed_mw) / 12 from rt_balance") == approx(10)
+    # Load pays A's $20 for the 45 MWh, and the rest of their cost through the residual.
+    assert case.paid("loss_residual") == approx({"LSE": 45 * 20 - 22_600}, abs=0.3)
+
+
+def test_rt_14_exports_are_cut_before_emergency_energy_is_bought(case):
+    """RT-10, RT-14"""
+    case.write(
+        proxies=PROXIES,
+        transactions="transaction,participant,sink,mw,prescheduled\nOUT,T,Q,15,yes",
+        emergency_supply="proxy,mw,price\nP,50,900",
+        events=f"interval_start,kind,name,mw\n{DAY} 00:10,derate,A,70",
+    ).clear().until(f"{DAY} 01:00")
+    last = "select resource, energy_mw from rt_schedules where minute(interval_start) = 55"
+    assert case.by_key(last) == approx({"A": 70, "P": 10, "Z1": -80})
