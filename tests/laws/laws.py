@@ -19,6 +19,10 @@ PRICES = """
 select 'da' || location_type || location || interval_start, lbmp from da_prices where market_day = '{0}' union all
 select 'rt' || location_type || location || interval_start, lbmp from rt_prices where market_day = '{0}'
 """
+_UNEVEN = """
+select resource from da_schedules where kind = 'generator'
+group by 1 having min(committed) <> max(committed) or max(energy_mw) - min(energy_mw) > 0.001
+"""
 
 
 class Trial:
@@ -280,7 +284,10 @@ def _same_rows(one, two, what, tolerance=0):
 
 
 def no_midnight(trial):
-    """What happens across midnight is what would have happened twelve hours sooner."""
+    """What happens across midnight is what would have happened twelve hours sooner.
+
+    That takes a day-ahead schedule that is alike in every hour, which one among ties may not be.
+    """
     market, found = rewriting.timeless(trial.market), []
     midnight = pd.Timestamp(trial.market.days[1], tz="US/Eastern")
     for start in (midnight - 18 * rewriting.HOUR, midnight - 6 * rewriting.HOUR):
@@ -292,6 +299,8 @@ def no_midnight(trial):
         if case.one(
             "select count(*) from relaxations where stage = 'pass_6' and kind <> 'reserve'"
         ):
+            return
+        if case.rows(_UNEVEN):
             return
         end = start + 10 * rewriting.HOUR
         for day in market.days[: 1 + (end > midnight)]:
