@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from bidtobill.formats.case.sheets import read_sheet
+from bidtobill.formats.nyiso.expected import net_bid_mw
 from bidtobill.formats.nyiso.names import ZONE_OF_LETTER
+from bidtobill.formats.nyiso.pockets import Grid, inferred
 from bidtobill.formats.nyiso.reports import TIMEZONE
 from bidtobill.formats.nyiso.series import Series, long
 from bidtobill.formats.nyiso.supply_curve import AS_THEY_RAN, inferred_curves
 from bidtobill.formats.nyiso.thermal import Reader, Replay, thermal_tables
+from bidtobill.market.arrays import Floats
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.schema import Tables, stacked
 
@@ -19,8 +22,6 @@ REFERENCE_BUS = "43"
 HYDRO_PRICE = 10.0
 RESISTANCE_FACTOR = 0.3
 LOSS_FACTOR = 0.015
-# Thermal units also serve the losses that the grid adds to that.
-_NEED_FACTOR = 0.055
 _PROXY_BUSES = {
     "H Q": {"48": 1},
     "HQ_CHPE": {"82": 1},
@@ -68,12 +69,29 @@ def geography_tables(
         return cells.loc[:, ~cells.columns.duplicated()].apply(_numeric).reset_index(drop=True)
 
     hours = series.replay_hours
-    days = sorted(set(hours.tz_convert(TIMEZONE).date))
-    replay = Replay(hours, inferred_curves(series, days, _NEED_FACTOR), fleet, fuel)
+    replay = Replay(hours, inferred_curves(series, hours, LOSS_FACTOR), fleet, fuel)
+    load_bids = series.load_bids(LOSS_FACTOR)
+
+    def infer(own: pd.DatetimeIndex, units: pd.DataFrame, size_mw: Floats) -> Floats:
+        grid = Grid(dict(network), int(REFERENCE_BUS))
+        taken = (
+            net_bid_mw(load_bids).groupby([load_bids["interval_start"], load_bids["zone"]]).sum()
+        )
+        given_mw = real_mw[hours.isin(own)] @ grid.at(others["bus"])
+        for mw, shares in (
+            (-taken.unstack(), grid.spread("buses", "zone", "load_weight")),
+            (series.interchange, grid.spread("proxies", "proxy", "weight")),
+        ):
+            given_mw += (mw.reindex(index=own, columns=shares.index).fillna(0) @ shares).to_numpy()
+        found = inferred(grid, replay.curves.at(own), given_mw, units, size_mw)
+        network.update(found.tables)
+        _keep_hydro_running(their_offers, others, pd.DataFrame(found.bus_price, own, grid.buses))
+        return found.offer_price
+
     try:
         network = _network(series, read)
-        others, their_offers = _as_they_ran(series, read, replay)
-        thermal, offers, notes = thermal_tables(replay, read, others["generator"])
+        others, their_offers, real_mw = _as_they_ran(series, read, replay)
+        thermal, offers, notes = thermal_tables(replay, read, others["generator"], infer)
     except (KeyError, TypeError, ValueError) as error:
         raise BadInput(
             Fault(f"these are not NYgrid's files as expected: {error}", str(folder))
@@ -81,9 +99,16 @@ def geography_tables(
     return network | {
         "generators": stacked([thermal, others]),
         "offers": stacked([offers, their_offers]),
-        "load_bids": series.load_bids(LOSS_FACTOR),
+        "load_bids": load_bids,
         "transactions": series.transactions(0.0),
     }, [*notes, *ASSUMPTIONS]
+
+
+def _keep_hydro_running(offers: pd.DataFrame, units: pd.DataFrame, expected: pd.DataFrame) -> None:
+    """It ran, so it asked less than the price at its bus, however low that was."""
+    bus = offers["generator"].map(units.set_index("generator")["bus"])
+    price = expected.stack().reindex(pd.MultiIndex.from_arrays([offers["interval_start"], bus]))
+    offers["price_1"] = np.fmin(offers["price_1"], (price.to_numpy() / 2).round(2))
 
 
 def _numeric(cells: pd.Series) -> pd.Series:
@@ -141,7 +166,10 @@ def _network(series: Series, read: Reader) -> Tables:
     }
 
 
-def _as_they_ran(series: Series, read: Reader, replay: Replay) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _as_they_ran(
+    series: Series, read: Reader, replay: Replay
+) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
+    """Generators, offers, and `[hour, unit]` what they really gave, without any what-if."""
     mix = series.fuel_mix.reindex(index=replay.hours, columns=AS_THEY_RAN).fillna(0)
     sites = read("RenewableGen.csv")
     local = mix.index.tz_convert(TIMEZONE).tz_localize(None)
@@ -193,7 +221,8 @@ def _as_they_ran(series: Series, read: Reader, replay: Replay) -> tuple[pd.DataF
             "uol_mw",
         )
         offers.append(rows.assign(mw_1=rows["uol_mw"], price_1=price))
-    return stacked(generators), stacked(offers)
+    real_mw = np.hstack([nuclear_mw * really_ran, *(kind[3] for kind in kinds[1:])])
+    return stacked(generators), stacked(offers), real_mw
 
 
 def _spread(total_mw: pd.Series, size: Any) -> np.ndarray:

@@ -7,7 +7,7 @@ import pandas as pd
 from bidtobill.formats.nyiso.published import spans
 from bidtobill.formats.nyiso.reports import TIMEZONE
 from bidtobill.formats.nyiso.series import Series, long
-from bidtobill.formats.nyiso.supply_curve import AS_THEY_RAN, STATE, inferred_curves, usual_curve
+from bidtobill.formats.nyiso.supply_curve import AS_THEY_RAN, USUAL_SLOPE, along, inferred_curves
 from bidtobill.market.schema import Tables, stacked
 
 _BLOCKS, _BLOCK_MW = 60, 500.0
@@ -23,23 +23,27 @@ def stack_tables(
     hours = hours[~pd.Index(hours.tz_convert(TIMEZONE).date).isin(covered)]
     if not len(hours):
         return {}, []
-    days = hours.tz_convert(TIMEZONE).date
-    curves = inferred_curves(series, sorted(set(days)), loss_factor)
-    usual, middle_mw = usual_curve(_USUAL_PRICE, _USUAL_MW), (np.arange(_BLOCKS) + 0.5) * _BLOCK_MW
-    prices = [
-        curves.get(day, usual).price(hours[days == day], [STATE], middle_mw).round(2)
-        for day in sorted(set(days))
-    ]
+    days, curves = hours.tz_convert(TIMEZONE).date, inferred_curves(series, hours, loss_factor)
+    price, slope, need_mw = (
+        own.reindex(hours, fill_value=usual).to_numpy()[:, None]
+        for own, usual in (
+            (curves.expected.mean(axis=1), _USUAL_PRICE),
+            (curves.slope, USUAL_SLOPE),
+            (curves.need_mw, _USUAL_MW),
+        )
+    )
+    prices = along(price, slope, (np.arange(_BLOCKS) + 0.5) * _BLOCK_MW - need_mw).round(2)
+    inferred = set(curves.hours.tz_convert(TIMEZONE).date)
     names = [f"THERMAL {n + 1:02}" for n in range(_BLOCKS)]
-    blocks = long(pd.DataFrame(np.vstack(prices), hours, names), "generator", "price_1")
+    blocks = long(pd.DataFrame(prices, hours, names), "generator", "price_1")
     mix = series.fuel_mix.reindex(index=hours, columns=AS_THEY_RAN).rename(columns=str.upper)
     as_ran = long(mix.clip(0).round(1), "generator", "uol_mw")
     offers = stacked([blocks.assign(uol_mw=_BLOCK_MW), as_ran.assign(price_1=0.0)])
     generators = {"generator": [*names, *mix], "participant": ["THERMAL"] * _BLOCKS + list(mix)}
     sources = {
-        "the published prices of earlier days": set(curves),
+        "the published prices of earlier days": inferred,
         f"an assumed ${_USUAL_PRICE:.0f}/MWh, for want of earlier damlbmp_zone": set(days)
-        - set(curves),
+        - inferred,
     }
     notes = [
         f"With no real offers and no network, one statewide stack follows {source}: {spans(on)}."

@@ -1,99 +1,78 @@
 """The level and slope of thermal offers, inferred from the published prices of earlier days."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
-from bidtobill.formats.nyiso.names import ZONE_OF_LETTER
+from bidtobill.formats.nyiso.expected import LOOK_BACK_DAYS, History, net_bid_mw
+from bidtobill.formats.nyiso.names import ZONES
 from bidtobill.formats.nyiso.reports import TIMEZONE
 from bidtobill.formats.nyiso.series import Series
 from bidtobill.market.arrays import Floats
 
-LOOK_BACK_DAYS = 14
-# Zones that share a gas price, by NYgrid's names.
-AREAS = {"A2E": "ABCDE", "F2I": "FGHI", "J": "J", "K": "K"}
-STATE = "state"
 AS_THEY_RAN = ("Nuclear", "Hydro", "Wind", "Other Renewables")
-# These were chosen on February, March, May and December 2019.
 _HALF_LIFE_DAYS = 5.0
-_LATEST_DAY_SHARE = 0.75
 # The rest of a day's swing is put down to the hour of the clock.
 _SLOPE_SHARE = 0.75
-_USUAL_SLOPE, _STEEPEST = 0.07, 0.2
+USUAL_SLOPE, _STEEPEST = 0.07, 0.2
 _LEAST_PRICE = 2.0
 _DEAREST = 900.0
 
 
 @dataclass(frozen=True)
-class Curve:
-    """A price is `level` x exp(`slope` x GW of thermal supply), with a level by hour and area."""
+class Curves:
+    """By hour, for the days that have earlier prices. `slope` is per GW of thermal supply."""
 
-    level: pd.DataFrame
-    slope: float
+    expected: pd.DataFrame
+    slope: pd.Series
+    need_mw: pd.Series
 
-    def price(self, hours: pd.DatetimeIndex, areas: list[str], position_mw: Floats) -> Floats:
-        """`[hour, unit]`, for units in these areas and at these places in the merit order."""
-        level = self.level.loc[hours.tz_convert(TIMEZONE).hour, areas].to_numpy()
-        return (level * np.exp(self.slope * position_mw / 1000)).clip(0, _DEAREST)
+    @property
+    def hours(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self.expected.index)
 
-
-def usual_curve(price: float, at_mw: float) -> Curve:
-    level = price * np.exp(-_USUAL_SLOPE * at_mw / 1000)
-    return Curve(pd.DataFrame(level, range(24), [*AREAS, STATE]), _USUAL_SLOPE)
+    def at(self, hours: pd.DatetimeIndex) -> "Curves":
+        return Curves(self.expected.loc[hours], self.slope.loc[hours], self.need_mw.loc[hours])
 
 
-def inferred_curves(series: Series, days: list[date], loss_factor: float) -> dict[date, Curve]:
-    """For each day that has earlier prices. No price of the day itself, or later, is used."""
-    prices = series.wide("damlbmp_zone", "h", "lbmp").reindex(columns=list(ZONE_OF_LETTER.values()))
-    by_area = {a: prices[[ZONE_OF_LETTER[z] for z in zones]] for a, zones in AREAS.items()}
-    means = pd.DataFrame({area: own.mean(axis=1) for area, own in by_area.items()})
-    means[STATE] = means.mean(axis=1)
-    means = means.apply(lambda own: own.fillna(means[STATE])).dropna()
-    logs, need_gw = np.log(means.clip(_LEAST_PRICE)), _thermal_need_mw(series, loss_factor) / 1000
-    if not len(logs) or not len(need_gw):
-        return {}
-    priced, needed = (rows.index.tz_convert(TIMEZONE) for rows in (logs, need_gw))
-    priced_on, needed_on, curves = priced.date, needed.date, {}
-    for day in days:
-        earlier = (priced_on < day) & (priced_on >= day - timedelta(days=LOOK_BACK_DAYS))
-        if earlier.any() and (own := needed_on == day).any():
-            # An earlier day of which only the prices are known is taken to have been like this.
-            by_clock = need_gw[own].groupby(needed[own].hour).mean().reindex(priced[earlier].hour)
-            gw = need_gw.reindex(logs.index[earlier]).to_numpy()
-            gw = np.where(np.isnan(gw), by_clock.fillna(need_gw[own].mean()), gw)
-            age = np.array([(day - other).days for other in priced_on[earlier]])
-            curves[day] = _fitted(logs[earlier].set_axis(priced[earlier].hour), gw, age)
-    return curves
+def along(price: Floats, slope: Floats, beyond_mw: Floats) -> Floats:
+    """The price of supply that lies this far beyond the MW for which `price` is expected."""
+    return (price * np.exp((slope * beyond_mw / 1000).clip(max=10))).clip(0, _DEAREST)
 
 
-def _fitted(logs: pd.DataFrame, gw: Floats, age_days: np.ndarray) -> Curve:
-    """`logs` is by hour of the clock and area.
-
-    The slope comes from the swings within each day, so that fuel's moves do not tilt it.
-    """
-    points = pd.DataFrame({"gw": gw, "log": logs[STATE].to_numpy()})
-    swing = points - points.groupby(age_days).transform("mean")
-    weight = 0.5 ** (age_days / _HALF_LIFE_DAYS)
-    # One hour that swings by a GW at the usual slope keeps the fit defined.
-    slope = ((weight * swing["gw"] * swing["log"]).sum() + _USUAL_SLOPE) / (
-        (weight * swing["gw"] ** 2).sum() + 1
-    )
-    slope = float(np.clip(_SLOPE_SHARE * slope, _USUAL_SLOPE / 10, _STEEPEST))
-    levels = logs.sub(slope * gw, axis=0)
-    daily = levels.groupby(age_days).transform("mean")
-    shape = (levels - daily).mul(weight, axis=0).groupby(level=0).sum()
-    shape = shape.div(pd.Series(weight, logs.index).groupby(level=0).sum(), axis=0)
-    latest, usual = levels[age_days == age_days.min()].mean(), np.average(levels, 0, weight)
-    level = _LATEST_DAY_SHARE * latest + (1 - _LATEST_DAY_SHARE) * usual
-    return Curve(np.exp(shape.reindex(range(24), fill_value=0) + level), slope)
+def inferred_curves(series: Series, hours: pd.DatetimeIndex, loss_factor: float) -> Curves:
+    """No price of a day itself, or later, is used for it."""
+    history, need_mw = History(series), thermal_need_mw(series, loss_factor)
+    hours = hours[hours.isin(need_mw.index)]
+    local, swings = hours.tz_convert(TIMEZONE), _swings(series, need_mw)
+    expected, slope = pd.DataFrame(np.nan, hours, ZONES), pd.Series(np.nan, hours)
+    for day, own in pd.Series(range(len(hours))).groupby(local.date).indices.items():
+        if (prices := history.expected(day)) is not None:
+            expected.iloc[own] = prices.to_numpy()[local.hour[own]]
+            ages = np.arange(1, LOOK_BACK_DAYS + 1)
+            earlier = swings.reindex([day - timedelta(days=int(age)) for age in ages], fill_value=0)
+            both, of_need = 0.5 ** (ages / _HALF_LIFE_DAYS) @ earlier.to_numpy()
+            # One hour that swings by a GW at the usual slope keeps the fit defined.
+            fitted = _SLOPE_SHARE * (both + USUAL_SLOPE) / (of_need + 1)
+            slope.iloc[own] = np.clip(fitted, USUAL_SLOPE / 10, _STEEPEST)
+    slope = slope.dropna()
+    return Curves(expected.loc[slope.index], slope, need_mw.reindex(slope.index))
 
 
-def _thermal_need_mw(series: Series, loss_factor: float) -> pd.Series:
+def _swings(series: Series, need_mw: pd.Series) -> pd.DataFrame:
+    """By day, the sums that fit a slope to its own swings, which fuel's moves do not tilt."""
+    prices = series.wide("damlbmp_zone", "h", "lbmp").reindex(columns=ZONES).mean(axis=1)
+    points = pd.DataFrame({"gw": need_mw / 1000, "log": np.log(prices.clip(_LEAST_PRICE))}).dropna()
+    days = pd.DatetimeIndex(points.index, tz="UTC").tz_convert(TIMEZONE).date
+    swing = points - points.groupby(days).transform("mean")
+    return swing[["log", "gw"]].mul(swing["gw"], axis=0).groupby(days).sum()
+
+
+def thermal_need_mw(series: Series, loss_factor: float) -> pd.Series:
     """What is bid for in each hour, less imports and the output that is taken as it was."""
     if not len(bids := series.load_bids(loss_factor)):
-        return pd.Series()
-    taken = bids["mw"].mask(bids["kind"] == "virtual_supply", -bids["mw"])
+        return pd.Series(index=pd.DatetimeIndex([], tz="UTC").as_unit("us"), dtype=float)
     given = series.fuel_mix.reindex(columns=AS_THEY_RAN).sum(axis=1)
-    need = taken.groupby(bids["interval_start"]).sum() - given - series.interchange.sum(axis=1)
-    return need.dropna()
+    taken = net_bid_mw(bids).groupby(bids["interval_start"]).sum()
+    return (taken - given - series.interchange.sum(axis=1)).dropna()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -17,21 +16,22 @@ from bidtobill.formats.nyiso.own_tables import (
 )
 from bidtobill.formats.nyiso.published import spans
 from bidtobill.formats.nyiso.reports import TIMEZONE
-from bidtobill.formats.nyiso.supply_curve import AREAS, Curve
+from bidtobill.formats.nyiso.supply_curve import Curves
 from bidtobill.market.arrays import Floats
 from bidtobill.market.errors import BadInput, did_you_mean
 from bidtobill.market.schema import stacked
 
 Reader = Callable[[str], pd.DataFrame]
+# Offer prices in these hours, from the units and their sizes then.
+Infer = Callable[[pd.DatetimeIndex, pd.DataFrame, Floats], Floats]
 # Calibrated against published prices, on days of February, March, May and December 2019.
 GAS_PRICE_FACTOR = 0.9
 _LEAST_HEAT_RATE = 6.5
 _COMMITTED = {"Combined Cycle": "CC", "Steam Turbine": "ST"}
 _FUELS = {"Fuel Oil 2": "oil", "Kerosene": "oil", "Fuel Oil 6": "heavy_oil", "Coal": "coal"}
 _FUEL_TYPES = {fuel: name for name, fuel in reversed(_FUELS.items())} | {"gas": "Natural Gas"}
-_AREA_OF = {zone: area for area, zones in AREAS.items() for zone in zones}
-# Of the state's thermal output; assumed.
-_SHARES = {"A2E": 0.14, "F2I": 0.32, "J": 0.37, "K": 0.17}
+# Zones that share a gas price, by NYgrid's names.
+_AREA_OF = dict.fromkeys("ABCDE", "A2E") | dict.fromkeys("FGHI", "F2I") | {"J": "J", "K": "K"}
 # $/MMBtu. They only put the units in order, for an inferred curve.
 _USUAL_FUEL = {"gas": 3.0, "coal": 3.1, "heavy_oil": 13.0, "oil": 18.0}
 
@@ -41,7 +41,7 @@ class Replay:
     """What the offers rest on. `fleet` and `fuel` are the person's own tables."""
 
     hours: pd.DatetimeIndex
-    curves: dict[date, Curve]
+    curves: Curves
     fleet: pd.DataFrame
     fuel: pd.DataFrame
 
@@ -63,7 +63,7 @@ class Replay:
 
 
 def thermal_tables(
-    replay: Replay, read: Reader, others: pd.Series
+    replay: Replay, read: Reader, others: pd.Series, infer: Infer
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """Generators, offers and notes. `others` names the units that are not thermal.
 
@@ -97,12 +97,13 @@ def thermal_tables(
     at_least = (average * most - slope * (most - least)) * is_committed
     price, min_gen_cost = fuel * slope.to_numpy(), fuel * at_least.to_numpy()
     days, really_ran = replay.days, replay.really_ran(units["Name"])
-    given = set(days[is_given])
-    areas, is_inferred = list(units["Zone"].map(_AREA_OF)), np.zeros(len(days), dtype=bool)
-    for day in replay.curves.keys() - given:
-        is_inferred |= (own := days == day)
-        position_mw = _positions_mw(units, average, really_ran[own][0])
-        price[own] = replay.curves[day].price(replay.hours[own], areas, position_mw)
+    is_inferred = replay.hours.isin(replay.curves.hours) & ~is_given
+    if is_inferred.any():
+        # A what-if moves no other unit's place in the merit order, or the curve would undo it.
+        cost = average * units["fuel"].mask(units["is_dual"], "gas").map(_USUAL_FUEL)
+        listed = pd.DataFrame({"bus": units["BusId"], "zone": units["Zone"], "cost": cost})
+        size_mw = most.to_numpy() * really_ran[is_inferred]
+        price[is_inferred] = infer(replay.hours[is_inferred], listed, size_mw)
     standing = pd.DataFrame(
         {
             "generator": units["Name"],
@@ -120,10 +121,10 @@ def thermal_tables(
     # Published prices already bear what commitment costs, so an inferred offer is all in its price.
     offers.loc[is_inferred.repeat(len(units)), ["min_gen_mw", "min_gen_cost", "startup_cost"]] = 0.0
     sources = {
-        "the table of fuel prices": given,
-        "the published prices of earlier days": replay.curves.keys() - given,
+        "the table of fuel prices": set(days[is_given]),
+        "the published prices of earlier days": set(days[is_inferred]),
         "NYgrid's fuel prices of that week in 2019, for want of a gas price or earlier "
-        "damlbmp_zone": set(days) - given - replay.curves.keys(),
+        "damlbmp_zone": set(days[~is_given & ~is_inferred]),
     }
     notes = [f"Thermal offers follow {s}: {spans(on)}." for s, on in sources.items() if on]
     return generators, offers[replay.offered(units["Name"]).ravel()], notes
@@ -177,18 +178,6 @@ def _units(replay: Replay, read: Reader, others: pd.Series) -> pd.DataFrame:
     return units.assign(
         fuel=fuel, is_dual=(fuel == "heavy_oil") & (units["UnitType"] == "Steam Turbine")
     )
-
-
-def _positions_mw(units: pd.DataFrame, heat_rate: pd.Series, really_ran: np.ndarray) -> Floats:
-    """The state's thermal output at which each unit is half loaded, if its area keeps its share.
-
-    Each area has its own merit order, in the real fleet. A what-if moves no other unit's
-    place, or the curve would undo it.
-    """
-    cost = heat_rate * units["fuel"].mask(units["is_dual"], "gas").map(_USUAL_FUEL)
-    mw = (units["Pmax"] * really_ran)[cost.sort_values(kind="stable").index]
-    area = units["Zone"].map(_AREA_OF)
-    return ((mw.groupby(area).cumsum() - mw / 2).sort_index() / area.map(_SHARES)).to_numpy()
 
 
 def _fuel_prices(
