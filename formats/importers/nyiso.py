@@ -198,6 +198,8 @@ def _write_config(
             "weather_until": "08:00",
         },
     }
+    if not has_grid and published.has("biddata_genbids"):
+        config["overrides"] = statewide.OVERRIDES
     if config_file(case).exists():
         config |= tomllib.loads(config_file(case).read_text(encoding="utf-8-sig"))
     found = {

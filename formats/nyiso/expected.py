@@ -59,9 +59,9 @@ class History:
             return None
         earlier = [day - timedelta(days=int(age)) for age in ages]
         prices = np.array([self.prices[other] for other in earlier])
-        offset = _OFFSET_SHARE * max(_mean(prices, ages).mean(), _LEAST_PRICE)
+        offset = _OFFSET_SHARE * max(recent_mean(prices, ages).mean(), _LEAST_PRICE)
         logs = _logarithm(prices, offset)
-        usual = _mean(logs, ages)
+        usual = recent_mean(logs, ages)
         latest, state = logs[0] - usual, (logs[0] - usual).mean(axis=1, keepdims=True)
         terms = {
             "latest": latest,
@@ -70,17 +70,15 @@ class History:
             "state_mean": state.mean(),
             "state_evening": state[_EVENING].mean(),
             "second_mean": (logs[min(1, len(logs) - 1)] - usual).mean(axis=0),
-            "recent_mean": (_mean(logs, ages, 1.2) - usual).mean(axis=0),
-            "longer": _mean(logs, ages, 12) - usual,
+            "recent_mean": (recent_mean(logs, ages, 1.2) - usual).mean(axis=0),
+            "longer": recent_mean(logs, ages, 12) - usual,
         }
-        for name, by_day in self._causes_gw.items():
+        for name, days in self._causes_gw.items():
             # An earlier day of which only the prices are known is taken to have been like this.
-            today = by_day.get(day, np.zeros((24, 1)))
-            then = np.array(
-                [by_day.get(other, today) if day in by_day else today for other in earlier]
-            )
+            today = days.get(day, np.zeros((24, 1)))
+            then = np.array([days.get(other, today) if day in days else today for other in earlier])
             for when, gw in (("", today), ("latest_", then[0])):
-                terms[when + name] = apart = gw - _mean(then, ages)
+                terms[when + name] = apart = gw - recent_mean(then, ages)
                 terms[f"{when}{name}_mean"] = apart.mean()
         for number, name in ((6, "saturday"), (7, "sunday"), (1, "monday"), (2, "tuesday")):
             terms[name] = float(day.isoweekday() == number)
@@ -89,7 +87,7 @@ class History:
     @cached_property
     def prices(self) -> dict[date, Floats]:
         wide = self.series.wide("damlbmp_zone", "h", "lbmp").reindex(columns=ZONES)
-        return _by_day(wide.apply(lambda own: own.fillna(wide.mean(axis=1))))
+        return by_day(wide.apply(lambda own: own.fillna(wide.mean(axis=1))))
 
     @cached_property
     def _causes_gw(self) -> dict[str, dict[date, Floats]]:
@@ -103,7 +101,7 @@ class History:
             "other_imports": series.interchange.loc[:, ~is_northern].sum(axis=1),
             "central_east": series.limits().get("CENTRAL EAST - VC"),
         }
-        return {n: {} if mw is None else _by_day(mw.to_frame() / 1000) for n, mw in causes.items()}
+        return {n: {} if mw is None else by_day(mw.to_frame() / 1000) for n, mw in causes.items()}
 
 
 def net_bid_mw(bids: pd.DataFrame) -> pd.Series:
@@ -117,7 +115,7 @@ def price_weights() -> pd.DataFrame:
         return pd.read_csv(file, index_col="term")[list(ZONES)]
 
 
-def _by_day(hourly: pd.DataFrame) -> dict[date, Floats]:
+def by_day(hourly: pd.DataFrame) -> dict[date, Floats]:
     """`[hour of the clock, column]`. An hour that a day lacks is as the one before it."""
     if not len(hourly := hourly.dropna()):
         return {}
@@ -129,8 +127,10 @@ def _by_day(hourly: pd.DataFrame) -> dict[date, Floats]:
     return dict(zip(days, whole.to_numpy().reshape(len(days), 24, -1), strict=True))
 
 
-def _mean(by_day: Floats, age_days: np.ndarray, half_life_days: float = _HALF_LIFE_DAYS) -> Floats:
-    return np.average(by_day, axis=0, weights=0.5 ** (age_days / half_life_days))
+def recent_mean(
+    days: Floats, age_days: np.ndarray, half_life_days: float = _HALF_LIFE_DAYS
+) -> Floats:
+    return np.average(days, axis=0, weights=0.5 ** (age_days / half_life_days))
 
 
 def _logarithm(prices: Floats, offset: float) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from bidtobill.formats.nyiso.margin import margin_bids
 from bidtobill.formats.nyiso.names import ZONES
 from bidtobill.formats.nyiso.reports import TIMEZONE
 from bidtobill.formats.nyiso.series import SCHEDULES, Series
@@ -17,10 +18,16 @@ _TERMS = [
     "spin_price", "nonsync_price", "thirty_price", "regulation_mw", "regulation_price",
     "movement_price",
 ]  # fmt: skip
+# Real prices bear minimum-generation costs, so every unit is priced as one that starts fast.
+OVERRIDES = {
+    "fast_start": {"in_prices": True, "off_line": True, "startup_min": 1e6, "min_run_h": 1e6}
+}
 ASSUMPTIONS = (
     "Masked units have no location, so all stand at one bus, joined to every zone without limit.",
     f"Bid load is raised by {LOSS_FACTOR:.1%} for losses. Virtual bids and interchange take any "
     "price.",
+    "Every unit's minimum-generation cost enters the price; see [overrides] in case.toml.",
+    "The bids of INFERRED add what earlier days' offers left unexplained of their prices.",
     "The offers give no ramp rates, so ramps are unlimited and no reserve is required.",
     "A unit's run times and start-up costs are the medians of its rows in ucdata, if it has any.",
 )
@@ -42,6 +49,9 @@ def statewide_tables(series: Series) -> tuple[Tables, list[str]]:
         "transactions": series.transactions(-1000.0),
     }
     real = _real_offers(series)
+    if real:
+        bids = tables["load_bids"]
+        tables["load_bids"] = stacked([bids, margin_bids(series, real["offers"], bids)])
     starts = real["offers"]["interval_start"].drop_duplicates() if real else None
     covered = set() if starts is None else set(starts.dt.tz_convert(TIMEZONE).dt.date)
     estimated, notes = stack_tables(series, covered, BUS, LOSS_FACTOR)

@@ -261,13 +261,15 @@ class Units:
 
     def for_pricing(self, on: Flags) -> tuple[Supply, Flags]:
         """DA-9: the same with fast-start units free from zero, and where they are."""
-        day, supply = self.day, self.committed(on)
+        day, tariff = self.day, self.day.inputs.tariff
         off_h = day.opening.hours_in_state(on, day.times.hours)[:, :-1]
         start_cost = ~day.opening.was_on(on) * self.offers.start_cost(off_h)
-        is_fast = day.fleet.fast_starts(day.inputs.tariff)[:, None]
-        where = on & is_fast & may_set_price(self.offers, start_cost)
+        if counts_off_line := tariff["fast_start.off_line"]:
+            start_cost = np.zeros_like(start_cost)
+        where = day.fleet.fast_starts(tariff)[:, None] & may_set_price(self.offers, start_cost)
+        where &= on | counts_off_line
         fixed_cost = running_price(self.offers, day.fleet) + start_cost
-        return from_zero(supply, self._offered, where, fixed_cost), where
+        return from_zero(self.committed(on | where), self._offered, where, fixed_cost), where
 
     def _may_start(self, on: Flags) -> Flags:
         """DA-3: it is not within its notice, or its minimum down time."""
