@@ -107,11 +107,11 @@ def test_real_offers_are_valid_and_clear_near_the_published_price(tmp_path):
     assert bidtobill.score(folder, "2019-12-02", "2019-12-02")["mae"].iloc[-1] < 4
 
 
-def test_central_east_binds_in_january_and_the_east_is_dearer(tmp_path):
+def test_the_flow_east_binds_in_january_and_the_east_is_dearer(tmp_path):
     source = reports(tmp_path / "reports", "201901*")
     bidtobill.import_nyiso(source, tmp_path / "case", real_data("nygrid"))
     case = SmallCase(tmp_path / "case").run("2019-01-12")
-    binds = "select interval_start from da_constraints where facility like 'CENTRAL EAST%'"
+    binds = "select interval_start from da_constraints where facility = 'INFERRED EAST'"
     mean = case.by_key(
         f"select location, avg(lbmp) from da_prices where interval_start in ({binds}) group by 1"
     )

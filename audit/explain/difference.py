@@ -1,5 +1,6 @@
 """What changed between two cases' day: inputs, then prices, commitments and money."""
 
+from collections.abc import Iterable
 from decimal import Decimal
 
 import pandas as pd
@@ -25,7 +26,32 @@ def difference(a: StoredDay, b: StoredDay) -> Tables:
         said.append("No price differs.")
     said.append(f"{units['generator'].nunique()} generator(s) run differently.")
     said.append(f"{len(money)} participant(s) pay or are paid a different amount.")
-    return answer(said, inputs=inputs, prices=prices, commitments=units, money=money)
+    cost = load_cost([(a, b)])
+    said += list(cost["summary"]["sentence"])
+    found = {"inputs": inputs, "prices": prices, "commitments": units, "money": money}
+    return answer(said, **found, load_cost=cost["load_cost"])
+
+
+def load_cost(days: Iterable[tuple[StoredDay, StoredDay]]) -> Tables:
+    """By zone where it differs: day-ahead load times its price, over these days of A and B."""
+    by_day = [pd.DataFrame({"cost_a": _load_cents(a), "cost_b": _load_cents(b)}) for a, b in days]
+    both = pd.concat(by_day).groupby(level=0).sum().eval("change = cost_b - cost_a")
+    said = f"Day-ahead load costs {dollars(both['cost_a'].sum() / 100)} in A, and "
+    said += f"{dollars(both['cost_b'].sum() / 100)} in B."
+    rows = both.query("change != 0").map(_as_dollars).rename_axis("zone").reset_index()
+    return answer([said], load_cost=rows)
+
+
+def _load_cents(day: StoredDay) -> pd.Series:
+    zone_of_bus = day.results("da").inputs["buses"].set_index("bus")["zone"]
+    rows = day["da_schedules"].query("kind in ('load', 'bilateral')")
+    rows = rows.merge(day["da_prices"], on=["interval_start", "location_type", "location"])
+    zone = rows["location"].mask(rows["location_type"] == "bus", rows["location"].map(zone_of_bus))
+    return (-100 * rows["energy_mw"] * rows["lbmp"]).groupby(zone).sum().round()
+
+
+def _as_dollars(cents: float) -> Decimal:
+    return Decimal(int(cents)).scaleb(-2)
 
 
 def _inputs(a: StoredDay, b: StoredDay) -> pd.DataFrame:
@@ -90,4 +116,4 @@ def _money(a: StoredDay, b: StoredDay) -> pd.DataFrame:
         for n, day in (("a", a), ("b", b))
     }
     both = pd.DataFrame(totals).fillna(0).eval("change = amount_b - amount_a").query("change != 0")
-    return both.map(lambda cents: Decimal(int(cents)).scaleb(-2)).reset_index()
+    return both.map(_as_dollars).reset_index()

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from bidtobill.market.errors import BadInput
-from bidtobill.verbs.arguments import Day, Folder, Moment, as_date, as_moment, as_month
+from bidtobill.verbs.arguments import Day, Folder, Moment, as_date, as_moment, as_month, as_span
 from bidtobill.verbs.versions import Which
 
 if TYPE_CHECKING:
@@ -135,15 +135,18 @@ def diff(
     version: int | Sequence[int] | None = None,
     as_of: Moment | Sequence[Moment] | None = None,
     invoice: int | Sequence[int] | None = None,
+    last: Day | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """The `inputs`, `prices`, `commitments` and `money` that differ between two cases' day.
+    """The `inputs`, `prices`, `commitments`, `money` and `load_cost` that differ between two
+    cases' day. With `last`, it gives only `load_cost`, summed through that day.
 
     One `version`, `as_of` or `invoice` picks A's version, and a pair picks B's too. Without
     `case_b`, both are `case_a`.
     """
-    from bidtobill.audit.explain.difference import difference
+    from bidtobill.audit.explain.difference import difference, load_cost
     from bidtobill.formats.case.case import Case
     from bidtobill.formats.lake.day import LakeDay
+    from bidtobill.market.clock import days_between
 
     chosen: dict[str, Any] = {"version": version, "as_of": as_of, "invoice": invoice}
     sides = [
@@ -159,10 +162,15 @@ def diff(
         raise BadInput("give a second case, or --version, --as-of or --invoice")
     a, b, *_ = *sides, Which(), Which()
 
-    def compared() -> dict[str, pd.DataFrame]:
+    def pair(own: date) -> tuple[StoredDay, StoredDay]:
         if len(sides) == 1:
-            LakeDay(Case(Path(case_b or case_a)), as_date(day)).require_intact()
-        return difference(_stored(case_a, day, a), _stored(case_b or case_a, day, b))
+            LakeDay(Case(Path(case_b or case_a)), own).require_intact()
+        return _stored(case_a, own, a), _stored(case_b or case_a, own, b)
+
+    def compared() -> dict[str, pd.DataFrame]:
+        if last is None:
+            return difference(*pair(as_date(day)))
+        return load_cost(map(pair, days_between(*as_span(day, last))))
 
     return _steady(case_a, compared)
 

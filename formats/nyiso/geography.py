@@ -50,6 +50,7 @@ INTERFACES = {
 _NO_LIMIT_MW = 9999
 ASSUMPTIONS = (
     "The grid is NYgrid's, without its external buses. Only interfaces bind.",
+    "Where offers follow earlier prices, so do the limits of the interfaces named INFERRED.",
     "Steam units burn gas or oil, whichever is cheaper.",
     "Turbines and engines are flexible from zero, at their full-load heat rate.",
     "Nuclear, hydro, wind and other renewables offer what they really gave, spread by capacity.",

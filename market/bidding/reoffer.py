@@ -33,7 +33,7 @@ def refusals(
     return reasons
 
 
-def dearer(now: Offers, sold: Offers, awards: InForce, steps_may_rise: bool) -> Flags:
+def dearer(now: Offers, sold: Offers, awards: InForce, steps_may_rise: bool = False) -> Flags:
     """`[unit, time]`: the new offer asks more for some of the capacity that was sold.
 
     `sold` is the offer that was scheduled, mitigated or not. The two cost curves are compared at

@@ -74,6 +74,8 @@ def test_diff_and_report_with_awkward_names(case, tmp_path):
     assert set(answer["inputs"]["table"]) == {"offers"}
     assert list(answer["prices"]["largest_change"]) == [1, 1]
     assert answer["money"].set_index("participant")["change"]["LSE"] == -24 * 80
+    for cost in (answer, bidtobill.diff(case.path, other.path, DAY, last=DAY)):
+        assert list(cost["load_cost"].iloc[0]) == ["Z1", 24 * 80 * 20, 24 * 80 * 21, 24 * 80]
     page = bidtobill.report(case.path, DAY).read_text()
     assert page.count("<svg") == 9 and "<script>" not in page
 

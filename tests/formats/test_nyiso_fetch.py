@@ -110,6 +110,20 @@ def test_from_an_empty_folder_to_a_score(site, case):
     assert errors["mae"].max() < 1.5
 
 
+@pytest.mark.slow
+def test_a_week_is_fetched_run_and_scored_by_three_commands(site, tmp_path):
+    site.archive(*(f"2026-07-{n}" for n in range(12, 20)))
+    first, last = "2026-07-13", "2026-07-19"
+    for words in (
+        ("fetch", "nyiso", "ny", "--from", first, "--to", last, "--source", site.url),
+        ("run", "ny", "--day", first, "--to", last, "--through", "day-ahead"),
+        ("score", "ny", "--from", first, "--to", last),
+    ):
+        assert (done := cli(*words, cwd=tmp_path)).returncode == 0, done.stderr
+    assert "STATEWIDE" in done.stdout
+    assert bidtobill.score(tmp_path / "ny", first, last)["mae"].max() < 3
+
+
 def test_a_final_file_is_downloaded_once(site, tmp_path):
     site.files[PRICES] = zipped(
         {f"202607{n:02}damlbmp_zone.csv": day_ahead(f"2026-07-{n:02}") for n in range(1, 16)}

@@ -1,12 +1,11 @@
 """The replay's offers: fuel prices, the fleet, and what is inferred from earlier days."""
 
-from datetime import date
-
 import numpy as np
 import pandas as pd
 import pytest
+from bidtobill.formats.nyiso.margin import margin_bids
 from bidtobill.formats.nyiso.series import Series
-from bidtobill.formats.nyiso.supply_curve import STATE, inferred_curves
+from bidtobill.formats.nyiso.supply_curve import inferred_curves
 from pytest import approx
 
 import bidtobill
@@ -35,11 +34,24 @@ def offers(case, day):
 
 def test_the_curve_recovers_the_level_and_the_slope(tmp_path):
     case, _ = imported(tmp_path)
-    curve = inferred_curves(Series(case), [date(2026, 7, 15)], 0)[date(2026, 7, 15)]
+    curves = inferred_curves(Series(case), stamps(DAYS[2]).tz_convert("UTC"), 0)
+    assert curves.expected.iloc[[3, 12]].to_numpy() == approx(np.tile([[30], [45]], 11))
     # Load of 13,200 and 16,500 MW, less 6,400 MW as it ran and 1,000 MW of imports.
-    prices = curve.price(stamps(DAYS[2])[[3, 12]], [STATE], np.array([5800, 9100]))
-    assert prices.diagonal() == approx([30, 45])
-    assert curve.slope == approx(0.75 * np.log(45 / 30) / 3.3, rel=0.01)
+    assert list(curves.need_mw.iloc[[3, 12]]) == approx([5800, 9100])
+    assert curves.slope.iloc[0] == approx(0.75 * np.log(45 / 30) / 3.3, rel=0.01)
+
+
+def test_the_margin_is_what_a_stack_of_earlier_days_offers_missed(tmp_path):
+    case, _ = imported(tmp_path, levels=(30, 30, 500))
+    series, hours = Series(case), stamps(DAYS[1]).append(stamps(DAYS[2])).tz_convert("UTC")
+    # The first 13,000 MW cost $30 with their minimum, and $45 is reached at 16,000.
+    offer = {"uol_mw": 16_000, "min_gen_mw": 3000, "min_gen_cost": 190_000, "mode": "iso_flexible"}
+    offer |= {"mw_1": 13_000, "price_1": 20, "mw_2": 16_000, "price_2": 45, "market": "da"}
+    bids = margin_bids(
+        series, pd.DataFrame({"interval_start": hours, **offer}), series.load_bids(0)
+    )
+    # Net of imports, 12,200 MW were bid at night and 15,500 by day. The first day has none before it.
+    assert len(bids) == 24 and list(bids["mw"].iloc[[3, 12]]) == approx([800, 500])
 
 
 @pytest.mark.parametrize("grid", [False, pytest.param(True, marks=pytest.mark.slow)])
@@ -50,6 +62,13 @@ def test_a_days_offers_owe_nothing_to_its_own_prices_or_later_ones(tmp_path, gri
         for n, levels in enumerate([(30, 30, 30), (30, 500, 500), (60, 30, 30)])
     )
     assert usual.equals(own)
+    if grid:
+        limits = (
+            pd.read_parquet(tmp_path / f"{n}/case/interface_limits/nyiso-2026.parquet")
+            for n in (0, 1)
+        )
+        one, other = (rows[rows["interval_start"].isin(stamps(DAYS[1]))] for rows in limits)
+        assert len(one) and one.reset_index(drop=True).equals(other.reset_index(drop=True))
     thermal = usual["price_1"].between(15, 400)
     assert thermal.sum() > 40
     assert list(earlier["price_1"][thermal]) == approx(

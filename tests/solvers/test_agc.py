@@ -9,7 +9,7 @@ from pytest import approx
 from tests.solvers.test_real_time import (
     events,
 )
-from tests.support import DAY
+from tests.support import DAY, at
 
 
 def regulating(case, response_s="", **tables):
@@ -74,4 +74,5 @@ def test_st_9_the_ramp_down_after_a_stop_is_guaranteed(case):
     ).run()
     mwh = case.one("select sum(actual_mw) / 12 from rt_output where generator = 'B'")
     paid = case.one("select sum(amount) from ledger where participant = 'OB'")
-    assert mwh > 40 and paid >= 60 * mwh - 0.1
+    assert case.one(f"select actual_mw from rt_output where generator = 'B' and {at(1)}") > 15
+    assert paid >= 60 * mwh - 0.1

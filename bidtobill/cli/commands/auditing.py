@@ -137,10 +137,15 @@ def diff(
         list[int] | None, typer.Option(metavar="N", help="Or as invoices billed them.")
     ] = None,
     form: AnswerFormat = "table",
+    to: Annotated[
+        str | None,
+        typer.Option(metavar="YYYY-MM-DD", help="Only load's cost, through this day."),
+    ] = None,
 ) -> None:
     """Compare two cases or versions of a day: inputs, then prices, commitments and money."""
     show_answer(
-        bidtobill.diff(case_a, case_b, day, version=version, as_of=as_of, invoice=invoice), form
+        bidtobill.diff(case_a, case_b, day, version=version, as_of=as_of, invoice=invoice, last=to),
+        form,
     )
 
 
