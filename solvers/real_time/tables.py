@@ -106,7 +106,8 @@ def dispatch_tables(log: Log) -> Tables:
 
 
 def _relaxed(log: Log, kind: str, names: Any, amount: Floats, reason: str) -> pd.DataFrame:
-    row, point = np.nonzero(amount > results.REPORTED_MW)
+    # Under AGC a full store spills a little in each interval, and that adds up.
+    row, point = np.nonzero(amount > (NEGLIGIBLE_MW if kind == "storage" else results.REPORTED_MW))
     found = {"interval_start": log.times.starts[point], "name": names[row]}
     mw = results.megawatts(amount[row, point])
     return pd.DataFrame(found).assign(stage="rtd", kind=kind, mw=mw, reason=reason)
