@@ -25,7 +25,10 @@ def difference(a: StoredDay, b: StoredDay) -> Tables:
     else:
         said.append("No price differs.")
     said.append(f"{units['generator'].nunique()} generator(s) run differently.")
-    said.append(f"{len(money)} participant(s) pay or are paid a different amount.")
+    if "ledger" in a.stored and "ledger" in b.stored:
+        said.append(f"{len(money)} participant(s) pay or are paid a different amount.")
+    else:
+        said.append("The day is not settled in both, so their bills cannot be compared.")
     cost = load_cost([(a, b)])
     said += list(cost["summary"]["sentence"])
     found = {"inputs": inputs, "prices": prices, "commitments": units, "money": money}

@@ -38,9 +38,10 @@ with departures as (
             and not exceeds(sold_mw + awards_mw, uol_mw)
             and if(sold_mw > 0, not exceeds(sold_mw, able_mw), exceeds(able_mw, 0))
             and generator not in (select generator from input_generators where daily_energy_mwh is not null)
-            and not (tariff('bids.dearer_reoffers') and exceeds(sold_mw, kept_mw)
+            and not bool_or(tariff('bids.dearer_reoffers') and exceeds(sold_mw, kept_mw)
                 and cost(rt_offer, sold_mw) - cost(rt_offer, kept_mw)
-                    > cost(da_offer, sold_mw) - cost(da_offer, kept_mw) + 0.005 * (sold_mw - kept_mw))
+                    > cost(da_offer, sold_mw) - cost(da_offer, kept_mw) + 0.005 * (sold_mw - kept_mw)
+            ) over (partition by generator)
             and not raised_least and not is_backed_down as cut_by_the_iso
     from departures
 )

@@ -28,6 +28,8 @@ _POCKETS = {
     "INFERRED CITY": ("J", "J"),
     "INFERRED ISLAND": ("K", "K"),
 }
+# These import. To be cheaper they would need a floor on that, which a what-if could not lift.
+_NEVER_CHEAPER = ("INFERRED EAST", "INFERRED CITY", "INFERRED ISLAND")
 _LETTER_OF = {zone: letter for letter, zone in ZONE_OF_LETTER.items()}
 _LEAST_CONGESTION = 0.25
 _LEAST_PRICE = 0.5
@@ -126,7 +128,8 @@ def _bus_prices(
     prices, added = delivered * (wanted / factor)[:, None], {}
     for name, (zones, area) in _POCKETS.items():
         apart = np.subtract(*in_area(area, prices))
-        added[name] = apart * (np.abs(apart) >= _LEAST_CONGESTION)
+        size = apart if name in _NEVER_CHEAPER else np.abs(apart)
+        added[name] = apart * (size >= _LEAST_CONGESTION)
         prices += np.outer(added[name], grid.within(zones))
     return prices.clip(_LEAST_PRICE), pd.DataFrame(added, expected.index)
 

@@ -82,7 +82,10 @@ def _kept_mw(book: Book) -> Floats:
 
 
 def _offers_the_cut_dearer(book: Book) -> Flags:
-    """BP-7: where the tariff lets it, it asks more for the MW that it no longer gives."""
+    """BP-7: where the tariff lets it, it asks more for MW that it no longer gives.
+
+    That counts for the whole day, or the ramps into and out of such an hour would be assured.
+    """
     sold_mw, kept_mw = book.awarded("energy_mw"), _kept_mw(book)
     if not book.inputs.tariff["bids.dearer_reoffers"]:
         return np.zeros(sold_mw.shape, dtype=bool)
@@ -90,7 +93,8 @@ def _offers_the_cut_dearer(book: Book) -> Flags:
         offers.running_cost(sold_mw) - offers.running_cost(kept_mw)
         for offers in (book.offers("rt"), _sold(book))
     )
-    return (kept_mw < sold_mw - SAME_MW) & (now - then > _HALF_CENT * (sold_mw - kept_mw))
+    is_dearer = (kept_mw < sold_mw - SAME_MW) & (now - then > _HALF_CENT * (sold_mw - kept_mw))
+    return is_dearer.any(axis=1, keepdims=True)
 
 
 def _energy_lost(book: Book) -> Floats:

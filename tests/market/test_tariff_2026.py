@@ -221,3 +221,18 @@ def test_st_16_each_week_has_its_invoice(case):
     (weekly,) = (duty for duty in duties(Case(case.path)) if duty.name == "bill_last_week")
     assert weekly.cron == "30 6 * * 6"
     assert weekly.decide(Case(case.path), date(2026, 7, 18)).partition_key == "2026-07-01"
+
+
+def test_st_10_the_ramps_around_a_dearer_hour_are_not_assured(case):
+    """BP-7, ST-10"""
+    case.write(
+        TODAY,
+        generators="generator,participant,bus,ramp_mw_per_min\nA,A,B1,1\nB,B,B1,",
+        offers=f"""
+            generator,uol_mw,mw_1,price_1,market,interval_start
+            A,100,100,20,,
+            B,100,100,50,,
+            A,100,100,500,rt,{DAY} 12:00
+        """,
+    ).run()
+    assert case.mw("rt", 13)["A"] < 80 and case.paid("damap") == {}
