@@ -64,15 +64,19 @@ with runs as (
     select generator, at_s, started, startup_cost, committed, running, on_line,
         sum(started::int) over (partition by generator order by at_s) as run
     from conduct
-    where generator in (select generator from units where started and not committed)
-), restarts as (
-    select generator, second_of(interval_start) as at_s
+    where generator in (select generator from units where started)
+), changes as (
+    select generator, second_of(interval_start) as at_s, lag(reason) over in_order as last_reason,
+        lag(second_of(interval_start)) over in_order as last_s
     from rt_commitments
-    qualify lag(reason) over (partition by generator order by interval_start) = 'outage'
+    window in_order as (partition by generator order by interval_start)
 ), starts as (
-    from runs
-    anti join restarts using (generator, at_s)
-    qualify bool_or(running and on_line) over (partition by generator, run) and started and not committed
+    from (from runs qualify bool_or(running and on_line) over (partition by generator, run) and started)
+    left join changes using (generator, at_s)
+    where last_reason is distinct from 'outage' and (not committed or last_reason = 'over_generation' and not exists (
+        from schedules due
+        where due.market = 'da' and due.kind = 'generator' and due.resource = changes.generator and due.started
+            and due.at_s between changes.last_s and changes.at_s))
 ), avoided as (
     select generator, count(*) as starts_avoided
     from schedules

@@ -36,7 +36,7 @@ select fleet.*, periods.* exclude (market),
     output_mw <> sold_mw or instruction_mw <> sold_mw or base_point_mw <> sold_mw or ramped_mw <> sold_mw
         or on_line <> da.committed or if(da.committed, not exceeds(coalesce(offer.uol_mw, 0), 0), sold_mw <> 0)
         or rt.regulation_mw <> da.regulation_mw or rt.spin_mw <> da.spin_mw
-        or rt.nonsync_mw <> da.nonsync_mw or rt.thirty_mw <> da.thirty_mw as departs
+        or rt.nonsync_mw <> da.nonsync_mw or rt.thirty_mw <> da.thirty_mw or rt.started as departs
 from rt_output
 join fleet using (generator)
 join periods on periods.market = 'rt' and periods.at_s = second_of(rt_output.interval_start)

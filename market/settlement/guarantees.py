@@ -10,7 +10,12 @@ from bidtobill.market.settlement.margins import (
     is_running,
     stores_energy,
 )
-from bidtobill.market.settlement.own_doing import SAME_MW, OwnDoing, follows_an_outage
+from bidtobill.market.settlement.own_doing import (
+    SAME_MW,
+    OwnDoing,
+    follows_an_outage,
+    follows_the_isos_stop,
+)
 from bidtobill.market.timed import in_force
 
 _LARGE_PICKUPS = ("large_reserve_pickup", "max_gen_pickup")
@@ -120,12 +125,13 @@ def _loss_by_own_choice(book: Book) -> Floats:
 
 
 def _extra_start_cost(book: Book) -> Floats:
-    """Starts outside the day-ahead commitment, less one for each day-ahead start spared."""
+    """Starts that the day-ahead schedule did not have, less one for each of its own spared."""
     is_on, was_on = book.generators("rt", "committed") > 0, book.awarded("committed") > 0
     started = book.generators("rt", "started") > 0
     due = (book.awarded("started") > 0) & (np.diff(book.hour_of_interval, prepend=-1) > 0)
     spared = (due & is_on & ~started).sum(axis=1, keepdims=True)
-    own = started & ~was_on & ~follows_an_outage(book) & _ever_in_run(is_on, is_running(book))
+    own = started & (~was_on | follows_the_isos_stop(book, due))
+    own &= ~follows_an_outage(book) & _ever_in_run(is_on, is_running(book))
     paid = own & (own.cumsum(axis=1) <= own.sum(axis=1, keepdims=True) - spared)
     return book.generators("rt", "startup_cost") * paid
 

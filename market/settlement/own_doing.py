@@ -50,6 +50,14 @@ def follows_an_outage(book: Book) -> Flags:
     return before(_last_reasons(book) == "outage", np.zeros(len(book.fleet), dtype=bool))
 
 
+def follows_the_isos_stop(book: Book, is_due: Flags) -> Flags:
+    """Until this interval it stood stopped for over-generation, and no start `is_due` since."""
+    is_stopped, never = _last_reasons(book) == "over_generation", np.zeros(len(is_due), dtype=bool)
+    due, stops = is_due.cumsum(axis=1), is_stopped & ~before(is_stopped, never)
+    due_before = np.maximum.accumulate(np.where(stops, due - is_due, -1), axis=1)
+    return before(is_stopped, never) & (due == due_before)
+
+
 def _keeps_itself_off(book: Book) -> Flags:
     """Off line since an outage, or in a day-ahead commitment that the ISO did not end."""
     reasons = _last_reasons(book)

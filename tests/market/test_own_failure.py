@@ -108,3 +108,21 @@ def test_st_2_uninstructed_output_pays_a_negative_price(case):
     ).run()
     assert case.paid("rt_energy") == {"OB": 40 * -30}
     assert case.paid("rt_bpcg") == {}
+
+
+def test_st_9_a_restart_after_the_isos_own_stop_is_paid(case):
+    """ST-9, RT-10"""
+    # Load falls under the two minimums for two hours, so the ISO stops B and starts it again.
+    load = [f"LSE,Z1,50,2026-07-15 {hour}:00" for hour in (10, 11)]
+    case.write(
+        generators="generator,participant,bus,min_down_h\nA,OA,B1,1\nB,OB,B1,2",
+        offers="""
+            generator,uol_mw,min_gen_mw,min_gen_cost,startup_cost,mw_1,price_1
+            A,100,40,800,0,100,20
+            B,100,40,1200,700,100,30
+        """,
+        load_bids="bid,participant,zone,kind,mw\nL1,LSE,Z1,fixed,150",
+        actual_load="\n".join(["participant,zone,mw,interval_start", "LSE,Z1,150,", *load]),
+    ).run()
+    assert case.column("select reason from rt_commitments") == ["over_generation", "day_ahead"]
+    assert case.paid("rt_bpcg") == {"OB": 700}
