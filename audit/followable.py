@@ -51,7 +51,7 @@ def limits(units: StoredUnits) -> list[str]:
 def ramps(units: StoredUnits) -> list[str]:
     """A unit may fall to a lower limit at once. Day-ahead, starts and stops are judged apart."""
     results, mw, earlier = units.results, units.mw, units.earlier_mw
-    spare_mw = _reported_ramp_mw(units)
+    spare_mw = reported_mw = _reported_ramp_mw(units)
     minutes: Floats = np.broadcast_to(results.minutes, mw.shape)
     if units.is_real_time:
         spare_mw = spare_mw + _moved_by_its_meter_mw(units)
@@ -71,7 +71,7 @@ def ramps(units: StoredUnits) -> list[str]:
             (mw < origin) & np.isfinite(down_mw), origin - mw > down_mw + TOLERANCE_MW, too_fast
         )
     has_limit = units.offer.present | units.is_out
-    falls_with_limit = has_limit & (mw < earlier) & (mw >= units.upper - TOLERANCE_MW)
+    falls_with_limit = has_limit & (mw < earlier) & (mw >= units.upper - reported_mw - TOLERANCE_MW)
     wrong = applies & too_fast & ~falls_with_limit & ~units.is_block
     return results.said(
         wrong, units.names, "it moves from {} to {} MW, faster than it can", earlier, mw

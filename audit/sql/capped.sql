@@ -17,7 +17,11 @@ with guarantees as (
     from (select *, least(output_mw, instruction_mw) as given_mw from units) units
     left join offers on offers.rowid = offer_id
     where units.generator in (select generator from guarantees where charge = 'rt_bpcg')
-        and if(committed, given_mw > sold_mw, on_line or base_point_mw > 0)
+        and if(committed, given_mw > sold_mw, on_line or greatest(base_point_mw, ramped_mw) > 0)
+    union all
+    select 'rt_bpcg', generator, startup_cost
+    from units
+    where committed and generator in (select generator from rt_commitments where reason = 'over_generation')
     union all
     select 'rt_bpcg', units.generator,
         hours * positive(held_mw - award_mw) * positive(bid_for(offers, product) - least(price, 0))

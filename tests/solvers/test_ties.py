@@ -2,6 +2,8 @@
 
 from pytest import approx
 
+from tests.support import DAY, fixed_load
+
 UNITS = "generator,participant,bus\nA,OA,B1\nB,OB,B1"
 
 
@@ -34,3 +36,14 @@ def test_da_20_shares_that_a_line_bars_are_the_same_in_both_markets(case):
     ).run()
     assert case.mw()["C"] == approx(10) and min(case.mw()[name] for name in "AB") == approx(30)
     assert case.paid("rt_energy") == {} and len(set(case.series("A", "rt"))) == 1
+
+
+def test_da_20_a_unit_that_falls_with_its_derate_also_gives_way(case):
+    # In the last hour A's limit is 20 MW, and the two minimums are twice the load.
+    case.write(
+        generators="generator,participant,bus,ramp_mw_per_min,min_run_h\nA,OA,B1,0.5,24\nB,OB,B1,,24",
+        offers="generator,mode,uol_mw,self_mw,mw_1,price_1\nA,self_flexible,100,20,100,10\nB,self_flexible,100,20,100,30",
+        generator_outages=f"generator,limit_mw,interval_start\nA,20,{DAY} 23:00",
+        load_bids=fixed_load([110] * 23 + [20]),
+    ).clear()
+    assert case.series("A")[-2:] == approx([90, 10])
