@@ -3,33 +3,19 @@
 import numpy as np
 import pandas as pd
 
+from tests.laws.features import Features
 from tests.laws.market import Market
 
 BUSES = ["B1", "B2", "B3", "B4"]
 ZONES = ["WEST", "WEST", "N.Y.C.", "N.Y.C."]
 LINES = ["L12", "L23", "L34", "L41", "L13"]
-ACTIONS = [
-    "reserve_pickup",
-    "large_reserve_pickup",
-    "max_gen_pickup",
-    "asap",
-    "asap_commit",
-    "resequence",
-    "sre",
-]
-SERVICE_EVENTS = [
-    "steady_state_failure",
-    "contingency_failure",
-    "reactive_test_passed",
-    "black_start_test_failed",
-]
 
 
 def random_market(seed):
     return Builder(seed).market()
 
 
-class Builder:
+class Builder(Features):
     def __init__(self, seed):
         self.random, self.has_bid_post = np.random.default_rng(seed), seed % 3 == 0
         first = pd.Timestamp(
@@ -237,199 +223,3 @@ class Builder:
         if self.maybe():
             start = self.moment()
             self.add("events", [start], kind="trip", name="S", until=start + pd.Timedelta(hours=3))
-
-    def transactions(self):
-        self.add("hubs", hub="HUB", zone="WEST")
-        self.add("proxies", proxy="P", bus="B1", non_competitive=self.maybe())
-        self.add("proxies", proxy="Q", bus="B4")
-        limits = {"import_limit_mw": self.pick(25, None), "ramp_mw": self.pick(10, None)}
-        self.add("interchange_limits", proxy=self.pick("P", None), **limits)
-        paths = [
-            ("P", None),
-            (None, "Q"),
-            ("P", "Q"),
-            ("G0", "N.Y.C."),
-            ("P", "N.Y.C."),
-            ("G1", "Q"),
-            ("G1", "HUB"),
-            ("G0", "B3"),
-        ]
-        for n, (source, sink) in enumerate(paths):
-            if self.maybe(0.5):
-                terms = {"mw": self.pick(10, 30), "price": self.pick(None, 18, 40)}
-                terms |= {"firm": self.maybe(0.7), "min_run_h": self.pick(1, 1, 1, 3)}
-                self.add(
-                    "transactions",
-                    transaction=f"T{n}",
-                    participant="X",
-                    source=source,
-                    sink=sink,
-                    **terms,
-                )
-                if self.maybe(0.2):
-                    ends = {
-                        "transaction": f"T{n}",
-                        "participant": "X",
-                        "source": source,
-                        "sink": sink,
-                    }
-                    self.add(
-                        "transactions", self.some_hours(), market="rt", **ends, **terms | {"mw": 15}
-                    )
-        if self.maybe():
-            self.add(
-                "transactions",
-                transaction="ASKED",
-                participant="Y",
-                source="G2",
-                sink="HUB",
-                mw=5,
-                confirmed=False,
-            )
-            self.add("confirmations", confirms="ASKED", participant=self.pick("G2", "G3"))
-        if self.maybe():
-            self.add("participants", participant="X", services_tariff=False)
-        if self.maybe(0.15):
-            self.add("prohibited_paths", source="P", sink="Q")
-        self.add("actual_load", participant="X", zone="N.Y.C.", mw=self.pick(5, 25))
-        self.add("tie_meter", self.some_hours(), proxy="P", mw=12)
-        if self.maybe() and (
-            names := [row["transaction"] for row in self.tables.get("transactions", ())]
-        ):
-            start = self.moment()
-            self.add(
-                "events",
-                [start],
-                kind="curtail",
-                name=self.pick(*names),
-                mw=4,
-                until=start + pd.Timedelta(minutes=70),
-            )
-
-    def reliability(self):
-        self.add("reliability_requests", self.some_hours(), generator="G1", zone="N.Y.C.")
-        self.add("local_rules", rule="R", zone="N.Y.C.", min_units=1, in_pass_1=self.maybe(0.5))
-        self.add("local_rule_units", rule="R", generator="G2")
-        if self.maybe():
-            self.add("notice_curves", generator="G3", off_h=8, notice_h=self.pick(2, 16))
-            self.add("capacity_outlook", name="FORCED", unavailable_mw=50)
-
-    def events(self):
-        subjects = [
-            (kind, self.some_unit()) for kind in ("trip", "derate", "no_reserve", "no_regulation")
-        ]
-        subjects += [
-            ("line_outage", "L23"),
-            ("demand_response", "N.Y.C."),
-            (self.pick(*ACTIONS), None),
-        ]
-        if any(row["branch"] == "L12" for row in self.tables.get("branch_outages", ())):
-            # Both at once would island B2, which is bad input.
-            subjects.remove(("line_outage", "L23"))
-        for kind, name in subjects:
-            if self.maybe(0.5):
-                start, mw = self.moment(), 15 if kind in ("derate", "demand_response") else None
-                self.add(
-                    "events",
-                    [start],
-                    kind=kind,
-                    name=name,
-                    mw=mw,
-                    until=start + pd.Timedelta(minutes=self.pick(20, 150)),
-                )
-
-    def real_time_offers(self):
-        for name in sorted({self.some_unit() for _ in range(3)}):
-            offer = self.offers[name]
-            size, price = offer["uol_mw"], offer["price_1"]
-            change = self.pick(
-                {"price_1": price + 80, "price_2": price + 500},
-                {"price_2": price + 500},
-                {"price_1": price - 60, "min_gen_cost": 0},
-                {"min_gen_mw": 0.6 * size, "min_gen_cost": 0.6 * size * self.pick(price, 900)},
-                {"min_gen_mw": 0, "min_gen_cost": 0},
-                {"uol_mw": 0.65 * size},
-                {"regulation_price": 9, "startup_cost": 4000},
-                {"mode": "self_fixed", "self_mw": 0.9 * size},
-                {"mode": "self_flexible", "self_mw": 0.6 * size},
-                {"mode": "iso_flexible", "self_mw": None},
-            )
-            hours = self.some_hours()
-            submitted_at = self.pick(None, hours[0] - pd.Timedelta(minutes=self.pick(20, 80, 300)))
-            self.add(
-                "offers",
-                hours,
-                generator=name,
-                market="rt",
-                submitted_at=submitted_at,
-                **offer | change,
-            )
-
-    def bid_post(self):
-        """A bid that expires, one withdrawn before the second day closes, and a confirmed limit."""
-        first = self.hours[0]
-        bid = {"participant": "VIRTUAL", "zone": "WEST", "kind": "virtual_supply", "mw": 6}
-        span = {"valid_from": self.hours[5], "expires_at": self.hours[31]}
-        self.add("load_bids", bid="FOR A TIME", price=3.5, **bid, **span)
-        self.add("load_bids", bid="TAKEN BACK", price=4.5, **bid)
-        self.add(
-            "withdrawals",
-            bid_type="load_bids",
-            resource="TAKEN BACK",
-            participant="VIRTUAL",
-            submitted_at=first,
-        )
-        limits = {"max_mw": 10 * self.offers["G0"]["uol_mw"], "confirmed_at": first}
-        self.add("registrations", generator="G0", **limits)
-
-    def limited_and_emergency_energy(self):
-        if self.maybe(0.25):
-            unit = self.pick(*self.tables["generators"][: len(self.offers)])
-            unit["daily_energy_mwh"] = self.offers[unit["generator"]]["uol_mw"] * self.pick(3, 10)
-        if "proxies" in self.tables and self.maybe(0.5):
-            self.add("emergency_supply", proxy="Q", mw=self.pick(10, 80), price=900)
-            self.add("emergency_supply", self.some_hours(), proxy="P", mw=20, price=300)
-
-    def meters(self):
-        name = self.some_unit()
-        mw = self.offers[name]["uol_mw"] * self.pick(0, 0.3, 0.9)
-        self.add(
-            "actual_output",
-            self.some_hours(),
-            generator=name,
-            mw=mw,
-            performance_index=self.pick(None, 0.6),
-        )
-        self.add("revenue_meter", self.some_hours(), resource=self.some_unit(), mw=self.pick(0, 35))
-        self.add("revenue_meter", [self.moment()], resource="N.Y.C.", participant="LSE", mw=100)
-        self.add("weather", self.hours[:1], station="N.Y.C.", high_f=80, low_f=60)
-
-    def congestion_contracts(self):
-        self.add("tccs", tcc="C1", participant="HOLDER", source="B1", sink="N.Y.C.", mw=20)
-        self.add(
-            "tccs", [self.moment()], tcc="C2", participant="LSE", source="G1", sink="WEST", mw=9
-        )
-        for owner in ("TO_1", "TO_2")[: self.pick(0, 2)]:
-            self.add("transmission_owners", participant=owner, share=self.pick(1, 2))
-
-    def services(self):
-        self.add("self_supply", generator=self.some_unit(), participant="TOWN")
-        self.add("voltage_dispatch", self.some_hours(), generator=self.some_unit(), original_mw=60)
-        self.add("voltage_support", generator="G0", mvar=12, installed_capacity=self.maybe(0.5))
-        self.add("black_start", generator="G0", annual_cost=36500, zone=self.pick(None, "N.Y.C."))
-        self.add("iso_costs", month=self.days[0][:7], amount=3100)
-        for kind in SERVICE_EVENTS:
-            self.add("service_events", [self.moment()] * self.maybe(0.5), generator="G0", kind=kind)
-        if self.maybe():
-            self.add("voltage_support_rates", year=2026, projected_payments=50000, forecast_mwh=1e6)
-
-    def mitigation(self):
-        self.add("constrained_areas", zone="N.Y.C.", conduct_price=self.pick(5, 50))
-        self.add(
-            "reference_levels",
-            self.some_hours(),
-            generator=self.some_unit(),
-            energy_price=10,
-            min_gen_cost=200,
-            startup_cost=50,
-        )
