@@ -21,19 +21,25 @@ class OverTime:
 
     STATIC: ClassVar[tuple[str, ...]] = ()
 
+    @classmethod
+    @cache
+    def _timed(cls) -> tuple[str, ...]:
+        record: Any = cls
+        return tuple(field.name for field in fields(record) if field.name not in cls.STATIC)
+
     def at(self, columns: Ints) -> Self:
         """The same record at the given positions on its time axis."""
         own = vars(self)
         return type(self)(
             **{name: own[name] for name in self.STATIC},
-            **{name: own[name].take(columns, -1) for name in _timed(type(self))},
+            **{name: own[name].take(columns, -1) for name in self._timed()},
         )
 
     @classmethod
     def end_to_end(cls, parts: Sequence[Self]) -> Self:
         """Records joined along their time axis."""
         record: Any = parts[0]
-        timed = _timed(cls)
+        timed = cls._timed()
         whole = {name: np.concatenate([getattr(p, name) for p in parts], -1) for name in timed}
         return replace(record, **whole)
 
@@ -41,16 +47,11 @@ class OverTime:
         """This record where `keep[row, time]` holds, and `other` elsewhere."""
         record: Any = self
         mixed = {}
-        for name in _timed(type(self)):
+        for name in self._timed():
             mine = getattr(self, name)
             mask = keep if mine.ndim == 2 else keep[:, None, :]
             mixed[name] = np.where(mask, mine, getattr(other, name))
         return replace(record, **mixed)
-
-
-@cache
-def _timed(record: Any) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(record) if field.name not in record.STATIC)
 
 
 def before(values: NDArray[Any], first: NDArray[Any] | None = None) -> NDArray[Any]:

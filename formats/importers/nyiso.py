@@ -187,7 +187,7 @@ def _write_config(
     runnable = days.get("offers") or days["actual_load"]
     months = {path.stem for path in published.root.glob("*/*.parquet")} - {UNDATED[:6]}
     first_file = min(months, default="200001")
-    config = {
+    config: dict[str, object] = {
         "name": "New York on a reduced grid" if has_grid else "New York, statewide",
         "timezone": TIMEZONE,
         "tariff": "nyiso-2017",

@@ -94,7 +94,7 @@ def _offers_the_cut_dearer(book: Book) -> Flags:
         for offers in (book.offers("rt"), _sold(book))
     )
     is_dearer = (kept_mw < sold_mw - SAME_MW) & (now - then > _HALF_CENT * (sold_mw - kept_mw))
-    return is_dearer.any(axis=1, keepdims=True)
+    return is_dearer.sum(axis=1, keepdims=True) > 0
 
 
 def _energy_lost(book: Book) -> Floats:

@@ -1,6 +1,7 @@
 """DA-20: equal offers at the margin share pro rata."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
@@ -19,9 +20,8 @@ _SELLS, _BUYS, _YIELDS = range(3)
 def share_ties(model: Model, lbmp: Floats, points: int, resolve: Callable[[], None]) -> None:
     """Move marginal offers of one price towards equal shares, as far as that costs nothing."""
     program, problem = model.program, model.problem
-    index, is_marginal, side, owner = map(
-        np.concatenate, zip(_offers(model, lbmp, points), _minimums(model, points), strict=True)
-    )
+    parts: Any = zip(_offers(model, lbmp, points), _minimums(model, points), strict=True)
+    index, is_marginal, side, owner = map(np.concatenate, parts)
     row, point = np.nonzero(is_marginal & (program.upper[index] > program.lower[index]))
     if len(row) < 2:
         return
