@@ -23,7 +23,7 @@ for _module in iter_modules(commands.__path__):
 def main() -> None:
     # The matrices are small or sparse, so more threads only spin. Collecting rarely saves a tenth.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(300_000)
+    gc.set_threshold(100_000)
     # The last collection would take most of a second, to free what exiting frees anyway.
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, TextIOWrapper):

@@ -8,6 +8,7 @@ import typer
 
 import bidtobill
 from bidtobill.cli.app import CaseFolder, DayOption, ReasonOption, ToOption, app
+from bidtobill.cli.loading import load_market
 from bidtobill.cli.output import notice, show_frame
 from bidtobill.cli.summary import show_summary
 from bidtobill.verbs.arguments import as_span
@@ -35,6 +36,7 @@ def run(
 ) -> None:
     """Run market days in order, from bids to the ledger."""
     overrides = dict(_setting(text) for text in settings or [])
+    load_market()
     days = bidtobill.run(
         case,
         day,
