@@ -26,7 +26,9 @@ def limits(units: StoredUnits) -> list[str]:
         least = np.where(
             units.is_self & (mw < units.earlier_mw), np.minimum(units.least, mw), units.least
         )
-        least = np.where(units.is_block, units.least, least)
+        above_normal_mw = results.relaxed("emergency_limit", names)
+        block_mw = np.where(above_normal_mw > 0, mw - above_normal_mw, units.least)
+        least = np.where(units.is_block, block_mw, least)
     else:
         least = units.least
     least = least - results.relaxed("low_limit", names)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import Flags, Floats, Ints
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
 from bidtobill.market.offers import Offers
 from bidtobill.market.reserves import Requirements
 from bidtobill.market.timed import InForce
@@ -196,7 +196,10 @@ class Log:
         offers = self.as_known(lambda day: day.offers)
         if self.mitigated.any():
             offers = offers.where(~self.mitigated, self.as_known(lambda day: day.mitigated_offers))
-        return offers.at_emergency_limits(self.stacked(lambda e: e.is_emergency) & offers.flexible)
+        # A start or a stop can hold a block unit to its normal block.
+        is_held = self.dispatch.energy_mw <= offers.uol_mw + NEGLIGIBLE_MW
+        is_raised = offers.flexible & ~(self.day.fleet.fixed_block[:, None] & is_held)
+        return offers.at_emergency_limits(self.stacked(lambda e: e.is_emergency) & is_raised)
 
     @cached_property
     def dispatch(self) -> Dispatch:

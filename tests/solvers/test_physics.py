@@ -129,3 +129,14 @@ def test_da_2_a_dispatch_is_not_left_at_the_edge_of_a_range_that_it_would_gain_b
         load_bids=fixed_load([0, *[100] * 23]),
     ).clear(mip_gap=1)
     assert case.series("A") == approx([0, 30, 60, *[100] * 21])
+
+
+def test_da_17_a_block_unit_keeps_its_normal_block_while_its_start_limits_it(case):
+    """DA-17"""
+    case.write(
+        generators="generator,participant,bus,fixed_block,startup_min,startup_limit_mw\n"
+        "A,OA,B1,,,\nB,OB,B1,yes,10,20",
+        offers="generator,uol_mw,emergency_uol_mw,mw_1,price_1\nA,100,,100,20\nB,40,50,40,60",
+        actual_load=hourly("participant,zone,mw", "LSE,Z1,{}", [80, 160, 160]),
+    ).clear().until(f"{DAY} 03:00")
+    assert sorted(set(case.series("B", "rt"))) == [0, 40, 50]
