@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, cached_property
 from pathlib import Path
@@ -18,7 +18,7 @@ from bidtobill.formats.lake.store import Block, Lake, Stored
 from bidtobill.market.clock import MarketDay
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.inputs import Inputs
-from bidtobill.market.schema import CaseTable, Tables, stacked
+from bidtobill.market.schema import CaseTable, Tables, integer, stacked, text
 from bidtobill.market.tables import CASE_TABLES
 from bidtobill.market.tariff import Tariff
 
@@ -168,7 +168,8 @@ def without_places(tables: Tables) -> Tables:
 
 @cache
 def _empty(name: str) -> pd.DataFrame:
-    return CASE_TABLES[name].conform().assign(**{FILE: "", ROW: 0})
+    table = CASE_TABLES[name]
+    return replace(table, columns=(*table.columns, text(FILE, ""), integer(ROW, ""))).conform()
 
 
 def _within(rows: pd.DataFrame, window: Window | None) -> pd.DataFrame:
