@@ -105,7 +105,9 @@ def daily_energy(model: Model) -> Update | None:
         unsold.bound(upper=limits.unsold_mwh)
         total.bound(-np.inf)
         over.bound()
-        over.charge(model.tariff["penalties.storage"])
+        # Passing the limit must not pay as a head start on the ramp into tomorrow's points.
+        tomorrow_h = (np.isinf(limits.most_mwh) @ hours)[:, None]
+        over.charge(model.tariff["penalties.storage"] * (1 + tomorrow_h / hours).clip(max=100))
         borrowed.bound()
         # A MWh that is borrowed at the first point is still owed at each of the others.
         borrowed.charge(model.tariff["penalties.sold_energy"] / model.points)

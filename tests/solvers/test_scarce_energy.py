@@ -64,3 +64,13 @@ def test_rt_14_exports_are_cut_before_emergency_energy_is_bought(case):
     ).clear().until(f"{DAY} 01:00")
     last = "select resource, energy_mw from rt_schedules where minute(interval_start) = 55"
     assert case.by_key(last) == approx({"A": 70, "P": 10, "Z1": -80})
+
+
+def test_da_22_a_spent_unit_does_not_ramp_up_for_a_shortage_past_midnight(case):
+    """DA-22, RT-13"""
+    case.write(
+        generators="generator,participant,bus,daily_energy_mwh,ramp_mw_per_min\nA,A,B1,,\nH,H,B1,0,0.5",
+        offers="generator,uol_mw,mw_1,price_1\nA,100,100,20\nH,50,50,5",
+        actual_load=hourly("participant,zone,mw", "LSE,Z1,{}", [80] * 23 + [140]),
+    ).run(through="real-time")
+    assert given_mwh(case) == approx(0, abs=1e-3)
