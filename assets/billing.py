@@ -29,7 +29,9 @@ from bidtobill.market.errors import BadInput, RunFailed
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.settlement.lines import Lines
-from bidtobill.market.settlement.monthly import Month, poor_performers, settle_month
+from bidtobill.market.settlement.month import Month
+from bidtobill.market.settlement.monthly import settle_month
+from bidtobill.market.settlement.performance import poor_performers
 from bidtobill.market.tables import LAKE_TABLES
 
 MAKES = ("invoices", "invoice_lines", "poor_performers", "invoice_inputs", "invoice_lineage")
@@ -91,7 +93,9 @@ def _issue(case: Case, month: str, last_day: date) -> int:
         invoices = pd.DataFrame(totals.items(), columns=["participant", "amount"])
         made = {
             "invoice_lines": lines,
-            "poor_performers": poor_performers(period),
+            "poor_performers": poor_performers(
+                period, stacked([own.ledger["reserve_pickups"] for own in days.values()])
+            ),
             "invoice_inputs": inputs_table(period.tables),
             "invoices": invoices.assign(status="preliminary" if missing else "final"),
         }

@@ -37,6 +37,7 @@ def monthly_inputs(case: Case, days: Sequence[tuple[Stored, Inputs]]) -> Tables:
         _say_if_edited(case, held[-1], tables)
     units = stacked([inputs["generators"] for _, inputs in days])
     units = units.drop_duplicates("generator", keep="last")
+    tables["participants"] = days[-1][1]["participants"]
     return {
         name: rows[rows["generator"].isin(units["generator"])] if "generator" in rows else rows
         for name, rows in {**tables, "generators": units}.items()

@@ -87,6 +87,8 @@ RT_DISPATCH = Asset(
         "rt_state",
         "rt_agc",
         "rt_control_errors",
+        "rt_control_performance",
+        "rt_disturbances",
         "bid_validation",
         "bid_status",
         "solves",

@@ -25,6 +25,8 @@ RESULTS = (
     "long_lead_starts",
     "load_forecast",
     "input_emergency_supply",
+    "input_events",
+    "rt_opening_state",
 )
 
 
@@ -92,7 +94,7 @@ LEDGER = Asset(
     "ledger",
     "Every charge and payment of the day, in double entry (ST-1 to ST-14).",
     _settle,
-    makes=("ledger", "daily_usage", "inadvertent_interchange"),
+    makes=("ledger", "daily_usage", "inadvertent_interchange", "reserve_pickups"),
     reads=(
         "meter_inputs",
         "load_forecast",

@@ -27,6 +27,7 @@ SUBJECTS = (
     "emergency",
     "imbalance",
     "reductions",
+    "demand_response",
     "tccs",
     "services",
     "adjustment",

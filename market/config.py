@@ -48,6 +48,9 @@ class Settings(Strict):
         "for weather. Without it, weather counts until bids close.",
     )
     agc: bool = Field(default=False, description="Simulate AGC's 6-second loop in real time.")
+    agc_ranked: bool = Field(
+        default=False, description="AGC moves the fastest units first, not all in proportion."
+    )
     seed: int = Field(default=0, ge=0, description="Seeds AGC's load noise and unit response.")
     final_postings: bool = Field(
         default=False,

@@ -68,14 +68,18 @@ class Requirements(OverTime):
     first_step_mw: Floats
 
     @classmethod
-    def of(cls, inputs: Inputs, starts: pd.DatetimeIndex, largest_mw: Floats) -> "Requirements":
-        """`largest_mw` is the largest unit at each time, for requirements derived from it."""
+    def of(
+        cls, inputs: Inputs, starts: pd.DatetimeIndex, uol_mw: Floats, unit_region: Names
+    ) -> "Requirements":
+        """`uol_mw` is by unit and time, for the requirements that follow the largest unit."""
         held = in_force(inputs["requirements"], ["region", "product"], starts)
         needed = dict(zip(held.keys, held.numbers("mw", 0), strict=True))
-        if inputs.tariff["reserves.from_largest_contingency"]:
-            for product in ("spin", "ten", "thirty"):
-                multiple = inputs.tariff[f"reserves.contingency_multiple.{product}"]
-                needed.setdefault((STATEWIDE, product), multiple * largest_mw)
+        for region, product in following_largest_unit(inputs.tariff):
+            # ASM Table 6.2-2: the East's 10-minute reserve is for the state's largest loss.
+            area = STATEWIDE if (region, product) == ("EAST", "ten") else region
+            largest_mw = uol_mw[within(unit_region, np.array([area]))[0]].max(axis=0, initial=0)
+            multiple = inputs.tariff[f"reserves.contingency_multiple.{product}"]
+            needed.setdefault((region, product), multiple * largest_mw)
         keys = sorted(key for key, mw in needed.items() if mw.any())
         curves = [demand_curve(inputs.tariff, *key) for key in keys]
         steps = max((len(price) for _, price in curves), default=1)
@@ -112,6 +116,17 @@ class Requirements(OverTime):
         return shadow_price[counts].sum(axis=0)
 
 
+def following_largest_unit(tariff: Tariff) -> list[tuple[str, str]]:
+    """DA-14, DA-23: the requirements that the largest unit sets, unless the case lists them."""
+    regions = [STATEWIDE] * tariff["reserves.from_largest_contingency"]
+    regions += tariff["reserves.regions_from_largest_unit"]
+    if unknown := set(regions) - set(tariff["reserves.regions"]):
+        cause = f"overrides.reserves.regions_from_largest_unit: the tariff has no {min(unknown)}"
+        raise BadInput(Fault(cause, "case.toml"))
+    keys = [(region, product) for region in regions for product in ("spin", "ten", "thirty")]
+    return [key for key in keys if has_demand_curve(tariff, *key)]
+
+
 def has_demand_curve(tariff: Tariff, region: str, product: str) -> bool:
     return f"demand_curves.{region}.{product}.price" in tariff.values
 
@@ -130,5 +145,6 @@ def demand_curve(tariff: Tariff, region: str, product: str) -> tuple[Floats, Flo
 def regions_in_use(inputs: Inputs) -> list[str]:
     """NYCA, and every region that holds a zone or has a requirement."""
     used = {STATEWIDE, *zone_regions(inputs).values(), *inputs["requirements"]["region"]}
+    used |= set(inputs.tariff["reserves.regions_from_largest_unit"]) & set(REGIONS)
     around = {outer for region in used for outer in OUTWARD[region]}
     return [r for r in REGIONS if r in around and r in inputs.tariff["reserves.regions"]]

@@ -63,6 +63,12 @@ POSTINGS = {
         "close",
         "SELECT * EXCLUDE (snapshot, market) FROM input_pars WHERE snapshot = 'day_ahead'",
     ),
+    "branch_outage_schedule": Posting(
+        "Transmission outages, as requested and decided",
+        "close",
+        """SELECT market_day, outage, branch, begins_at, ends_at, status FROM input_outage_requests
+        WHERE snapshot = 'day_ahead' AND branch IS NOT NULL""",
+    ),
     "net_benefit_floor": Posting("Floor on demand reductions", "close", "FROM net_benefit_floor"),
     "da_prices": Posting("Day-ahead prices", "day-ahead", "FROM da_prices"),
     "da_reserve_prices": Posting("Day-ahead reserve prices", "day-ahead", "FROM da_reserve_prices"),
@@ -117,6 +123,15 @@ POSTINGS = {
         "Real-time constraints", "real-time", f"FROM rt_constraints WHERE {_BEGUN}"
     ),
     "rt_balance": Posting("Statewide load", "real-time", f"FROM rt_balance WHERE {_ENDED}"),
+    "frequency": Posting(
+        "Area control error and frequency",
+        "real-time",
+        'FROM rt_agc WHERE "at" <= (SELECT moment FROM asked)',
+    ),
+    "control_performance": Posting("CPS1 and CPS2", "settlement", "FROM rt_control_performance"),
+    "disturbances": Posting(
+        "Disturbances and their recovery", "settlement", "FROM rt_disturbances"
+    ),
     "guarantees": Posting(
         "Guarantees paid, in total",
         "settlement",
@@ -170,6 +185,14 @@ POSTINGS = {
         FROM rt_output JOIN {_OWNED} WHERE {_ENDED} GROUP BY ALL""",
         True,
     ),
+    "generator_outage_schedule": Posting(
+        "Generator outages, as requested and decided",
+        "close",
+        f"""SELECT * EXCLUDE (snapshot, branch) FROM input_outage_requests JOIN {_OWNED}
+        WHERE snapshot = 'day_ahead'""",
+        True,
+    ),
+    "reserve_pickups": Posting("Reserve pickups", "settlement", "FROM reserve_pickups", True),
     "ledger": Posting("Settlement lines", "settlement", "FROM ledger", True),
 }
 

@@ -10,7 +10,7 @@ create macro recovered_by(charge) as case
     when charge in ('da_regulation', 'rt_regulation', 'regulation_movement', 'regulation_adjustment',
         'under_generation', 'performance_charge') then 'regulation_charge'
     when charge in ('da_bpcg', 'rt_bpcg', 'pickup_bpcg', 'aborted_start', 'damap', 'import_guarantee',
-        'reduction_incentive') then 'uplift_charge'
+        'reduction_incentive', 'demand_response') then 'uplift_charge'
     when charge = 'tcc_payment' then 'net_congestion_rent'
     -- Voltage support is recovered by the month, and self-supply costs nothing.
     when charge not in ('voltage_loc', 'self_supply') then 'loss_residual'

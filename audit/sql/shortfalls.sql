@@ -2,15 +2,25 @@
 -- Only if: from units where output_mw <> instruction_mw
 
 -- ASM 4.11.3: an exempt unit loses its exemption by bidding flexible, but wind and sun keep theirs.
--- A unit that gives its whole limit is exempt too.
+-- A unit that gives its whole limit is exempt too. One that claims a class goes by that claim alone.
 create table shortfalls as
+with claims as (
+    select generator, sum(mw) over (partition by category order by position, generator) - 1e-5 <= case category
+        when 'steam' then tariff('exemptions.steam_mw')
+        when 'new_intermittent' then tariff('exemptions.new_intermittent_mw')
+        else 'infinity'::double
+    end as is_granted
+    from input_exemptions
+)
 select generator, participant, at_s, hours, regulating, output_mw, instruction_mw,
     instruction_mw - output_mw as short_mw,
     abs(short_mw) > tariff('settlement.shortfall_tolerance') * uol_mw + 1e-5 as past_tolerance, price
 from units
 anti join backed_down using (generator, at_s)
+left join claims using (generator)
 join rt_reserve_prices on region = 'NYCA' and product = 'regulation' and second_of(interval_start) = at_s
-where short_mw <> 0 and price <> 0 and not intermittent and (flexible or not exempt)
+where short_mw <> 0 and price <> 0
+    and if(is_granted is null, not intermittent and (flexible or not exempt), flexible or not is_granted)
     and not (short_mw > 0 and output_mw >= uol_mw - 1e-5);
 
 -- ASM 4.11.1: the whole shortfall, once output is under a limit that trails a rising instruction.

@@ -9,7 +9,7 @@ from bidtobill.formats.case.relations import faults_at, stranded_buses
 from bidtobill.market.arrays import Flags
 from bidtobill.market.clock import INTERVAL_S, MarketDay
 from bidtobill.market.errors import Fault
-from bidtobill.market.reserves import STATEWIDE, demand_curve, has_demand_curve
+from bidtobill.market.reserves import demand_curve, following_largest_unit, has_demand_curve
 from bidtobill.market.schema import Snapshot, Tables
 from bidtobill.market.timed import in_force
 from scipy import sparse
@@ -32,8 +32,8 @@ def _requirement_faults(rows: pd.DataFrame, case: Case) -> Iterator[Fault]:
                 "region",
                 lambda r: f"the tariff has no {r['product']} requirement for {r['region']}",
             )
-    for product in ("spin", "ten", "thirty") * case.tariff["reserves.from_largest_contingency"]:
-        demand_curve(case.tariff, STATEWIDE, product)
+    for region, product in following_largest_unit(case.tariff):
+        demand_curve(case.tariff, region, product)
 
 
 def _outage_faults(tables: Tables, case: Case, starts: pd.DatetimeIndex) -> Iterator[Fault]:

@@ -97,6 +97,9 @@ def _times(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     never = pd.Series(pd.NaT, rows.index, "datetime64[us, UTC]")
     begins = rows.get("interval_start", never)
     since = rows.get("submitted_at", rows.get("confirmed_at", rows.get("entered_at", never)))
+    if "decided_at" in rows:
+        # It says something else of each day, even if it was always known.
+        since = rows["decided_at"].fillna(pd.Timestamp(_EVER + timedelta(days=2), tz="UTC"))
     if "month" in rows or "year" in rows:
         period = rows["month"] if "month" in rows else rows["year"].astype(str) + "-01"
         # A day early, to be before the month begins in any time zone.

@@ -54,6 +54,12 @@ def _unused(tables: Tables) -> Iterator[_Finding]:
     rows = tables["service_events"]
     is_odd = (rows["kind"] != "steady_state_failure") & (rows["replacement_cost"] != 0)
     yield "service_events", "replacement_cost", is_odd, "only a steady-state failure has one"
+    rows = tables["enrolments"]
+    is_odd = (rows["program"] == "edrp") & rows["price"].notna()
+    yield "enrolments", "price", is_odd, "the program sets its price; this is not used"
+    rows = tables["outage_requests"]
+    is_odd = rows["branch"].notna() & (rows["limit_mw"] > 0)
+    yield "outage_requests", "limit_mw", is_odd, "a branch is out or in; this is not used"
     rows = tables["local_rule_units"]
     is_odd = ~rows["rule"].isin(tables["local_rules"]["rule"])
     yield "local_rule_units", "rule", is_odd, "local_rules has no such rule"
@@ -69,6 +75,10 @@ def _contradictory(tables: Tables) -> Iterator[_Finding]:
     )
     is_odd = ~rows["initial_mwh"].between(rows["min_mwh"], rows["max_mwh"])
     yield "storage", "initial_mwh", is_odd, "it is outside the store's limits, which hold"
+    rows = tables["generators"]
+    edges = rows[["forbidden_low_mw", "forbidden_high_mw"]]
+    is_odd = edges.notna().any(axis=1) & ~(rows["forbidden_low_mw"] < rows["forbidden_high_mw"])
+    yield "generators", "forbidden_high_mw", is_odd, "a region needs a low edge and a higher one"
     rows = tables["unit_status"]
     is_odd = ~rows["online"] & (rows["mw"].fillna(0) != 0)
     yield "unit_status", "mw", is_odd, "it is off line, so its output counts as 0"

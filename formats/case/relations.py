@@ -39,9 +39,11 @@ def table_faults(rows: pd.DataFrame, table: CaseTable, lookup: Lookup) -> Iterat
         is_load = ~rows["resource"].isin(lookup("generators")["generator"])
         unnamed = rows[is_load & rows["participant"].isna()]
         yield from faults_at(unnamed, "participant", "load needs its participant")
-    if "month" in rows:
-        misspelt = rows[~rows["month"].str.fullmatch(r"\d{4}-(0[1-9]|1[0-2])")]
-        yield from faults_at(misspelt, "month", "write a month like 2026-07")
+    if table.name == "outage_requests":
+        yield from _request_faults(rows)
+    for name in (name for name in ("month", "from_month") if name in rows):
+        misspelt = rows[~rows[name].str.fullmatch(r"\d{4}-(0[1-9]|1[0-2])")]
+        yield from faults_at(misspelt, name, "write a month like 2026-07")
     for name in (name for name in ("participant", "lse") if name in rows):
         reserved = rows[rows[name].str.startswith("ISO:", na=False)]
         yield from faults_at(reserved, name, "names that begin ISO: are reserved")
@@ -56,6 +58,13 @@ def _event_faults(rows: pd.DataFrame, lookup: Lookup) -> Iterator[Fault]:
     yield from faults_at(sized, "mw", "a value is needed")
     backwards = rows[rows["until"] <= rows["interval_start"]]
     yield from faults_at(backwards, "until", "it must be after interval_start")
+
+
+def _request_faults(rows: pd.DataFrame) -> Iterator[Fault]:
+    unclear = rows[rows["generator"].isna() == rows["branch"].isna()]
+    yield from faults_at(unclear, "generator", "name either a generator or a branch")
+    backwards = rows[rows["ends_at"] <= rows["begins_at"]]
+    yield from faults_at(backwards, "ends_at", "it must be after begins_at")
 
 
 def _unknown(

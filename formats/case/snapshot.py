@@ -8,6 +8,7 @@ from bidtobill.formats.case.day_faults import day_faults
 from bidtobill.formats.case.entries import as_entered, names_unit, units_after
 from bidtobill.formats.case.history import bid_close, forecast_inputs
 from bidtobill.formats.case.journal import wait_for_submissions
+from bidtobill.formats.case.outage_scheduler import with_scheduled_outages
 from bidtobill.market.bidding.registration import as_registered, in_real_time
 from bidtobill.market.clock import MarketDay, month_of
 from bidtobill.market.errors import BadInput, Fault
@@ -122,10 +123,10 @@ def _placed_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
         }
     )
     tables = {name: rows_for(rows, snapshot, day) for name, rows in tables.items()}
+    close = bid_close(case, day)
+    if snapshot != "day_ahead":
+        close = day.start - pd.Timedelta(minutes=case.tariff["bids.real_time_close_min"])
     if len(confirmed := tables["registrations"]):
-        close = bid_close(case, day)
-        if snapshot != "day_ahead":
-            close = day.start - pd.Timedelta(minutes=case.tariff["bids.real_time_close_min"])
         tables["registrations"] = confirmed[~(confirmed["confirmed_at"] > close)]
         tables["generators"] = as_registered(tables["generators"], tables["registrations"])
     if snapshot == "real_time":
@@ -137,13 +138,18 @@ def _placed_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
         costs, rates = tables["iso_costs"], tables["voltage_support_rates"]
         tables["iso_costs"] = costs[costs["month"] == month_of(day.date)]
         tables["voltage_support_rates"] = rates[rates["year"] == day.date.year]
+        if len(formed := tables["formation_costs"]):
+            tables["formation_costs"] = formed[formed["from_month"] <= month_of(day.date)]
     if "events" in tables and case.has_table("events"):
         events = case.placed_tables({"events": None})["events"]
         begun = events["interval_start"]
         tables["events"] = events[
             (begun < day.end) & ((begun >= day.start) | (events["until"] > day.start))
         ]
-    return as_entered(tables, case, snapshot, day)
+    tables = as_entered(tables, case, snapshot, day)
+    if len(tables.get("outage_requests", ())):
+        return with_scheduled_outages(tables, snapshot, day, close)
+    return tables
 
 
 def _covers(rows: pd.DataFrame, key: str | list[str], day: MarketDay) -> pd.Series:

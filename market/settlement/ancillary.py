@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
 from bidtobill.market.mitigation import References
 from bidtobill.market.reserves import PRODUCTS, settled_as
 from bidtobill.market.schema import stacked
@@ -142,11 +142,26 @@ def _at_regulation_price(book: Book, mw: Floats) -> Lines:
     the ISO has backed down for voltage."""
     offers, fleet = book.offers("rt"), book.fleet
     exempt = fleet.intermittent[:, None] | (fleet.table[["exempt"]].to_numpy() & ~offers.flexible)
+    if book.inputs.has("exemptions"):
+        claims = fleet.names.isin(book.inputs["exemptions"]["generator"])[:, None]
+        exempt = np.where(claims, _within_caps(book)[:, None] & ~offers.flexible, exempt)
     at_limit = book.actual_mw >= offers.uol_mw - NEGLIGIBLE_MW
     exempt |= at_limit & (book.actual_mw < book.output("agc_mw"))
     exempt |= book.backed_down_for_voltage
     price = supplier_price(book, "rt", "regulation")
     return lines(book, "rt", book.suppliers, -mw * ~exempt * book.hours("rt") * (price != 0), price)
+
+
+def _within_caps(book: Book) -> Flags:
+    """ST-17: by unit, its claim and those ahead of it in its class are within the class's cap."""
+    claims = book.inputs["exemptions"].sort_values(["position", "generator"])
+    caps = {
+        name: book.inputs.tariff[f"exemptions.{name}_mw"] for name in ("steam", "new_intermittent")
+    }
+    is_over = (
+        claims.groupby("category")["mw"].cumsum() > claims["category"].map(caps) + NEGLIGIBLE_MW
+    )
+    return book.fleet.names.isin(claims.loc[~is_over, "generator"])
 
 
 def _performance_factor(book: Book) -> Floats:

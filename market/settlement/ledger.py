@@ -17,6 +17,7 @@ from bidtobill.market.settlement import (
 )
 from bidtobill.market.settlement.book import Book
 from bidtobill.market.settlement.catalog import described
+from bidtobill.market.settlement.demand_response import demand_response
 from bidtobill.market.settlement.forecast_uplift import forecast_uplift_charge
 from bidtobill.market.settlement.lines import Lines
 from bidtobill.market.settlement.money import cents
@@ -52,6 +53,7 @@ CHARGES = (
     Charge("emergency_energy", energy.emergency_energy, accounts.LOSS_RESIDUAL),
     Charge("demand_reduction", energy.demand_reduction, *_DAY_AHEAD),
     Charge("reduction_incentive", energy.reduction_incentive, accounts.UPLIFT),
+    Charge("demand_response", demand_response, accounts.UPLIFT),
     Charge("da_reserve", ancillary.day_ahead_reserves, accounts.RESERVES),
     Charge("rt_reserve", ancillary.reserve_balancing, accounts.RESERVES),
     Charge("da_regulation", ancillary.day_ahead_regulation, accounts.REGULATION),

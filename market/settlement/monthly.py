@@ -1,96 +1,22 @@
-"""ST-13 to ST-16: the charges that are made by the month. They balance among themselves."""
+"""ST-13 to ST-17: the charges that are made by the month. They balance among themselves."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable
 from datetime import date, timedelta
-from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from bidtobill.market.clock import MarketDay, days_of, month_of
-from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.schema import stacked
 from bidtobill.market.settlement import accounts
 from bidtobill.market.settlement.book import WITHDRAWALS
 from bidtobill.market.settlement.catalog import described
+from bidtobill.market.settlement.iso_costs import schedule_1, services_schedule_1
 from bidtobill.market.settlement.lines import NONE, Lines, held, recovered
 from bidtobill.market.settlement.money import PLACES, cents
+from bidtobill.market.settlement.month import Month
 from bidtobill.market.tables import LAKE_TABLES
-from bidtobill.market.tariff import Tariff
-
-
-@dataclass(frozen=True)
-class Month:
-    """`daily` and `usage` are the settled days' rows. `earlier` is the past months' payments, and
-    `earlier_days` the days that they were for.
-
-    Fixed sums count only for the days settled, so a preliminary month has its share of them.
-    """
-
-    name: str
-    timezone: str
-    tariff: Tariff
-    tables: Tables
-    daily: Lines
-    usage: pd.DataFrame
-    earlier: Lines
-    earlier_days: Sequence[date]
-    # `participant` by `generator` and `market_day`. Without it, `generators` holds for every day.
-    owners: pd.DataFrame | None = None
-
-    @cached_property
-    def days(self) -> list[date]:
-        return sorted(self.usage["market_day"].unique())
-
-    @property
-    def length(self) -> int:
-        return len(days_of(self.name))
-
-    def mwh(self, *kinds: str, zone: str | None = None) -> pd.Series:
-        rows = self.usage[self.usage["kind"].isin(kinds)]
-        rows = rows if zone is None else rows[rows["resource"] == zone]
-        return rows.groupby("participant")["mwh"].sum()
-
-    def events(self, generator: str) -> list[tuple[date, str, float]]:
-        return [event[1:] for event in self._events if event[0] == generator]
-
-    @cached_property
-    def _events(self) -> list[tuple[str, date, str, float]]:
-        rows = self.tables["service_events"].sort_values(["interval_start", "kind"])
-        days = rows["interval_start"].dt.tz_convert(self.timezone).dt.date
-        return list(
-            zip(rows["generator"], days, rows["kind"], rows["replacement_cost"], strict=True)
-        )
-
-    def owned(self, generator: str, days: Iterable[date]) -> dict[str, list[date]]:
-        """These days, by who had the generator. It is no one's on a day that does not list it."""
-        rows = self.tables["generators"] if self.owners is None else self.owners
-        rows, found = rows[rows["generator"] == generator], defaultdict(list)
-        for day in days:
-            for owner in rows["participant"][[d == day for d in rows.get("market_day", [day])]]:
-                found[owner].append(day)
-        return found
-
-    def line(self, owner: str, generator: str, quantity: float, rate: float, unit: str) -> Lines:
-        figures = {"quantity": round(quantity, PLACES), "rate": round(rate, PLACES), "unit": unit}
-        made = pd.DataFrame([{"participant": owner, "resource": generator, **figures}])
-        made["amount"] = cents(made["quantity"].to_numpy(), made["rate"].to_numpy())
-        return made[made["amount"] != 0]
-
-    def payments(self, charge: str, generator: str, made: Lines) -> pd.Series:
-        """Dollars by month, this one included, where they were positive."""
-        rows = stacked([self.earlier, made.assign(month=self.name)])
-        rows = rows[
-            (rows["charge"] == charge) & (rows["resource"] == generator) & (rows["amount"] > 0)
-        ]
-        return rows.groupby("month")["amount"].sum() / 100
-
-
-def schedule_1(month: Month, made: Lines) -> Lines:
-    """ST-13: the ISO's costs, over withdrawals, exports and wheels."""
-    costs = month.tables["iso_costs"]
-    dollars = costs.loc[costs["month"] == month.name, "amount"].sum()
-    return recovered(round(dollars * 100 * len(month.days) / month.length), month.mwh(*WITHDRAWALS))
 
 
 def voltage_support(month: Month, made: Lines) -> Lines:
@@ -100,7 +26,7 @@ def voltage_support(month: Month, made: Lines) -> Lines:
     for unit in month.tables["voltage_support"].itertuples():
         name = unit.generator
         paid = [day for day in month.days if _supports_voltage(month, name, day)]
-        for owner, days in month.owned(name, paid).items():
+        for owner, days in _payees(month, unit, paid).items():
             own = month.usage[
                 (month.usage["resource"] == name) & month.usage["market_day"].isin(days)
             ]
@@ -109,8 +35,21 @@ def voltage_support(month: Month, made: Lines) -> Lines:
                 if unit.installed_capacity
                 else own["hours_on"].sum() / hours
             )
-            parts.append(month.line(owner, name, unit.mvar * share, rate, "MVAr-month"))
+            parts.append(month.line(owner, name, _paid_mvar(unit) * share, rate, "MVAr-month"))
     return stacked(parts)
+
+
+def _paid_mvar(unit: Any) -> float:
+    """ST-17: the lesser of what was tested and what a power purchase agreement says."""
+    return float(np.fmin(unit.mvar, unit.contract_mvar))
+
+
+def _payees(month: Month, unit: Any, days: list[date]) -> dict[str, list[date]]:
+    """ST-17: these days by who is paid for them: the agreement's holder, if there is one."""
+    owned = month.owned(unit.generator, days)
+    if pd.isna(unit.participant) or not owned:
+        return owned
+    return {unit.participant: [day for own in owned.values() for day in own]}
 
 
 def voltage_forfeit(month: Month, made: Lines) -> Lines:
@@ -123,7 +62,7 @@ def voltage_forfeit(month: Month, made: Lines) -> Lines:
             # ASM 3.4 penalizes a resource only while it is being paid.
             if day in month.days and day not in barred:
                 forfeit = _forfeited_payments(month, made, unit, day, kind)
-                for owner in month.owned(name, [day]):
+                for owner in _payees(month, unit, [day]):
                     parts.append(month.line(owner, name, -1, forfeit + replacement_cost, "failure"))
         own = month.daily[month.daily["resource"] == name]
         for owner, days in month.owned(name, barred).items():
@@ -148,7 +87,7 @@ def _forfeited_payments(month: Month, made: Lines, unit: Any, day: date, kind: s
     is_second = kind == "contingency_failure" and _within_window(month, events, day, kind) > 1
     months = tariff["voltage_support.second_contingency_months"] if is_second else 1
     if unit.installed_capacity:
-        return months * unit.mvar * tariff["voltage_support.rate_per_mvar_year"] / 12
+        return months * _paid_mvar(unit) * tariff["voltage_support.rate_per_mvar_year"] / 12
     return month.payments("voltage_support", unit.generator, made).tail(months).sum()
 
 
@@ -214,6 +153,7 @@ def black_start_charge(month: Month, made: Lines) -> Lines:
 
 MONTHLY_CHARGES: tuple[tuple[Callable[[Month, Lines], Lines], str], ...] = (
     (schedule_1, accounts.OPERATIONS),
+    (services_schedule_1, accounts.OPERATIONS),
     (voltage_support, accounts.VOLTAGE_SUPPORT),
     (voltage_forfeit, accounts.VOLTAGE_SUPPORT),
     (voltage_charge, accounts.VOLTAGE_SUPPORT),
@@ -240,22 +180,6 @@ def settle_month(month: Month) -> Lines:
     return made
 
 
-def poor_performers(month: Month) -> pd.DataFrame:
-    """ST-16: a low regulation index over the month, or a charge for straying from base points."""
-    by_unit = month.usage[month.usage["regulating_h"] > 0].groupby(["participant", "resource"])
-    index = by_unit["performance_h"].sum() / by_unit["regulating_h"].sum()
-    low = index[index < month.tariff["settlement.poor_performance_index"]]
-    charged = month.daily[month.daily["charge"].isin(["under_generation", "performance_charge"])]
-    counts = charged.groupby(["participant", "resource"]).size()
-    rows = [
-        (*unit, f"its regulation performance index was {value:.2f}") for unit, value in low.items()
-    ]
-    rows += [
-        (*unit, f"it was charged for its output in {n} intervals") for unit, n in counts.items()
-    ]
-    return pd.DataFrame(rows, columns=["participant", "generator", "reason"])
-
-
 def _within_window(month: Month, events: list, day: date, kind: str) -> int:
     window = timedelta(days=month.tariff["voltage_support.window_days"])
     return len({when for when, what, _ in events if what == kind and day - window < when <= day})
@@ -273,7 +197,16 @@ def _supports_voltage(month: Month, generator: str, day: date) -> bool:
         elif kind.endswith("failure"):
             too_many = month.tariff[f"voltage_support.{kind}s"]
             resumes = date.max if _within_window(month, events, when, kind) >= too_many else resumes
-    return day >= resumes
+    return day >= resumes and not _missed_yearly_test(month, events, day)
+
+
+def _missed_yearly_test(month: Month, events: list, day: date) -> bool:
+    """ST-17: it passed no test in the last calendar year, nor so far in this one."""
+    passed = [when for when, kind, _ in events if kind == "reactive_test_passed" and when <= day]
+    return (
+        month.tariff["voltage_support.yearly_test"]
+        and max(passed, default=date.min).year < day.year - 1
+    )
 
 
 def _can_black_start(month: Month, generator: str, day: date) -> bool:

@@ -1,9 +1,10 @@
-"""What a day leaves for its month, beside its ledger (ST-13, ST-16)."""
+"""What a day leaves for its month, beside its ledger (RT-16, ST-13, ST-16)."""
 
 import pandas as pd
 from bidtobill.market.clock import is_holiday
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.settlement.book import WITHDRAWALS, Book
+from bidtobill.market.settlement.performance import reserve_pickups
 
 _SUNDAY = 6
 
@@ -23,6 +24,7 @@ def daily_statistics(book: Book) -> Tables:
     return {
         "daily_usage": stacked([withdrawn, units]).round(6),
         "inadvertent_interchange": _inadvertent(book),
+        "reserve_pickups": reserve_pickups(book),
     }
 
 

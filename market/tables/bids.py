@@ -64,6 +64,8 @@ GENERATORS = CaseTable(
         number("startup_min", "Notice needed to reach minimum generation.", default=60, minimum=0),
         number("max_stops_per_day", "Day-ahead limit on stops. Blank is none.", minimum=0),
         number("daily_energy_mwh", "The most that it gives in a day, if limited.", minimum=0),
+        number("forbidden_low_mw", "Where a region begins that AGC keeps it out of."),
+        number("forbidden_high_mw", "Where that region ends."),
         number("startup_limit_mw", "Most output in its first hour. Blank goes by its ramp."),
         number("shutdown_limit_mw", "Most output in its last hour. Blank goes by its ramp."),
         number("rt_min_run_h", "Minimum run time in real time, where it differs.", minimum=0),

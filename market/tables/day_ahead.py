@@ -123,6 +123,33 @@ TABLES = (
         key=("generator", "interval_start", "market", "entered_at"),
         days_after=FORECAST_DAYS - 1,
     ),
+    CaseTable(
+        "outage_requests",
+        "The Outage Scheduler: a row each time that a request is made, decided or moved (DA-21).",
+        (
+            text("outage", "The request's name.", required=True),
+            text("generator", "The generator, if it is one.", refers=("generators.generator",)),
+            text("branch", "The branch, if it is one.", refers=("branches.branch",)),
+            moment("begins_at", "When it begins.", required=True),
+            moment("ends_at", "When it ends.", required=True),
+            number("limit_mw", "What a generator can still give.", default=0, minimum=0),
+            text(
+                "status",
+                "Only `approved` counts.",
+                required=True,
+                choices=("requested", "approved", "denied", "cancelled"),
+            ),
+            moment("decided_at", "It counts in markets that close from then on. Blank is all."),
+        ),
+        key=("outage", "decided_at"),
+    ),
+    CaseTable(
+        "wind_forecast",
+        "The ISO's own forecast of a wind unit, on which passes 2 to 4 count (DA-23).",
+        (GENERATOR, WHEN, number("mw", "Its output.", required=True, minimum=0)),
+        key=("generator", "interval_start"),
+        snapshots=DAY_AHEAD,
+    ),
     Table(
         "da_opening_state", "The state that pass 1A started from.", STATE_COLUMNS, ("generator",)
     ),

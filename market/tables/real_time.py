@@ -27,6 +27,10 @@ EVENT_SUBJECTS = {
     "asap": None,
     "asap_commit": None,
     "resequence": None,
+    "area_pickup": "buses.zone",
+    "agc_suspended": None,
+    "constant_frequency": None,
+    "constant_interchange": None,
 }
 
 TABLES = (
@@ -103,6 +107,26 @@ TABLES = (
             moment("at", "The moment."),
             number("ace_mw", "Area control error: generation less demand."),
             number("regulation_mw", "The regulation that AGC asks for, in all."),
+            number("frequency_hz", "The interconnection's frequency."),
+        ),
+        key=("at",),
+    ),
+    Table(
+        "rt_control_performance",
+        "NERC's control performance standards, over the day so far (RT-15).",
+        (
+            number("cps1_percent", "CPS1. The standard is 100 or more."),
+            number("cps2_percent", "CPS2. The standard is 90 or more."),
+        ),
+    ),
+    Table(
+        "rt_disturbances",
+        "Sudden losses of supply, against NERC's disturbance control standard (RT-15).",
+        (
+            moment("at", "When it began."),
+            number("fall_mw", "How far ACE had fallen by the next reading."),
+            number("recovery_s", "How long ACE took to come back; null if it has not."),
+            text("result", "`met`, `missed`, or `open` where the readings end too soon to tell."),
         ),
         key=("at",),
     ),

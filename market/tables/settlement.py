@@ -12,7 +12,14 @@ from bidtobill.market.schema import (
     number,
     text,
 )
-from bidtobill.market.tables.common import GENERATOR, INTERVAL_START, PARTICIPANT, SECONDS, WHEN
+from bidtobill.market.tables.common import (
+    GENERATOR,
+    INTERVAL_START,
+    PARTICIPANT,
+    SECONDS,
+    WHEN,
+    ZONE,
+)
 
 LINE_COLUMNS = (
     INTERVAL_START,
@@ -63,13 +70,54 @@ DAILY_INPUTS = (
     ),
     CaseTable(
         "verified_reductions",
-        "Demand reductions as verified. One with no row is taken to have met its schedule.",
+        "Demand reductions as verified. One with no row is taken to have done what was asked.",
         (
-            text("bid", "The bid.", required=True),
+            text("bid", "The bid, or the enrolled resource.", required=True),
             WHEN,
             number("mw", "How much.", required=True, minimum=0),
         ),
         key=("bid", "interval_start"),
+        snapshots=METER,
+    ),
+    CaseTable(
+        "enrolments",
+        "Resources that are paid for a `demand_response` call in their zone (RT-17).",
+        (
+            text("resource", "Its name.", required=True),
+            PARTICIPANT,
+            ZONE,
+            text(
+                "program",
+                "Special case resource, or emergency demand response.",
+                required=True,
+                choices=("scr", "edrp"),
+            ),
+            number("mw", "The load that it can cut.", required=True, minimum=0),
+            number(
+                "price",
+                "The least that a special case resource is paid, $/MWh.",
+                minimum=0,
+                maximum=10_000,
+            ),
+        ),
+        key=("resource",),
+        snapshots=METER,
+    ),
+    CaseTable(
+        "exemptions",
+        "Claims to be exempt from under-generation and performance charges, by class (ST-17).",
+        (
+            GENERATOR,
+            text(
+                "category",
+                "Its class. `steam` and `new_intermittent` are capped.",
+                required=True,
+                choices=("contract", "steam", "intermittent", "new_intermittent"),
+            ),
+            number("mw", "Its capacity.", required=True, minimum=0),
+            integer("position", "Its place in its class's queue. Ties go by name.", default=0),
+        ),
+        key=("generator",),
         snapshots=METER,
     ),
     CaseTable(
@@ -125,8 +173,27 @@ MONTHLY_INPUTS = (
     CaseTable(
         "iso_costs",
         "The ISO's own costs, recovered under Rate Schedule 1.",
-        (_MONTH, number("amount", "$.", required=True)),
+        (
+            _MONTH,
+            number("amount", "$, under the transmission tariff.", required=True),
+            number("services_amount", "$, under the services tariff."),
+            number("capacity_penalties", "$ collected, which offset `services_amount`.", minimum=0),
+            number("prior_mwh", "Last month's billing units, which then set the rate.", minimum=1),
+            number("prior_services_mwh", "The same for the services tariff.", minimum=1),
+        ),
         key=("month",),
+        snapshots=METER,
+    ),
+    CaseTable(
+        "formation_costs",
+        "Costs of starting the ISO, which Rate Schedule 1 recovers over ten years.",
+        (
+            text("cost", "Its name.", required=True),
+            text("from_month", "The first month that bears it, as YYYY-MM.", required=True),
+            number("amount", "$.", required=True, minimum=0),
+            number("annual_interest", "Such as 0.06.", default=0, minimum=0, maximum=1),
+        ),
+        key=("cost",),
         snapshots=METER,
     ),
     CaseTable(
@@ -136,6 +203,8 @@ MONTHLY_INPUTS = (
             GENERATOR,
             number("mvar", "Its tested capability.", required=True, minimum=0),
             flag("installed_capacity", "False is paid only for the hours it runs.", default=True),
+            number("contract_mvar", "The most that its power purchase agreement has.", minimum=0),
+            text("participant", "That agreement's holder, who is paid. Blank is the owner."),
         ),
         key=("generator",),
         snapshots=METER,
@@ -203,6 +272,19 @@ TABLES = (
             number("performance_h", "Those hours, weighted by its performance index.", default=0),
         ),
         key=("kind", "participant", "resource"),
+    ),
+    Table(
+        "reserve_pickups",
+        "How each unit that held reserve answered a pickup, where it was asked to rise (RT-16).",
+        (
+            INTERVAL_START,
+            SECONDS,
+            text("participant", "Its owner."),
+            text("generator", "The generator."),
+            number("asked_mw", "Its mean signal in the pickup, less its output just before."),
+            number("given_mw", "How much of that it gave."),
+        ),
+        key=("interval_start", "generator"),
     ),
     Table(
         "poor_performers",

@@ -109,7 +109,9 @@ class DayAhead:
 
     @cached_property
     def requirements(self) -> Requirements:
-        return Requirements.of(self.inputs, self.times.starts, self.offers.uol_mw.max(axis=0))
+        return Requirements.of(
+            self.inputs, self.times.starts, self.offers.uol_mw, self.fleet.texts("region")
+        )
 
     @cached_property
     def zone_of_unit(self) -> Ints:
@@ -232,3 +234,14 @@ class DayAhead:
         load = np.zeros_like(self.bid_load_mw)
         load[self.locations.find("zone", by_zone.index)] = by_zone.to_numpy()
         return load
+
+    @cached_property
+    def doubted_wind_mw(self) -> Floats:
+        """DA-23: by location and hour, the wind that is offered beyond the ISO's forecast of it."""
+        if not self.inputs.has("wind_forecast"):
+            return np.zeros_like(self.bid_load_mw)
+        table, day = self.inputs["wind_forecast"], self.inputs.day
+        forecast = Measured.of(table, "generator", day.hours, day.end, self.fleet.names)
+        beyond_mw = (self.offers.uol_mw - forecast.mean("mw", self.offers.uol_mw)).clip(0)
+        buses = self.locations.find("bus", self.fleet.table["bus"])
+        return summed_mw(buses, beyond_mw * self.fleet.intermittent[:, None], len(self.locations))

@@ -77,11 +77,11 @@ def open_problem(units: Units, bids: Transfers, supply: Supply, commitment: Comm
 
 
 def at_forecast(day: DayAhead, problem: Problem) -> Problem:
-    """The forecast in place of load bids and virtuals."""
+    """The forecast in place of load bids and virtuals. Wind that may not come counts as load."""
     bids = problem.transfers
     dropped = bids.of_kind(*_LOAD_BIDS)[:, None]
     kept = replace(bids, high_mw=np.where(dropped, 0, bids.high_mw))
-    return replace(problem, transfers=kept, load_mw=day.forecast_mw)
+    return replace(problem, transfers=kept, load_mw=day.forecast_mw + day.doubted_wind_mw)
 
 
 def bid_load_commitment(units: Units, earlier: Pass | None = None) -> Pass:
@@ -165,6 +165,7 @@ def forecast_commitment(first: Pass) -> Pass:
 
 def _forecast_is_bid_load(day: DayAhead) -> bool:
     is_fixed = not day.transfers.high_mw[day.transfers.of_kind(*_LOAD_BIDS)].any()
+    is_fixed &= not day.doubted_wind_mw.any()
     return is_fixed and np.allclose(day.forecast_mw, day.bid_load_mw, rtol=0, atol=_SAME_LOAD_MW)
 
 

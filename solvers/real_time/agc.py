@@ -1,4 +1,4 @@
-"""RT-11 and RT-12: automatic generation control, and how well each unit follows it."""
+"""RT-11, RT-12 and RT-15: automatic generation control, and how well each unit follows it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +10,9 @@ import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
 from bidtobill.market.schema import Tables
 from bidtobill.market.tariff import Tariff
+from bidtobill.solvers.real_time.control_performance import frequency_hz
 from bidtobill.solvers.real_time.day import RealTime
+from bidtobill.solvers.real_time.regulation_shares import Shares
 from bidtobill.solvers.real_time.rtd import Span
 from bidtobill.solvers.real_time.saved import Carried
 from bidtobill.solvers.results import megawatts
@@ -55,6 +57,7 @@ class Agc:
         lag_s = day.fleet.numbers("response_s", self.tariff["agc.response_s"])
         self._follows = 1 - np.exp(-self._step_s / np.maximum(lag_s, 1e-9))
         self._rate = day.fleet.numbers("regulation_ramp_mw_per_min")
+        self._forbidden_mw = [day.fleet.numbers(f"forbidden_{edge}_mw") for edge in ("low", "high")]
         self._asked_mw = self._drift = 0.0
         self._off_base_mw = np.zeros(len(day.fleet))
         self._recent: Floats | None = None
@@ -92,7 +95,9 @@ class Agc:
         regulation_mw: Floats,
         capability_mw: Floats,
         metered_mw: Floats,
+        share_seen: float,
     ) -> Response:
+        """`share_seen` is how much of the imbalance AGC acts on; none, while it is suspended."""
         count = -(-span.seconds // self._step_s)
         from_mw = np.where(np.isnan(from_mw), to_mw, from_mw)
         planned = from_mw + np.outer(np.arange(1, count + 1) / count, to_mw - from_mw)
@@ -105,7 +110,11 @@ class Agc:
         units = np.flatnonzero(regulation_mw > NEGLIGIBLE_MW)
         self._off_base_mw[regulation_mw <= NEGLIGIBLE_MW] = 0
         size, rate = regulation_mw[units], np.fmax(self._rate[units], regulation_mw[units] / 5)
-        asked = self._regulate(units, size, rate, demand, output, signal, capability_mw, metered_mw)
+        low, high = (edge_mw[units] for edge_mw in self._forbidden_mw)
+        shares = Shares(size, rate, self.day.inputs.settings.agc_ranked, low, high)
+        asked = self._regulate(
+            units, shares, share_seen, demand, output, signal, capability_mw, metered_mw
+        )
         recent = signal[:1].repeat(self._window, axis=0) if self._recent is None else self._recent
         signals = np.vstack([recent, signal])
         checks = np.arange(self._window - 1, count, self._window)
@@ -125,22 +134,23 @@ class Agc:
     def _regulate(
         self,
         units: np.ndarray,
-        size_mw: Floats,
-        mw_per_min: Floats,
+        shares: Shares,
+        share_seen: float,
         demand_mw: Floats,
         output: Floats,
         signal: Floats,
         capability_mw: Floats,
         metered_mw: Floats,
     ) -> Floats:
-        """Move `signal` and `output` step by step. Regulation is shared in proportion to size."""
+        """Move `signal` and `output` step by step."""
         asked = np.zeros(len(demand_mw))
         if not len(units):
             self._asked_mw = 0.0
             return asked
-        total, gain = size_mw.sum(), self.tariff["agc.gain"]
-        share, reach = size_mw / total, mw_per_min * self._step_s / 60
-        room = np.maximum(capability_mw[units] - signal[:, units], 0)
+        size_mw, gain = shares.size_mw, self.tariff["agc.gain"] * share_seen
+        total, reach = size_mw.sum() * (share_seen > 0), shares.mw_per_min * self._step_s / 60
+        most, base = total * (1 + max(self.tariff["agc.beyond_schedule"], 0)), signal[:, units]
+        room = np.maximum(capability_mw[units] - base, 0)
         moves = np.isnan(metered_mw[units])
         follows, off_base = self._follows[units] * moves, self._off_base_mw[units] * moves
         shake = self._random.normal(size=room.shape) * self.tariff["agc.response_noise"] * size_mw
@@ -149,8 +159,8 @@ class Agc:
         sent, given = np.empty((2, *room.shape))
         for step in range(len(asked)):
             error = ace[step] + off_base.sum()
-            asked[step] = self._asked_mw = min(max(self._asked_mw - gain * error, -total), total)
-            sent[step] = np.minimum(self._asked_mw * share, room[step])
+            asked[step] = self._asked_mw = min(max(self._asked_mw - gain * error, -total), most)
+            sent[step] = shares.of(self._asked_mw, base[step], room[step])
             change = np.maximum(np.minimum(follows * (sent[step] - off_base), reach), -reach)
             given[step] = off_base = np.minimum(off_base + change + shake[step], room[step])
         signal[:, units] += sent
@@ -165,7 +175,12 @@ class Agc:
         )
         return {
             "rt_agc": pd.DataFrame(
-                {"at": at, "ace_mw": megawatts(ace), "regulation_mw": megawatts(asked)}
+                {
+                    "at": at,
+                    "ace_mw": megawatts(ace),
+                    "regulation_mw": megawatts(asked),
+                    "frequency_hz": frequency_hz(ace, self.tariff).round(6),
+                }
             ),
             "rt_control_errors": pd.DataFrame(
                 {

@@ -10,6 +10,7 @@ from bidtobill.market.offers import Offers
 from bidtobill.solvers.model.outcome import Outcome
 from bidtobill.solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY
 from bidtobill.solvers.real_time.agc import Agc, Response, exact_response
+from bidtobill.solvers.real_time.control_performance import share_seen
 from bidtobill.solvers.real_time.day import RealTime
 from bidtobill.solvers.real_time.desk import Desk
 from bidtobill.solvers.real_time.events import PICKUPS, called_mode
@@ -169,10 +170,17 @@ class ControlRoom:
         mode = called_mode(
             new.rows, np.nansum((state.unit.mw - limit_mw).clip(0)), self.now_s, day.inputs.tariff
         )
+        called_on = state.holds_reserve
+        if mode not in PICKUPS and len(zones := new.of_kind("area_pickup")["name"]):
+            # RT-17: a pickup that is under way is widened, not narrowed.
+            called_on = called_on & np.isin(day.fleet.texts("zone"), zones)
+            if self._called and self._called.hurried is not None:
+                return replace(self._called, hurried=self._called.hurried | called_on)
+            mode = "reserve_pickup"
         # A pickup under way is not cut short by lesser news.
         if not mode or (mode not in PICKUPS and self._called and self._called.mode in PICKUPS):
             return self._called
-        hurried = state.holds_reserve | (mode == "max_gen_pickup") if mode in PICKUPS else None
+        hurried = called_on | (mode == "max_gen_pickup") if mode in PICKUPS else None
         return Span(
             self.now_s, self.now_s + round(60 * day.inputs.tariff[f"cam.{mode}"][0]), mode, hurried
         )
@@ -229,7 +237,8 @@ class ControlRoom:
         if not self.agc:
             return exact_response(base_mw, metered_mw)
         limits = dispatch.reserve_mw[:, REGULATION, 0], plan.capability_mw[:, span.interval]
-        return self.agc.respond(span, self.state.base_point_mw, base_mw, *limits, metered_mw)
+        seen = share_seen(self.day.events, span.interval, self.day.inputs.tariff)
+        return self.agc.respond(span, self.state.base_point_mw, base_mw, *limits, metered_mw, seen)
 
     def _why(self, unit: int, was: Running) -> str:
         """Why a unit has just started or stopped."""

@@ -298,8 +298,8 @@ class RealTime:
 
     @cached_property
     def requirements(self) -> Requirements:
-        largest_mw = self.bids.offers.uol_mw.max(axis=0)
-        return Requirements.of(self.inputs, self.window.held_starts, largest_mw)
+        uol_mw, regions = self.bids.offers.uol_mw, self.fleet.texts("region")
+        return Requirements.of(self.inputs, self.window.held_starts, uol_mw, regions)
 
     def needed(self, intervals: Ints) -> Requirements:
         """RT-8: where the tariff says so, load that a call has cut is also required as reserve."""

@@ -13,6 +13,7 @@ from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.solvers.model.transfers import last_interchange
 from bidtobill.solvers.real_time import price_tables, saved, tables
 from bidtobill.solvers.real_time.bids import Order
+from bidtobill.solvers.real_time.control_performance import control_performance
 from bidtobill.solvers.real_time.control_room import ControlRoom
 from bidtobill.solvers.real_time.news import News
 from bidtobill.solvers.real_time.saved import Carried, State
@@ -66,6 +67,8 @@ class Ran:
             day.bids.validation,
             LAKE_TABLES["rt_transactions"].conform(made["rt_transactions"]),
         )
+        if room.agc:
+            made |= control_performance(day.inputs, made["rt_agc"])
         return made | {
             "bid_validation": validation,
             "bid_status": final_status(

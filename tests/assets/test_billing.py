@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from bidtobill.market.clock import days_of
 from bidtobill.market.errors import RunFailed
-from bidtobill.market.settlement.monthly import Month, settle_month
+from bidtobill.market.settlement.month import Month
+from bidtobill.market.settlement.monthly import settle_month
 from bidtobill.market.tables import CASE_TABLES, LAKE_TABLES
 from bidtobill.market.tables.settlement import MONTHLY_INPUTS
 from bidtobill.market.tariff import Tariff
@@ -17,7 +18,7 @@ from tests.market.test_settlement import TWO_LSES
 from tests.support import DAY, hourly
 
 
-def month(name="2026-07", earlier=(), events=(), **given):
+def month(name="2026-07", earlier=(), events=(), overrides=None, **given):
     """A whole month in which P takes 60 MW in Z1, Q takes 20 in Z2, and A runs half the time."""
     given["generators"] = [{"generator": "A", "participant": "OA", "bus": "B1"}]
     given["service_events"] = [
@@ -31,7 +32,7 @@ def month(name="2026-07", earlier=(), events=(), **given):
     ]
     tables = {
         t: CASE_TABLES[t].conform(pd.DataFrame(given.get(t)))
-        for t in ("generators", *(t.name for t in MONTHLY_INPUTS))
+        for t in ("generators", "participants", *(t.name for t in MONTHLY_INPUTS))
     }
     rows = [
         ("P", "Z1", "load", 1440, 0),
@@ -47,7 +48,7 @@ def month(name="2026-07", earlier=(), events=(), **given):
         Month(
             name,
             "America/New_York",
-            Tariff.named("nyiso-2017", {}),
+            Tariff.named("nyiso-2017", overrides or {}),
             tables,
             daily,
             usage,
@@ -70,6 +71,51 @@ def test_st_13_iso_costs_go_by_withdrawals():
         iso_costs=[{"month": "2026-07", "amount": 3100}, {"month": "2026-08", "amount": 9}]
     )
     assert found == {("schedule_1", "P"): -2325, ("schedule_1", "Q"): -775}
+
+
+def test_st_17_each_tariff_has_its_own_costs_customers_and_rate():
+    """ST-17"""
+    costs = {"month": "2026-07", "amount": 3100, "services_amount": 900, "capacity_penalties": 100}
+    assert month(iso_costs=[costs])["services_schedule_1", "P"] == -800 * 60 / 80
+    # On last month's units the rates are 10 and 2 cents. Q is a transmission customer only.
+    found = month(
+        iso_costs=[costs | {"prior_mwh": 31_000, "prior_services_mwh": 40_000}],
+        participants=[{"participant": "Q", "services_tariff": False}],
+    )
+    assert found == {
+        ("schedule_1", "P"): -4464,
+        ("schedule_1", "Q"): -1488,
+        ("services_schedule_1", "P"): -892.8,
+    }
+
+
+def test_st_17_formation_costs_are_recovered_in_120_level_payments():
+    """ST-17"""
+    # A mortgage table gives $1,110.21 a month for $100,000 at 6% over ten years.
+    loan = {"cost": "SOFTWARE", "from_month": "2016-08", "amount": 100_000, "annual_interest": 0.06}
+    assert sum(month(formation_costs=[loan]).values()) == approx(-1110.21)
+    assert month("2026-08", formation_costs=[loan]) == {}
+    assert sum(month(formation_costs=[loan | {"annual_interest": 0}]).values()) == approx(-833.33)
+
+
+def test_st_17_a_contracts_holder_is_paid_and_forfeits_on_the_contracts_mvar():
+    """ST-17"""
+    unit = {"generator": "A", "mvar": 120, "contract_mvar": 60, "participant": "UTILITY"}
+    found = month(voltage_support=[unit], events=[("2026-07-05", "contingency_failure")])
+    assert found == {
+        ("voltage_support", "UTILITY"): TWELFTH / 2,
+        ("voltage_forfeit", "UTILITY"): -TWELFTH / 2,
+    }
+
+
+def test_st_17_a_missed_yearly_test_stops_payment_until_one_is_passed():
+    """ST-17"""
+    yearly = {"overrides": {"voltage_support": {"yearly_test": True}}, **VOLTAGE}
+    passed = [(day, "reactive_test_passed") for day in ("2024-12-30", "2026-07-22", "2025-01-02")]
+    assert month(events=passed[:1], **yearly) == {}
+    paid = month(events=passed[:2], **yearly)["voltage_support", "OA"]
+    assert paid == approx(TWELFTH * 10 / 31, abs=0.02)
+    assert month(events=passed, **yearly)["voltage_support", "OA"] == TWELFTH
 
 
 def test_st_14_payment_and_the_rate_to_load():

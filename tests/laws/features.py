@@ -11,6 +11,7 @@ ACTIONS = [
     "resequence",
     "sre",
 ]
+CONTROL_STATES = ["agc_suspended", "constant_frequency", "constant_interchange"]
 SERVICE_EVENTS = [
     "steady_state_failure",
     "contingency_failure",
@@ -217,3 +218,63 @@ class Features:
             min_gen_cost=200,
             startup_cost=50,
         )
+
+    def control_room(self):
+        """Returns the settings and the overrides that go with its rows."""
+        self.outage_requests()
+        if "W" in {unit["generator"] for unit in self.tables["generators"]}:
+            self.add("wind_forecast", self.some_hours(), generator="W", mw=10)
+        for kind, name in [("area_pickup", "WEST"), (self.pick(*CONTROL_STATES), None)]:
+            start = self.moment()
+            self.add(
+                "events",
+                [start] * self.maybe(0.5),
+                kind=kind,
+                name=name,
+                until=start + pd.Timedelta(hours=1),
+            )
+        where = {"participant": "CUTTER", "zone": "N.Y.C."}
+        self.add(
+            "enrolments", resource="MILL", program="scr", mw=self.pick(4, 20), price=30, **where
+        )
+        self.add("enrolments", resource="MALL", program="edrp", mw=6, **where)
+        self.add("verified_reductions", self.some_hours(), bid="MALL", mw=2)
+        for name in ("G0", "G1", "G2"):
+            self.add("exemptions", generator=name, category=self.pick("steam", "contract"), mw=200)
+        size = self.offers["G0"]["uol_mw"]
+        self.tables["generators"][0] |= {
+            "forbidden_low_mw": 0.7 * size + 1,
+            "forbidden_high_mw": 0.7 * size + 4,
+        }
+        self.add(
+            "formation_costs",
+            cost="SOFTWARE",
+            from_month="2020-01",
+            amount=1e5,
+            annual_interest=0.05,
+        )
+        for costs in self.tables.get("iso_costs", ()):
+            costs |= {"services_amount": 900, "prior_mwh": self.pick(None, 5e4)}
+        for unit in self.tables.get("voltage_support", ()):
+            unit |= {"contract_mvar": 10, "participant": "UTILITY"}
+        return {"agc_ranked": self.maybe(0.5)}, {
+            "agc": {"beyond_schedule": self.pick(0.0, 0.5)},
+            "reserves": {"regions_from_largest_unit": ["EAST"] * self.maybe(0.2)},
+            "voltage_support": {"yearly_test": self.maybe()},
+        }
+
+    def outage_requests(self):
+        """A unit's outage, which is decided again between the two markets' closes."""
+        name, first = self.some_unit(), self.hours[0]
+        for decided_at in (None, first - pd.Timedelta(hours=5)):
+            start = self.moment()
+            self.add(
+                "outage_requests",
+                outage="REPAIR",
+                generator=name,
+                begins_at=start,
+                ends_at=start + pd.Timedelta(hours=self.pick(1, 6)),
+                limit_mw=self.offers[name]["uol_mw"] * self.pick(0, 0.6),
+                status=self.pick("approved", "approved", "cancelled"),
+                decided_at=decided_at,
+            )

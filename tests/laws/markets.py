@@ -82,6 +82,9 @@ class Builder(Features):
             config["tariff"] = "nyiso-2026"
             self.add("requirements", region="NYC", product="ten", mw=self.pick(6, 40))
         self.limited_and_emergency_energy()
+        if self.maybe(0.25):
+            more_settings, more_overrides = self.control_room()
+            settings, overrides = settings | more_settings, overrides | more_overrides
         tables = {name: pd.DataFrame(rows) for name, rows in self.tables.items() if rows}
         return Market(self.days, config, settings, overrides, tables)
 

@@ -5,10 +5,12 @@ from dataclasses import replace
 import pandas as pd
 
 HOUR = pd.Timedelta(hours=1)
+OUTAGES = {"generator_outages", "outage_requests"}
 # Tables in which a unit fails, or its money goes elsewhere.
 OWN_DOING = {
     "events",
     "generator_outages",
+    "outage_requests",
     "actual_output",
     "revenue_meter",
     "voltage_dispatch",
@@ -24,12 +26,14 @@ QUANTITIES = {
     "verified_reductions": ["bid"],
     "transactions": ["transaction"],
     "tie_meter": ["proxy"],
+    "wind_forecast": ["generator"],
     "tccs": ["tcc"],
     "voltage_dispatch": ["generator"],
 }
 HAPPENINGS = (
     "events", "generator_outages", "branch_outages", "unit_status", "actual_load", "actual_output", "revenue_meter",
     "voltage_dispatch", "reliability_requests", "load_forecast", "demand_reductions", "storage",
+    "outage_requests", "wind_forecast",
 )  # fmt: skip
 
 
@@ -84,7 +88,7 @@ def respelt(market, trial):
         name, least = offer["generator"], offer["min_gen_mw"]
         for hour in sold.loc[sold["resource"] == name, "interval_start"]:
             # The offer that stands is the day-ahead one, with that market's own limits.
-            if as_bid[name, hour] != offer["uol_mw"] or "generator_outages" in market.naming(name):
+            if as_bid[name, hour] != offer["uol_mw"] or OUTAGES & market.naming(name):
                 continue
             spellings = [
                 {"min_gen_mw": 0, "min_gen_cost": 0, "price_1": 990, "price_2": 990},
@@ -240,7 +244,7 @@ def timeless(market):
         tables["offers"][column] += step * apart**1.5
     timed = [n for n, rows in still.tables.items() if _starts(rows).notna().any()]
     still = still.without(*timed).changed(**tables).setting(agc=market.settings["agc"])
-    no_noise = {"agc": {"load_noise": 0.0, "response_noise": 0.0}}
+    no_noise = {"agc": still.overrides.get("agc", {}) | {"load_noise": 0.0, "response_noise": 0.0}}
     return replace(still, overrides=still.overrides | no_noise)
 
 
