@@ -146,7 +146,8 @@ def _limits(grid: Grid, injection_mw: Floats, congestion: pd.DataFrame) -> Table
     )
     flow_mw = pd.DataFrame(injection_mw @ grid.shift_factors.T, hours, branches) @ weights
     given = grid.tables["interface_limits"]
-    given = given.assign(interval_start=pd.to_datetime(given.get("interval_start"), utc=True))
+    times = given.reindex(columns=["interval_start"])["interval_start"]
+    given = given.assign(interval_start=pd.to_datetime(times, utc=True).dt.as_unit("us"))
     standing = given[given["interval_start"].isna()].set_index("interface")
     rows = long(flow_mw[standing.index], "interface", "flow_mw").set_index(
         ["interval_start", "interface"]
