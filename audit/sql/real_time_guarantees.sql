@@ -13,9 +13,10 @@ with departures as (
     where departs
 ), on_services as (
     select generator, at_s, sum(beyond) as beyond, sum(positive(beyond)) as gained,
-        sum(if(still_offered, lost, least(lost, 0))) as lost
+        sum(if(still_offered, lost, least(lost, 0))) as lost,
+        bool_or(exceeds(award_mw, 0) and still_offered is not true) as withdrew
     from (
-        select generator, at_s, bid_for(rt_offer, product) as rt_bid,
+        select generator, at_s, award_mw, bid_for(rt_offer, product) as rt_bid,
             coalesce(bid_for(da_offer, product), 0) as da_bid,
             positive(held_mw - award_mw) * (price - coalesce(rt_bid, 0)) as beyond,
             positive(award_mw - held_mw) * (price - da_bid) as lost,
@@ -49,7 +50,7 @@ select generator, participant, at_s, hour, in_large_pickup,
     coalesce(rt_offer.self_committed, false) or stores_energy as unguaranteed,
     (energy_beyond + coalesce(beyond, 0)) * hours as beyond,
     (positive(energy_beyond) + coalesce(gained, 0)) * hours as gained,
-    least(energy_lost + coalesce(lost, 0), if(cut_by_the_iso, null, 0)) * hours as lost,
+    least(energy_lost + coalesce(lost, 0), if(cut_by_the_iso and withdrew is not true, null, 0)) * hours as lost,
     forced_loss * hours as forced_loss
 from on_energy
 left join on_services using (generator, at_s);

@@ -106,14 +106,18 @@ def _energy_lost(book: Book) -> Floats:
 
 def _capacity_lost(book: Book, product: str) -> Floats:
     """$/h. A service that it withdrew, shrank or bid dearer was not cut by the ISO."""
-    offers, awarded_mw = book.offers("rt"), book.awarded(f"{product}_mw")
-    cut_mw = (awarded_mw - book.generators("rt", f"{product}_mw")).clip(0)
+    cut_mw = (book.awarded(f"{product}_mw") - book.generators("rt", f"{product}_mw")).clip(0)
     bid = np.nan_to_num(getattr(_sold(book), f"{product}_price"))
     lost = cut_mw * (supplier_price(book, "rt", product) - bid)
+    return np.where(_still_offered(book, product), lost, lost.clip(max=0))
+
+
+def _still_offered(book: Book, product: str) -> Flags:
+    offers, bid = book.offers("rt"), np.nan_to_num(getattr(_sold(book), f"{product}_price"))
     still_offered = getattr(offers, f"{product}_price") <= bid
     if product == "regulation":
-        still_offered &= offers.regulation_mw >= awarded_mw - SAME_MW
-    return np.where(still_offered, lost, lost.clip(max=0))
+        still_offered &= offers.regulation_mw >= book.awarded("regulation_mw") - SAME_MW
+    return still_offered
 
 
 def _cut_by_the_iso(book: Book) -> Flags:
@@ -125,6 +129,8 @@ def _cut_by_the_iso(book: Book) -> Flags:
     flexible &= ~stores_energy(book)
     ready = offers.uol_mw >= sold_mw + held_mw - SAME_MW
     ready &= own.able_mw >= np.where(sold_mw > 0, sold_mw - SAME_MW, SAME_MW)
+    for product in PRODUCTS:
+        ready &= _still_offered(book, product) | (book.awarded(f"{product}_mw") <= SAME_MW)
     ready &= ~raised_its_minimum(book) & ~_offers_the_cut_dearer(book)
     # What it gave up for voltage support is paid as lost opportunity.
     return flexible & ready & ~book.backed_down_for_voltage

@@ -126,3 +126,20 @@ def test_st_9_a_restart_after_the_isos_own_stop_is_paid(case):
     ).run()
     assert case.column("select reason from rt_commitments") == ["over_generation", "day_ahead"]
     assert case.paid("rt_bpcg") == {"OB": 700}
+
+
+@pytest.mark.parametrize("withdraws", [False, True])
+def test_st_10_a_unit_that_withdraws_a_service_is_not_assured_its_energy(case, withdraws):
+    """ST-10"""
+    # The load is back at noon, and A climbs back at 1 MW a minute while B sets $50.
+    case.write(
+        generators=UNITS.format(1),
+        offers=f"{OFFERS},regulation_mw,regulation_price\nA,100,0,0,0,100,20,5,1\nB,200,0,0,0,200,50,5,9",
+        requirements="region,product,mw\nNYCA,regulation,2",
+        actual_load=f"participant,zone,mw,interval_start\nLSE,Z1,80,\nLSE,Z1,50,{DAY} 11:00",
+        events=events(f"12:00,no_regulation,A,{DAY} 13:00,,") if withdraws else None,
+    ).run()
+    assured = case.one(
+        "select count(*) from ledger where charge = 'damap' and resource = 'A' and hour(interval_start) = 12"
+    )
+    assert assured == (not withdraws)
