@@ -13,7 +13,7 @@ test: .venv/installed
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-slow: .venv/installed
-	$(BIN)/pytest -m "slow and not floors" -n 2 --dist worksteal
+	$(BIN)/pytest -m "slow and not floors" -n 3 --dist worksteal
 
 # The wheel, with the oldest release of each dependency that pyproject.toml allows.
 test-floors: .venv/installed
