@@ -62,10 +62,12 @@ def _ramps(result: Pass) -> Iterator[_Row]:
 def _times(result: Pass) -> Iterator[_Row]:
     day, on, fleet = result.units.day, result.on, result.units.day.fleet
     changes, why = on != day.opening.was_on(on), "its outages, offers or a request force it"
-    for unit in np.flatnonzero((changes.sum(axis=1) > 1) & ~result.units.always_on):
-        for first, last in pairwise(np.flatnonzero(changes[unit]).tolist()):
+    is_carried = day.opening.known & day.inputs.settings.carry_min_times
+    for unit in np.flatnonzero((changes.sum(axis=1) + is_carried > 1) & ~result.units.always_on):
+        times = [-day.opening.hours[unit]] * int(is_carried[unit])
+        for first, last in pairwise([*times, *np.flatnonzero(changes[unit]).tolist()]):
             kind, least_h = (
-                ("run", fleet.min_run_h) if on[unit, first] else ("down", fleet.min_down_h)
+                ("down", fleet.min_down_h) if on[unit, last] else ("run", fleet.min_run_h)
             )
             if (short_h := least_h[unit] - (last - first)) > 0:
                 yield last, f"minimum_{kind}", fleet.names[unit], short_h, why

@@ -20,6 +20,7 @@ from bidtobill.solvers.day_ahead.reliability import Reliability
 from bidtobill.solvers.day_ahead.units import Units
 from bidtobill.solvers.model.outcome import Outcome
 from bidtobill.solvers.model.problem import Commitment, Problem, Supply, Transfers
+from bidtobill.solvers.model.program import Infeasible
 from bidtobill.solvers.model.search import Found
 
 # Pass 2 pays nothing for energy or for a unit whose revenue covers it. These small costs make it
@@ -114,7 +115,7 @@ def _commitment(units: Units, supply: Supply, commitment: Commitment, earlier: P
     if len(units.chosen) or day.blocks:
         hint = None if earlier is None else earlier.on[units.chosen]
         problem = replace(open_problem(units, bids, supply, commitment), blocks=day.blocks)
-        found = day.committer.commit(problem, hint=hint)
+        found = _commit(day, problem, hint)
         on = _without_idle_blocks(units, found, commitment)
     if day.blocks:
         is_block = np.isin(np.arange(len(bids)), day.blocks.rows)[:, None]
@@ -122,6 +123,20 @@ def _commitment(units: Units, supply: Supply, commitment: Commitment, earlier: P
         bids = replace(bids, low_mw=taken, high_mw=taken).where(is_block, bids)
     problem = bid_load_problem(units, on, bids)
     return Pass(units, on, problem, day.dispatcher.dispatch(problem, **_PRICED), found)
+
+
+def _commit(day: DayAhead, problem: Problem, hint: Flags | None = None) -> Found:
+    """DA-7: local rules that minimum times leave no way to meet are cut to what can be met."""
+    try:
+        return day.committer.commit(problem, hint=hint)
+    except Infeasible:
+        if (given := problem.commitment) is None or not len(given.rule_needs):
+            raise
+    most = day.committer.commit(replace(problem, commitment=replace(given, rules_give_way=True)))
+    needs = np.minimum(given.rule_needs, (given.rule_weights * most.on).sum(axis=1))
+    return day.committer.commit(
+        replace(problem, commitment=replace(given, rule_needs=needs)), hint=most.on
+    )
 
 
 def failing_conduct(day: DayAhead, offered: Pass) -> Conduct:
@@ -200,7 +215,7 @@ def _added_to(first: Pass, on: Flags, with_rules: bool) -> Pass:
         fixed_cost=0,
     )
     problem = at_forecast(day, open_problem(units, first.problem.transfers, supply, commitment))
-    found = day.committer.commit(_at_least(first, problem))
+    found = _commit(day, _at_least(first, problem))
     return replace(_covering(first, _without_idle_blocks(units, found, commitment)), found=found)
 
 

@@ -11,6 +11,8 @@ from bidtobill.solvers.model.program import Rows
 from scipy import sparse
 
 _TRAJECTORY_POINTS = 4
+# $ for each unit and point that a local rule lacks, in finding how much of it can be met.
+_UNIT_SHORT = 1e8
 
 
 def starts_and_stops(model: Model) -> Update | None:
@@ -51,12 +53,7 @@ def minimum_times(model: Model) -> Update | None:
 
     def update(problem: Problem) -> None:
         # Where outages and self-commitments leave no way to keep a minimum time, it gives way.
-        given = committing(problem)
-        least = least_commitment(given).astype(float)
-        change = least - before(
-            least, np.where(np.isnan(given.initial_on), least[:, 0], given.initial_on)
-        )
-        flat, starts, stops = (a.ravel(order="F") for a in (least, change > 0, change < 0))
+        flat, starts, stops = least_changes(committing(problem))
         stays_on.bound(upper=np.maximum(run @ starts - flat, 0))
         stays_off.bound(upper=np.maximum(down @ stops + flat, 1))
 
@@ -179,7 +176,18 @@ def local_rules(model: Model) -> Update | None:
     weights = model.constant(lambda p: committing(p).rule_weights)
     if not len(weights):
         return None
-    rows = model.rows(cp.vstack([cp.sum(cp.multiply(w, model.on.var), axis=0) for w in weights]))
+    met: Any = cp.vstack([cp.sum(cp.multiply(w, model.on.var), axis=0) for w in weights])
+    if model.constant(lambda p: committing(p).rules_give_way):
+        short = model.columns(len(weights))
+        rows = model.rows(met + cp.multiply(weights.max(axis=1), short.var))
+
+        def update(problem: Problem) -> None:
+            rows.bound(lower=committing(problem).rule_needs)
+            short.bound()
+            short.charge(_UNIT_SHORT)
+
+        return update
+    rows = model.rows(met)
     return lambda problem: rows.bound(lower=committing(problem).rule_needs)
 
 
@@ -199,6 +207,16 @@ def least_commitment(given: Commitment) -> Flags:
         owed = np.where(on[:, point] & ~was_on, given.min_run_points, owed) - 1
         was_on = on[:, point]
     return on
+
+
+def least_changes(given: Commitment) -> tuple[Floats, Floats, Floats]:
+    """The least commitment, its starts and its stops, flattened as `windows` takes them."""
+    least = least_commitment(given).astype(float)
+    change = least - before(
+        least, np.where(np.isnan(given.initial_on), least[:, 0], given.initial_on)
+    )
+    on, starts, stops = (a.ravel(order="F") * 1.0 for a in (least, change > 0, change < 0))
+    return on, starts, stops
 
 
 def dear_starts(given: Commitment, starts: Floats) -> tuple[Ints, float, float]:

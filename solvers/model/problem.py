@@ -75,6 +75,7 @@ class Commitment:
     # DA-4, DA-7: weights by `[rule, position, point]`, and the sum that each rule needs.
     rule_weights: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
     rule_needs: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    rules_give_way: bool = False
 
 
 @dataclass(frozen=True)

@@ -116,9 +116,11 @@ def _relaxed(log: Log, kind: str, names: Any, amount: Floats, reason: str) -> pd
 def _beyond_ramp_mw(log: Log) -> Floats:
     """BP-2: a self-fixed schedule is followed even where it outruns the unit's ramp."""
     mw, fleet = log.dispatch.energy_mw, log.day.fleet
-    earlier = np.minimum(before(mw, log.opening.base_point_mw), np.maximum(log.offers.uol_mw, mw))
-    reach_mw = fleet.slowest_mw_per_min[:, None] * log.times.seconds / 60
-    return (np.abs(mw - earlier) - reach_mw) * (log.offers.mode == SELF_FIXED)
+    earlier = before(mw, log.opening.base_point_mw)
+    beyond_mw = np.abs(mw - earlier) - fleet.slowest_mw_per_min[:, None] * log.times.seconds / 60
+    # It may fall to a lower limit at once, so only what it goes below that can count.
+    below_mw = np.where(mw < earlier, log.offers.uol_mw - mw, np.inf)
+    return np.minimum(beyond_mw, below_mw) * (log.offers.mode == SELF_FIXED)
 
 
 def _past_daily_mwh(log: Log) -> Floats:

@@ -140,3 +140,54 @@ def test_da_17_a_block_unit_keeps_its_normal_block_while_its_start_limits_it(cas
         actual_load=hourly("participant,zone,mw", "LSE,Z1,{}", [80, 160, 160]),
     ).clear().until(f"{DAY} 03:00")
     assert sorted(set(case.series("B", "rt"))) == [0, 40, 50]
+
+
+def test_da_2_a_self_schedule_that_cuts_short_a_carried_down_time_is_reported(case):
+    """DA-1, DA-2"""
+    opens = {
+        "unit_status": "generator,online,hours\nA,false,1",
+        "settings": {"carry_min_times": True},
+    }
+    pair(case, {"min_down_h": 4}, "A,self_flexible,100,10,100,50,100,20", **opens).clear()
+    said = "select kind, hour(interval_start), mw from relaxations where stage = 'pass_6'"
+    assert case.rows(said) == [("minimum_down", 0, 3)]
+
+
+def test_bp_2_a_fixed_schedule_that_falls_past_a_lower_limit_is_reported(case):
+    """BP-2"""
+    # From 160 MW to 135 under a limit of 150, where it can ramp 10.
+    pair(case, {"ramp_mw_per_min": 2}, "A,,160,0,0,,160,20")
+    fixed = f"A,self_fixed,150,0,0,135,150,20,rt,{DAY} 01:00"
+    case.edit(offers=f"{OFFERS},market,interval_start\nA,,160,0,0,,160,20,,\n{BACKUP},,\n{fixed}")
+    case.clear().until(f"{DAY} 01:10")
+    assert case.column("select mw from relaxations where kind = 'ramp'") == [15]
+
+
+@pytest.mark.parametrize("in_pass_1", ["yes", "no"])
+def test_da_7_a_local_rule_gives_way_to_the_down_time_after_an_outage(case, in_pass_1):
+    """DA-2, DA-7"""
+    pair(
+        case,
+        {"min_down_h": 4},
+        "A,,100,10,2000,,100,200",
+        generator_outages=hourly("generator,limit_mw", "A,{}", {10: 0, 11: 0}),
+        local_rules=f"rule,zone,min_units,in_pass_1\nR,Z1,1,{in_pass_1}",
+        local_rule_units="rule,generator\nR,A",
+    ).clear()
+    assert sum(case.series("A", column="committed")) == 20
+    assert (
+        case.one("select count(*) from relaxations where kind = 'local_rule' and stage = 'pass_3'")
+        == 4
+    )
+
+
+def test_rt_1_a_quick_unit_with_reserve_may_be_due_back_within_its_down_time(case):
+    """RT-1, DA-3"""
+    case.write(
+        generators="generator,participant,bus,startup_min,min_down_h,reserve_qualified\nA,OA,B1,30,4,yes\nB,OB,B1,,,",
+        offers="generator,uol_mw,min_gen_mw,min_gen_cost,mw_1,price_1,spin_price,thirty_price\n"
+        "A,100,10,200,100,20,1,1\nB,100,0,0,100,50,,",
+        requirements="region,product,mw\nNYCA,thirty,10",
+        generator_outages=f"generator,market,interval_start\nA,rt,{DAY} 01:00",
+    ).clear().until(f"{DAY} 02:10")
+    assert [case.mw("rt", hour)["A"] for hour in range(3)] == [80, 0, 0]
