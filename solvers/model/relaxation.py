@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW
 from bidtobill.solvers.model.model import Model
+from bidtobill.solvers.model.program import Infeasible
 from bidtobill.solvers.model.transmission import Transmission
 
 # Far above any offer, to find the least flow that can be had at any cost.
@@ -68,7 +69,13 @@ def priced_at_last_mw(model: Model) -> Iterator[None]:
     held = np.where(short, shed + _LAST_MW, shed)
     model.shed.bound(held, held)
     model.shed.charge(0)
-    program.solve()
+    try:
+        program.solve()
+    except Infeasible:
+        # The last solution met its limits only to the solver's tolerance.
+        for columns in (model.shed, model.excess, *(slack.columns for slack in model.slacks)):
+            program.upper[columns.index] += NEGLIGIBLE_MW
+        program.solve()
     # Where nothing could give the last MW back, nothing was dispatched to serve it: use the cap.
     unpriced = short & (model.excess.value[0] > excess + _LAST_MW / 2)
     if unpriced.any():
