@@ -65,7 +65,8 @@ def _price_proxies(
     is_bounded = names.isin(listed.loc[listed["non_competitive"], "proxy"])
     hour_of = day.inputs.day.hour_of(log.times.starts)
     for hour, ((energy, losses, congestion), direction) in interchange.rtc_prices.items():
-        for n in np.flatnonzero(direction):
+        # RTC has also priced an hour that has not begun, which may be tomorrow's.
+        for n in np.flatnonzero(direction * (hour in hour_of)):
             at, lbmp = hour_of == hour, energy[n] + losses[n] + congestion[n]
             own = parts[at, proxies[n]]
             new = np.tile([lbmp, energy[n], losses[n]], (len(own), 1))

@@ -49,6 +49,18 @@ def test_rt_9_a_constrained_proxy_takes_rtcs_price(case, non_competitive, expect
     assert (price(case, "12:00", "12:00", "P"), price(case, "12:00", "12:00")) == ([expected], [20])
 
 
+def test_rt_9_a_non_competitive_proxy_that_is_full_of_exports_into_midnight(case):
+    """RT-9"""
+    # RTC prices the proxy at the export's $90, and the rule holds that to the day-ahead $20.
+    market(
+        case,
+        proxies="proxy,bus,non_competitive\nP,B1,yes",
+        interchange_limits="proxy,export_limit_mw\nP,10",
+        transactions=f"{DEALS}\nOUT,T,,P,50,90,rt,,,",
+    ).run(through="real-time")
+    assert price(case, "23:55", "23:55", "P") == [20] and deals(case, 23)["OUT"] == 10
+
+
 def test_rt_10_non_firm_is_cut_by_priority_then_pro_rata_and_not_reinstated(case):
     """RT-10"""
     # With L1 out, 60 MW can cross: 30 for the load, 10 for the first in rank and 20 shared.
