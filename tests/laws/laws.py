@@ -202,9 +202,11 @@ def quiet_day(trial):
     """With flat load, and real time as day-ahead, there is no real-time charge or assurance.
 
     M11 4.3.5 relaxes a limit anew in each run, and J III.4 stops units in over-generation. So a
-    day-ahead schedule that broke a limit is not one that real time keeps to.
+    day-ahead schedule that broke a limit is not one that real time keeps to. Nor is a mitigated
+    one: real time mitigates from its second RTC (RT-3), and has to ramp between mitigated hours.
     """
-    case = rewriting.quiet(trial.market).write(trial.folder / "variant").clear(trial.day)
+    market = rewriting.quiet(trial.market).without("reference_levels")
+    case = market.write(trial.folder / "variant").clear(trial.day)
     if case.one("select count(*) from relaxations where stage = 'pass_6' and kind <> 'reserve'"):
         return
     case.phases(trial.day, "real-time", "settlement")

@@ -184,9 +184,6 @@ def quiet(market):
         .assign(submitted_at=None, spin_price=0, nonsync_price=0, thirty_price=0)
     )
     tables["generators"] = market["generators"].assign(daily_energy_mwh=None)
-    # An offer that is mitigated in some hours alone makes a step, which real time has to ramp.
-    levels = market["reference_levels"]
-    tables["reference_levels"] = levels[_starts(levels).isna()]
     tables["load_bids"] = market["load_bids"].head(1).assign(interval_start=None)
     if len(deals := market["transactions"]):
         tables["transactions"] = (
