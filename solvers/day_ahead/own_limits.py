@@ -38,7 +38,9 @@ def _ramps(result: Pass) -> Iterator[_Row]:
     """Falling to a lower limit, or to nothing in an outage, is no relaxation."""
     units, on, mw = result.units, result.on, result.energy_mw
     day, offers, fleet = units.day, units.offers, units.day.fleet
-    was_on, earlier = day.opening.was_on(on), before(mw, units.initial_mw)
+    # The model opens a fixed unit on its schedule, however far above that it was.
+    opens_mw = np.maximum(units.initial_mw, np.minimum(day.opening.mw, offers.uol_mw[:, 0]))
+    was_on, earlier = day.opening.was_on(on), before(mw, opens_mw)
     up, down = (
         np.column_stack([fleet.moved(at, minutes, at + rate * minutes) for at in earlier.T])
         for rate, minutes in ((fleet.ramp_mw_per_min, 60), (fleet.ramp_down_mw_per_min, -60))

@@ -191,3 +191,15 @@ def test_rt_1_a_quick_unit_with_reserve_may_be_due_back_within_its_down_time(cas
         generator_outages=f"generator,market,interval_start\nA,rt,{DAY} 01:00",
     ).clear().until(f"{DAY} 02:10")
     assert [case.mw("rt", hour)["A"] for hour in range(3)] == [80, 0, 0]
+
+
+def test_bp_2_a_fixed_schedule_that_falls_at_midnight_is_reported(case):
+    """BP-2, DA-1"""
+    # From 150 MW to 90, where it can ramp 36 in the hour.
+    opens = "generator,online,mw\nA,true,150"
+    pair(
+        case, {"ramp_mw_per_min": 0.6}, "A,self_fixed,150,75,0,90,150,20", unit_status=opens
+    ).clear()
+    assert case.column("select mw from relaxations where kind = 'ramp' and stage = 'pass_6'") == [
+        24
+    ]
