@@ -2,8 +2,7 @@
 
 import pandas as pd
 from bidtobill.market.settlement.book import WITHDRAWALS
-from bidtobill.market.settlement.lines import NONE, Lines, recovered
-from bidtobill.market.settlement.money import PLACES, cents
+from bidtobill.market.settlement.lines import NONE, Lines, charged_at, recovered
 from bidtobill.market.settlement.month import Month
 
 
@@ -45,8 +44,5 @@ def _charged(month: Month, dollars: float, mwh: pd.Series, prior_mwh: float) -> 
     """ASM 2.3.1: at a rate set on the prior month's units. Without those, exactly the cost."""
     if not prior_mwh:
         return recovered(round(dollars * 100 * len(month.days) / month.length), mwh)
-    billed = (-mwh[mwh > 0].round(PLACES)).rename("quantity").reset_index()
-    if not dollars or not len(billed):
-        return NONE
-    billed["rate"] = round(dollars / prior_mwh, PLACES)
-    return billed.assign(amount=cents(billed["quantity"].to_numpy(), billed["rate"].to_numpy()))
+    mwh = mwh[mwh > 0]
+    return charged_at(dollars / prior_mwh, mwh) if dollars and len(mwh) else NONE

@@ -116,6 +116,13 @@ def recovered(cost: int, weights: pd.Series) -> Lines:
     )
 
 
+def charged_at(rate: float, mwh: pd.Series) -> Lines:
+    """Charge participants' MWh at a rate that was set beforehand."""
+    quantity, rate = -mwh.round(PLACES), round(rate, PLACES)
+    made = quantity.rename("quantity").reset_index().assign(rate=rate)
+    return made.assign(amount=cents(quantity.to_numpy(), made["rate"].to_numpy()))
+
+
 def held(ledger: Lines, account: str) -> Lines:
     return ledger[ledger["participant"] == account]
 

@@ -13,8 +13,8 @@ from bidtobill.market.settlement import accounts
 from bidtobill.market.settlement.book import WITHDRAWALS
 from bidtobill.market.settlement.catalog import described
 from bidtobill.market.settlement.iso_costs import schedule_1, services_schedule_1
-from bidtobill.market.settlement.lines import NONE, Lines, held, recovered
-from bidtobill.market.settlement.money import PLACES, cents
+from bidtobill.market.settlement.lines import NONE, Lines, charged_at, held, recovered
+from bidtobill.market.settlement.money import PLACES
 from bidtobill.market.settlement.month import Month
 from bidtobill.market.tables import LAKE_TABLES
 
@@ -95,9 +95,7 @@ def voltage_charge(month: Month, made: Lines) -> Lines:
     """ST-14: at the year's rate, whose surplus or shortfall the account keeps for the next."""
     mwh, rates = month.mwh(*WITHDRAWALS).round(PLACES), month.tables["voltage_support_rates"]
     for year in rates[rates["year"] == month.days[0].year].itertuples():
-        rate = round((year.projected_payments + year.prior_shortfall) / year.forecast_mwh, PLACES)
-        charged = (-mwh).rename("quantity").reset_index().assign(rate=rate)
-        return charged.assign(amount=cents(-mwh.to_numpy(), charged["rate"].to_numpy()))
+        return charged_at((year.projected_payments + year.prior_shortfall) / year.forecast_mwh, mwh)
     cost = -sum(
         held(rows, accounts.VOLTAGE_SUPPORT)["amount"].sum() for rows in (month.daily, made)
     )
