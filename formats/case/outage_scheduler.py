@@ -22,7 +22,9 @@ def with_scheduled_outages(
     for kind in _LEFT:
         name = f"{kind}_outages"
         last = day.plus(CASE_TABLES[name].days_after * (snapshot == "day_ahead"))
-        hours = pd.date_range(day.start, last.end, freq="h", inclusive="left", unit="us")
+        hours = pd.date_range(
+            day.start, last.end, freq="h", inclusive="left", unit="us"
+        ).tz_convert("UTC")
         approved = _by_hour(rows[(rows["status"] == "approved") & rows[kind].notna()], kind, hours)
         if len(approved):
             made[name] = _overlaid(tables[name], approved, kind, hours)
@@ -31,7 +33,7 @@ def with_scheduled_outages(
 
 def _by_hour(requests: pd.DataFrame, kind: str, hours: pd.DatetimeIndex) -> pd.DataFrame:
     """The deepest request in each hour that one touches."""
-    rows = requests.merge(pd.DataFrame({"interval_start": hours.tz_convert("UTC")}), how="cross")
+    rows = requests.merge(pd.DataFrame({"interval_start": hours}), how="cross")
     start = rows["interval_start"]
     rows = rows[(start + pd.Timedelta(hours=1) > rows["begins_at"]) & (start < rows["ends_at"])]
     return rows.sort_values("limit_mw").drop_duplicates([kind, "interval_start"]).assign(out=True)
@@ -44,15 +46,9 @@ def _overlaid(
     key, left = [kind, "interval_start"], _LEFT[kind]
     rows = given
     if len(given):
-        held = in_force(given, kind, hours).long(hours)
-        on_the_hour = held.assign(interval_start=held["interval_start"].dt.tz_convert("UTC"))
         within = given[given["interval_start"].notna() & ~given["interval_start"].isin(hours)]
-        met = stacked([on_the_hour, within])
-        met = met.assign(
-            hour=hours[hours.searchsorted(met["interval_start"].array, "right") - 1].tz_convert(
-                "UTC"
-            )
-        )
+        met = stacked([in_force(given, kind, hours).long(hours), within])
+        met = met.assign(hour=hours[hours.searchsorted(met["interval_start"].array, "right") - 1])
         asked = approved[[*key, left]].set_axis([kind, "hour", "asked"], axis=1)
         met = met.merge(asked, on=[kind, "hour"])
         met[left] = True if kind == "branch" else np.minimum(met[left], met["asked"])

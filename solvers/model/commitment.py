@@ -177,18 +177,19 @@ def local_rules(model: Model) -> Update | None:
     if not len(weights):
         return None
     met: Any = cp.vstack([cp.sum(cp.multiply(w, model.on.var), axis=0) for w in weights])
-    if model.constant(lambda p: committing(p).rules_give_way):
+    gives_way = model.constant(lambda p: committing(p).rules_give_way)
+    if gives_way:
         short = model.columns(len(weights))
-        rows = model.rows(met + cp.multiply(weights.max(axis=1), short.var))
+        met = met + cp.multiply(weights.max(axis=1), short.var)
+    rows = model.rows(met)
 
-        def update(problem: Problem) -> None:
-            rows.bound(lower=committing(problem).rule_needs)
+    def update(problem: Problem) -> None:
+        rows.bound(lower=committing(problem).rule_needs)
+        if gives_way:
             short.bound()
             short.charge(_UNIT_SHORT)
 
-        return update
-    rows = model.rows(met)
-    return lambda problem: rows.bound(lower=committing(problem).rule_needs)
+    return update
 
 
 def least_commitment(given: Commitment) -> Flags:

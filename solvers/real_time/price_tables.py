@@ -66,8 +66,10 @@ def _price_proxies(
     hour_of = day.inputs.day.hour_of(log.times.starts)
     for hour, ((energy, losses, congestion), direction) in interchange.rtc_prices.items():
         # RTC has also priced an hour that has not begun, which may be tomorrow's.
-        for n in np.flatnonzero(direction * (hour in hour_of)):
-            at, lbmp = hour_of == hour, energy[n] + losses[n] + congestion[n]
+        if not (at := hour_of == hour).any():
+            continue
+        for n in np.flatnonzero(direction):
+            lbmp = energy[n] + losses[n] + congestion[n]
             own = parts[at, proxies[n]]
             new = np.tile([lbmp, energy[n], losses[n]], (len(own), 1))
             if is_bounded[n] and direction[n] > 0:
