@@ -17,6 +17,7 @@ from bidtobill.market.timed import InForce, Keys, Measured, in_force
 
 T = TypeVar("T")
 WITHDRAWALS = ("load", "export", "wheel_out")
+PICKUPS = ("reserve_pickup", "large_reserve_pickup", "max_gen_pickup")
 POSITION = ["participant", "resource", "kind", "location_type", "location"]
 PRICE_PARTS = ("energy", "losses", "congestion")
 

@@ -5,13 +5,11 @@ import pandas as pd
 from bidtobill.market.arrays import Floats
 from bidtobill.market.reserves import PRODUCTS
 from bidtobill.market.schema import stacked
-from bidtobill.market.settlement.book import POSITION, Book
+from bidtobill.market.settlement.book import PICKUPS, POSITION, Book
 from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
 from bidtobill.market.settlement.own_doing import SAME_MW
 from bidtobill.market.timed import in_force
 from bidtobill.market.transactions import endpoints, serves_load
-
-_PICKUPS = ("reserve_pickup", "large_reserve_pickup", "max_gen_pickup")
 
 
 def day_ahead_energy(book: Book, ledger: Lines) -> Lines:
@@ -136,7 +134,7 @@ def paid_output_mw(book: Book) -> Floats:
     tolerance = tariff["settlement.output_tolerance"] * book.offers("rt").uol_mw.clip(0)
     limit = book.output("agc_mw") + tolerance * ~book.regulating
     lingering = np.ones(tariff["settlement.intervals_after_pickup"] + 1)
-    in_pickup = np.convolve(book.in_mode(*_PICKUPS), lingering)[: limit.shape[1]] > 0
+    in_pickup = np.convolve(book.in_mode(*PICKUPS), lingering)[: limit.shape[1]] > 0
     in_full = (book.fleet.intermittent | book.fleet.table["exempt"].to_numpy())[:, None] | in_pickup
     return np.where(in_full | (book.lbmp < 0), book.actual_mw, np.minimum(book.actual_mw, limit))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
 from bidtobill.market.schema import stacked
-from bidtobill.market.settlement.book import Book
+from bidtobill.market.settlement.book import PICKUPS, Book
 from bidtobill.market.settlement.month import Month
 
 _RESERVES = ("spin_mw", "nonsync_mw", "thirty_mw")
@@ -12,7 +12,7 @@ _RESERVES = ("spin_mw", "nonsync_mw", "thirty_mw")
 
 def reserve_pickups(book: Book) -> pd.DataFrame:
     """ASM 6.4.5: the rise that each pickup asked of those who held reserve, and what they gave."""
-    in_pickup = book.in_mode("reserve_pickup", "large_reserve_pickup", "max_gen_pickup")
+    in_pickup = book.in_mode(*PICKUPS)
     edges, parts = np.flatnonzero(np.diff(in_pickup, prepend=False, append=False)), []
     for first, end in edges.reshape(-1, 2):
         (was_mw, held_reserve), seconds = _just_before(book, first), book.seconds("rt")[first:end]
