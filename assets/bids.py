@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import pandas as pd
 from bidtobill.formats.lake.context import Context
 from bidtobill.formats.lake.earlier import Earlier
@@ -16,7 +17,19 @@ from bidtobill.market.schema import Tables
 def _close(context: Context) -> Tables:
     inputs, tables = context.shared(_floored)
     post_requests(context.folder, inputs)
+    if inputs.settings.transfer_capability:
+        tables = tables | {"transfer_capability": _capability(inputs)}
     return close_bids(inputs) | tables
+
+
+def _capability(inputs: Inputs) -> pd.DataFrame:
+    from bidtobill.solvers.network.capability import transfer_capability
+    from bidtobill.solvers.network.network import Network
+
+    network = Network(inputs, inputs.day.hours)
+    loop_mw = network.limits.loop_flow_mw
+    table = transfer_capability(network, inputs.day.hours, loop_mw, np.zeros((2, *loop_mw.shape)))
+    return table.assign(stage="bid_close")
 
 
 def _floored(context: Context) -> tuple[Inputs, Tables]:
@@ -67,6 +80,7 @@ BID_CLOSE = Asset(
         "bid_validation",
         *(f"valid_{bid_type.table}" for bid_type in BID_TYPES),
         "net_benefit_floor",
+        "transfer_capability",
         "notices",
     ),
     reads=("da_inputs",),

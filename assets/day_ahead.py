@@ -32,6 +32,7 @@ def _day(context: Context) -> DayAhead:
             context.carried("long_lead_starts"),
             context.shared(_like_day_flows),
             context.shared(_accepted_offers),
+            context.carried("da_schedules") if inputs.settings.open_from_actual else None,
         ),
     )
 
@@ -156,6 +157,7 @@ PASSES = (
             "da_accepted_offers",
             "da_flows",
             "da_balance",
+            "transfer_capability",
             "da_closing_state",
             "reliability_assessment",
             "long_lead_starts",

@@ -40,14 +40,18 @@ def is_model_for(case: Case, training: pd.DataFrame, day: date) -> bool:
 
 def _histories(case: Case, history: Tables, day: date) -> Iterator[tuple[date, Tables]]:
     """`history` may run past the day: nothing in it that was not known by then is used."""
-    load, weather = history["load_history"], history["weather"]
+    load = history["load_history"]
     for as_of, least_days in _training_days(case, day):
         close, known_at = bid_close(case, case.day(as_of)), weather_close(case, case.day(as_of))
         first = case.day(as_of - timedelta(days=history_days(case))).start
         rows = load[load["interval_start"].between(first, close, "left")]
         if rows["interval_start"].nunique() >= 24 * (least_days - 1):
-            known = (weather["issued_at"] <= known_at) & (weather["interval_start"] >= first)
-            yield as_of, {"load_history": rows, "weather": weather[known]}
+            known = {"load_history": rows}
+            for name in (name for name in history if name.endswith("weather")):
+                own = history[name]
+                own = own[(own["issued_at"] <= known_at) & (own["interval_start"] >= first)]
+                known |= {name: own} if len(own) or name == "weather" else {}
+            yield as_of, known
 
 
 def _as_stored(known: Tables) -> Tables:

@@ -60,7 +60,14 @@ RT_COMMITMENT = Asset(
     "rt_commitment",
     "RTC: quick starts and stops, transactions and mitigation (RT-1 to RT-3).",
     _commit,
-    makes=("rt_commitments", "rt_opening_state", "rt_mitigations", "solves", "notices"),
+    makes=(
+        "rt_commitments",
+        "rt_opening_state",
+        "rt_mitigations",
+        "rt_load_forecast",
+        "solves",
+        "notices",
+    ),
     reads=("rt_inputs", "bid_close", "load_forecast", "pass_1a", "pass_1c", "pass_6"),
 )
 RT_PRICING = Asset(

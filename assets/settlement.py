@@ -25,6 +25,7 @@ RESULTS = (
     "long_lead_starts",
     "load_forecast",
     "input_emergency_supply",
+    "input_iso_interchange",
     "input_events",
     "rt_opening_state",
 )

@@ -32,6 +32,8 @@ DA_INPUTS = _snapshot(
     "offers",
     "load_history",
     "weather",
+    "hourly_weather",
+    "actual_status",
 )
 RT_INPUTS = _snapshot(
     "rt_inputs",

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Flags, Floats, Ints
 from bidtobill.market.inputs import Inputs
+from bidtobill.market.tables.grid import BASE_FLOW
 from bidtobill.market.timed import in_force
 from scipy import sparse
 from scipy.sparse.linalg import factorized
@@ -75,12 +76,15 @@ class Grid:
         if (facility, contingency) not in arrangement.known:
             members = self.inputs["interfaces"].loc[lambda rows: rows["interface"] == facility]
             weights = members.set_index("branch")["weight"].reindex(self.names, fill_value=0.0)
-            weights = weights.to_numpy() + (self.names == facility)
+            weights = weights.to_numpy() + (self.names == facility.removesuffix(BASE_FLOW))
             for _, lost, shares in arrangement.outages([contingency] if contingency else []):
                 weights[lost] += weights @ shares
             kinds, names = (self.places.get_level_values(level) for level in (0, 1))
             is_own = (kinds == "proxy") & ((names == facility) | (facility == ALL_PROXIES))
             factors = self.spread.T @ arrangement.sensitivity(weights)
+            for par in self.inputs["par_shares"].itertuples():
+                if par.branch + BASE_FLOW == facility:
+                    factors[self.places.get_loc(("proxy", par.proxy))] -= par.share
             arrangement.known[facility, contingency] = factors if weights.any() else 1.0 * is_own
         return arrangement.known[facility, contingency]
 

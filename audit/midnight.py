@@ -41,7 +41,7 @@ def _closing(units: StoredUnits) -> list[str]:
 
 
 def _opening(units: StoredUnits, closed: pd.DataFrame) -> list[str]:
-    """A stated status replaces the day-ahead state, and a store opens within today's limits."""
+    """A stated or actual status replaces the day-ahead state. A store opens within its limits."""
     inputs = units.results.inputs
     if len(rows := units.store_rows):
         least, most = (
@@ -52,6 +52,11 @@ def _opening(units: StoredUnits, closed: pd.DataFrame) -> list[str]:
         )
     if not units.is_real_time:
         closed = closed.drop(inputs["unit_status"]["generator"], errors="ignore")
+    if inputs.has("actual_status"):
+        actual = inputs.tables["actual_status"].set_index("generator")
+        hours = (inputs.day.start - actual["since"]) / pd.Timedelta(hours=1)
+        apart = (units.opening["mw"] - actual["mw"]).abs() + (units.opening["hours"] - hours).abs()
+        closed = closed.drop(apart.index[apart < TOLERANCE_MW], errors="ignore")
     return _differences(
         units.opening, closed, "the day opens with {} of {:g}, and yesterday closed with {:g}"
     )

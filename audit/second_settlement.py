@@ -25,6 +25,7 @@ SUBJECTS = (
     "contracts",
     "energy",
     "emergency",
+    "iso_interchange",
     "imbalance",
     "reductions",
     "demand_response",

@@ -5,6 +5,7 @@ import pandas as pd
 from bidtobill.audit.grid import ALL_PROXIES
 from bidtobill.audit.stored import TOLERANCE_MW, Results
 from bidtobill.market.arrays import Floats
+from bidtobill.market.tables.grid import BASE_FLOW
 from bidtobill.market.timed import Measured, hourly_mean, in_force
 
 _FLOW_TOLERANCE_MW = 0.05
@@ -75,6 +76,8 @@ def flows(results: Results) -> list[str]:
         ),
         *_interfaces(results, np.vstack([own, tie_mw]), grid.names.append(pd.Index(ties["tie"]))),
         *_interchange(results, by_place),
+        *_base_flows(results, own + loop, by_place),
+        *_checkouts(results),
         *_after_contingencies(results, own + loop),
     ]
 
@@ -127,6 +130,34 @@ def _interchange(results: Results, by_place: Floats) -> list[str]:
     return _over(
         results, names, net_mw, limits.numbers("import_limit_mw"), limits.numbers("export_limit_mw")
     )
+
+
+def _base_flows(results: Results, flow_mw: Floats, by_place: Floats) -> list[str]:
+    """DA-23: a held PAR carries its schedule and its shares."""
+    grid, faults = results.grid, []
+    for name, own in results.inputs["par_shares"].groupby("branch"):
+        par = in_force(results.inputs["pars"], "branch", results.starts, [name])
+        line, proxies = grid.names.get_loc(name), [("proxy", proxy) for proxy in own["proxy"]]
+        mw = flow_mw[[line]] - own["share"].to_numpy() @ by_place[grid.places.get_indexer(proxies)]
+        is_held = par.present & ~par.flags("optimized") & grid.in_service[line]
+        base_mw = np.where(is_held, par.numbers("schedule_mw", 0), np.nan)
+        faults += _over(results, pd.Index([f"{name}{BASE_FLOW}"]), mw, base_mw, -base_mw)
+    return faults
+
+
+def _checkouts(results: Results) -> list[str]:
+    """RT-14: no more crosses the border than the neighbour confirmed."""
+    if not results.inputs.has("checkouts"):
+        return []
+    rows, deals = results.inputs["checkouts"], results["transactions"]
+    rows = rows.assign(mw=rows["mw"] * rows["tag"].notna())
+    held = in_force(rows, "transaction", results.starts)
+    flowing = in_force(
+        deals[deals["kind"] != "bilateral"], "transaction", results.starts, held.keys
+    )
+    mw, most_mw = flowing.numbers("mw", 0), held.numbers("mw")
+    text = "{} MW flows, and {} was checked out"
+    return results.said(mw > most_mw + TOLERANCE_MW, held.keys, text, mw, most_mw)
 
 
 def _over(

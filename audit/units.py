@@ -6,6 +6,8 @@ import numpy as np
 from bidtobill.audit.grid import lost_to
 from bidtobill.audit.stored import TOLERANCE_MW, Results
 from bidtobill.market.arrays import Flags, Floats, before
+from bidtobill.market.emergency_limits import declared
+from bidtobill.market.fleet import INTERMITTENT_FUELS
 from bidtobill.market.timed import InForce, Measured
 
 RATES = ["ramp_mw_per_min", "ramp_2_mw_per_min", "ramp_3_mw_per_min"]
@@ -28,6 +30,10 @@ class StoredUnits:
         self.derate_mw = self._derate_mw()
         self.emergency = np.minimum(self.offer.numbers("emergency_uol_mw", 0), self.derate_mw)
         raised = results.relaxed("emergency_limit", self.names) > 0
+        if not self.is_real_time and results.inputs.has("emergency_limits"):
+            is_weather = results.units["fuel"].str.lower().isin(INTERMITTENT_FUELS).to_numpy()
+            is_declared = declared(results.inputs, self.names, results.starts)
+            raised |= is_declared & ~is_weather[:, None] & (self.offer.numbers("uol_mw", 0) > 0)
         normal = np.minimum(self.offer.numbers("uol_mw", 0), self.derate_mw)
         self.upper = np.where(raised, self.emergency, normal)
         self.minimum = np.minimum(self.offer.numbers("min_gen_mw", 0), self.upper)

@@ -41,6 +41,14 @@ class Settings(Strict):
     carry_min_times: bool = Field(
         default=False, description="Hold minimum run and down times over midnight."
     )
+    open_from_actual: bool = Field(
+        default=False,
+        description="A unit that is not in its scheduled mode as bids close opens the next day "
+        "in its actual one.",
+    )
+    transfer_capability: bool = Field(
+        default=False, description="Compute TTC and ATC, before the market and after it."
+    )
     weather_until: str | None = Field(
         default=None,
         pattern=r"^([01]\d|2[0-3]):[0-5]\d$",

@@ -236,6 +236,18 @@ class Offers(OverTime):
             step_end_mw=np.where(last, reach, self.step_end_mw),
         )
 
+    def free_to_rise(self, where: Flags) -> "Offers":
+        """MST 4.2.1.4: a running self-fixed unit offers its curve above its schedule, no more."""
+        freed = where & (self.mode == SELF_FIXED) & np.isfinite(self.step_end_mw[:, 0])
+        freed &= (self.self_mw > 0) & (self.self_mw >= self.min_gen_mw) & (self.min_gen_mw >= 0)
+        services = ("spin_price", "nonsync_price", "thirty_price", "regulation_price")
+        return replace(
+            self,
+            mode=np.where(freed, SELF_FLEXIBLE, self.mode),
+            regulation_mw=self.regulation_mw * ~freed,
+            **{name: np.where(freed, np.nan, getattr(self, name)) for name in services},
+        )
+
 
 def steps_in(*tables: pd.DataFrame) -> int:
     """The most steps that any offer of these tables has; at least one."""

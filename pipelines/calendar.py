@@ -156,6 +156,7 @@ def _reach(case: Case, step: str) -> dict[str, tuple[int | None, int]]:
     history: dict[str, tuple[int | None, int]] = {
         "actual_load": (back, 0),
         "weather": (back, _FORECAST_DAYS),
+        "hourly_weather": (back, _FORECAST_DAYS),
     }
     if step not in SNAPSHOTS:
         return history
@@ -165,6 +166,8 @@ def _reach(case: Case, step: str) -> dict[str, tuple[int | None, int]]:
         for name, table in CASE_TABLES.items()
         if SNAPSHOTS[step] in table.snapshots or "interval_start" not in table.names
     }
+    if case.config.settings.open_from_actual:
+        history |= {"actual_output": (1, 0), "events": (None, 0)}
     return reach | history if SNAPSHOTS[step] == "day_ahead" else reach
 
 

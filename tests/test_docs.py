@@ -20,7 +20,7 @@ PAGES = {
     path: path.read_text(encoding="utf-8")
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 }
-COUNTS = {"BP": 15, "LF": 4, "DA": 23, "RT": 17, "ST": 17}
+COUNTS = {"BP": 15, "LF": 5, "DA": 23, "RT": 17, "ST": 17}
 RULES = [f"{family}-{n}" for family, count in COUNTS.items() for n in range(1, count + 1)]
 
 

@@ -20,7 +20,8 @@ with expected as (
     union all
     select 'billed_once', '', participant, hour, quantity
     from billed
-    where charge in ('da_energy', 'rt_energy', 'unpaid_output', 'demand_reduction', 'emergency_energy')
+    where charge in ('da_energy', 'rt_energy', 'unpaid_output', 'demand_reduction', 'emergency_energy',
+        'emergency_sale', 'inadvertent_payback')
         or (charge in ('da_tuc', 'rt_tuc') and to_load)
 )
 select law, charge, participant, hour, sum(found) as found, sum(expected) as expected

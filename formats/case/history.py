@@ -4,11 +4,13 @@ import pandas as pd
 from bidtobill.formats.case.case import Case
 from bidtobill.market.clock import MarketDay
 from bidtobill.market.inputs import weather_deadline
-from bidtobill.market.schema import Tables
+from bidtobill.market.schema import Tables, stacked
+from bidtobill.market.tables import CASE_TABLES
 
 RECENT_DAYS = 16
 # The example's generator has a history for any date, and needs little of it.
 _GENERATED_DAYS = 120
+_MOST_OF_A_DAY_H = 18
 
 
 def bid_close(case: Case, day: MarketDay) -> pd.Timestamp:
@@ -26,7 +28,8 @@ def history_days(case: Case) -> int:
 def forecast_inputs(case: Case, day: MarketDay, days: int = RECENT_DAYS) -> Tables:
     """Hourly zonal load and weather over the days before `day`, as known in time for it."""
     close, first = bid_close(case, day), day.plus(-days).start
-    tables = case.tables({"actual_load": (first, close), "weather": (first, day.plus(6).end)})
+    windows = dict.fromkeys(["weather", "hourly_weather"], (first, day.plus(6).end))
+    tables = case.tables({"actual_load": (first, close), **windows})
     load = tables["actual_load"].dropna(subset="interval_start").sort_values("interval_start")
     hour = first + (load["interval_start"] - first).dt.floor("h")
     by = [hour, load["zone"], load["participant"]]
@@ -36,9 +39,26 @@ def forecast_inputs(case: Case, day: MarketDay, days: int = RECENT_DAYS) -> Tabl
         hourly = load.groupby(by)["mw"].mean()
     else:
         hourly = ((load["mw"] * seconds).groupby(by).sum() / seconds.groupby(by).sum()).rename("mw")
-    weather = tables["weather"]
-    known_at = weather["issued_at"].fillna(weather["interval_start"] + pd.Timedelta(days=1))
+    weather, by_hour = tables["weather"], tables["hourly_weather"]
+    if len(lacking := by_hour[~by_hour["station"].isin(weather["station"])]):
+        weather = stacked([weather, _daily(lacking, case.config.timezone)])
+    deadline = weather_close(case, day)
+    by_hour = _known(by_hour, pd.Timedelta(hours=1), deadline)
     return {
         "load_history": hourly.groupby(["interval_start", "zone"]).sum().round(3).reset_index(),
-        "weather": weather.assign(issued_at=known_at)[known_at <= weather_close(case, day)],
+        "weather": _known(weather, pd.Timedelta(days=1), deadline),
+        **({"hourly_weather": by_hour} if len(by_hour) else {}),
     }
+
+
+def _known(rows: pd.DataFrame, length: pd.Timedelta, deadline: pd.Timestamp) -> pd.DataFrame:
+    known_at = rows["issued_at"].fillna(rows["interval_start"] + length)
+    return rows.assign(issued_at=known_at)[known_at <= deadline]
+
+
+def _daily(rows: pd.DataFrame, timezone: str) -> pd.DataFrame:
+    """LF-5: highs and lows, from each forecast or set of observations that covers most of a day."""
+    midnight = rows["interval_start"].dt.tz_convert(timezone).dt.normalize()
+    by_day = rows.groupby(["station", midnight, "issued_at"], dropna=False)["temperature_f"]
+    days = by_day.agg(high_f="max", low_f="min", hours="count").reset_index()
+    return CASE_TABLES["weather"].conform(days[days["hours"] >= _MOST_OF_A_DAY_H])

@@ -51,6 +51,15 @@ def _unused(tables: Tables) -> Iterator[_Finding]:
     rows = tables["pars"]
     is_odd = rows["optimized"] & rows["schedule_mw"].notna()
     yield "pars", "schedule_mw", is_odd, "an optimized PAR has no schedule; this is not used"
+    rows = tables["par_shares"]
+    is_odd = ~rows["branch"].isin(tables["pars"]["branch"])
+    yield "par_shares", "branch", is_odd, "it is not in pars; this is not used"
+    rows = tables["iso_interchange"]
+    is_odd = (rows["kind"] != "emergency_sale") & rows["price"].notna()
+    yield "iso_interchange", "price", is_odd, "a payback is in kind; this is not used"
+    rows, deals = tables["checkouts"], tables["transactions"]
+    is_odd = rows["transaction"].isin(deals["transaction"][is_inside])
+    yield "checkouts", "transaction", is_odd, "it crosses no border; this is not used"
     rows = tables["service_events"]
     is_odd = (rows["kind"] != "steady_state_failure") & (rows["replacement_cost"] != 0)
     yield "service_events", "replacement_cost", is_odd, "only a steady-state failure has one"

@@ -41,6 +41,9 @@ def table_faults(rows: pd.DataFrame, table: CaseTable, lookup: Lookup) -> Iterat
         yield from faults_at(unnamed, "participant", "load needs its participant")
     if table.name == "outage_requests":
         yield from _request_faults(rows)
+    if table.name == "iso_interchange":
+        unpriced = rows[(rows["kind"] == "emergency_sale") & rows["price"].isna()]
+        yield from faults_at(unpriced, "price", "a sale needs its price")
     for name in (name for name in ("month", "from_month") if name in rows):
         misspelt = rows[~rows[name].str.fullmatch(r"\d{4}-(0[1-9]|1[0-2])")]
         yield from faults_at(misspelt, name, "write a month like 2026-07")

@@ -3,6 +3,7 @@
 from datetime import date
 
 import pandas as pd
+from bidtobill.formats.case.actual_status import actual_status
 from bidtobill.formats.case.case import Case, without_places
 from bidtobill.formats.case.day_faults import day_faults
 from bidtobill.formats.case.entries import as_entered, names_unit, units_after
@@ -45,6 +46,8 @@ def take_snapshot(case: Case, snapshot: Snapshot, when: date) -> Inputs:
         _require_bids(tables, day)
         if not _covers(tables["load_forecast"], "zone", day).any():
             tables |= forecast_inputs(case, day)
+        if case.config.settings.open_from_actual:
+            tables["actual_status"] = actual_status(case, day)
     if snapshot == "real_time" and (case.has_table("actual_load") or case.config.generator):
         _require_actual_load(tables["actual_load"], day, until or day.end)
     if snapshot == "real_time" and len(ahead := _reoffers_for_tomorrow(case, day)):

@@ -8,6 +8,7 @@ from bidtobill.market.schema import stacked
 from bidtobill.market.settlement.book import PICKUPS, POSITION, Book
 from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
 from bidtobill.market.settlement.own_doing import SAME_MW
+from bidtobill.market.tables.real_time import ISO_INTERCHANGE, PAYBACKS
 from bidtobill.market.timed import in_force
 from bidtobill.market.transactions import endpoints, serves_load
 
@@ -53,11 +54,25 @@ def real_time_energy(book: Book, ledger: Lines) -> Lines:
 
 def emergency_energy(book: Book, ledger: Lines) -> Lines:
     """RT-14: at the neighbour's price. What that differs from the LBMP falls to the residual."""
-    supply = book.results["input_emergency_supply"]
-    if not len(supply) or not len(rows := book.metered[book.metered["kind"] == "emergency"]):
+    return _as_agreed(book, ("emergency",), book.results["input_emergency_supply"])
+
+
+def emergency_sale(book: Book, ledger: Lines) -> Lines:
+    """RT-14: the same, for what the ISO sells."""
+    agreed = book.results["input_iso_interchange"]
+    return _as_agreed(book, ("emergency_sale",), agreed[agreed["kind"] == "emergency_sale"])
+
+
+def inadvertent_payback(book: Book, ledger: Lines) -> Lines:
+    """RT-14: in kind, so it is listed at a rate of zero."""
+    return _as_agreed(book, PAYBACKS, book.results["input_iso_interchange"].assign(price=0.0))
+
+
+def _as_agreed(book: Book, kinds: tuple[str, ...], agreed: pd.DataFrame) -> Lines:
+    if not len(agreed) or not len(rows := book.metered[book.metered["kind"].isin(kinds)]):
         return NONE
     who, day = _positions(rows), book.inputs.day
-    held = in_force(supply, "proxy", day.intervals, who["location"].unique())
+    held = in_force(agreed, "proxy", day.intervals, who["location"].unique())
     price = held.numbers("price", 0)[held.keys.get_indexer(who["location"])]
     interval = day.intervals.searchsorted(book.starts("rt"), "right") - 1
     mwh = book.grid("rt", rows, POSITION, who, "energy_mw") * book.hours("rt")
@@ -69,7 +84,7 @@ def deviations(book: Book) -> tuple[pd.DataFrame, Floats]:
     sold = book.results["da_schedules"]
     sold = _load_by_zone(sold[~sold["kind"].isin(["generator", "bilateral"])])
     covered = contract_load(book)
-    metered = book.metered[book.metered["kind"] != "emergency"]
+    metered = book.metered[~book.metered["kind"].isin(["emergency", *ISO_INTERCHANGE])]
     taken = stacked([_load_by_zone(metered), _load_by_zone(covered)])
     who = _positions(stacked([sold[POSITION], taken[POSITION]]))
     day_ahead_mw = book.grid("da", sold, POSITION, who, "energy_mw")[:, book.hour_of_interval]

@@ -51,6 +51,8 @@ CHARGES = (
     Charge("imbalance_charge", bilaterals.imbalance_charge, accounts.LOSS_RESIDUAL),
     Charge("import_guarantee", bilaterals.import_guarantee, accounts.UPLIFT),
     Charge("emergency_energy", energy.emergency_energy, accounts.LOSS_RESIDUAL),
+    Charge("emergency_sale", energy.emergency_sale, accounts.LOSS_RESIDUAL),
+    Charge("inadvertent_payback", energy.inadvertent_payback, accounts.LOSS_RESIDUAL),
     Charge("demand_reduction", energy.demand_reduction, *_DAY_AHEAD),
     Charge("reduction_incentive", energy.reduction_incentive, accounts.UPLIFT),
     Charge("demand_response", demand_response, accounts.UPLIFT),

@@ -5,6 +5,7 @@ from bidtobill.market.clock import is_holiday
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.settlement.book import WITHDRAWALS, Book
 from bidtobill.market.settlement.performance import reserve_pickups
+from bidtobill.market.tables.real_time import PAYBACKS
 
 _SUNDAY = 6
 
@@ -29,14 +30,22 @@ def daily_statistics(book: Book) -> Tables:
 
 
 def _inadvertent(book: Book) -> pd.DataFrame:
-    """ST-16: NERC's on-peak hours, which its six holidays do not have."""
-    if not book.inputs.has("tie_meter"):
+    """ST-16: NERC's on-peak hours, which its six holidays do not have.
+
+    RT-14: a payback counts as inadvertent itself, which is how it clears the account.
+    """
+    agreed = book.results["input_iso_interchange"]
+    names = {*book.inputs["tie_meter"]["proxy"], *agreed["proxy"][agreed["kind"].isin(PAYBACKS)]}
+    if not names:
         return pd.DataFrame()
-    metered = book.measured("rt", "tie_meter", "proxy")
+    metered = book.measured("rt", "tie_meter", "proxy", sorted(names))
     at_proxies = book.metered[book.metered["location_type"] == "proxy"]
     proxies = pd.DataFrame({"location": metered.keys})
-    scheduled = book.grid("rt", at_proxies, ["location"], proxies, "energy_mw")
-    mwh = (metered.mean("mw", scheduled) - scheduled) * book.hours("rt")
+    expected, scheduled = (
+        book.grid("rt", rows, ["location"], proxies, "energy_mw")
+        for rows in (at_proxies, at_proxies[~at_proxies["kind"].isin(PAYBACKS)])
+    )
+    mwh = (metered.mean("mw", expected) - scheduled) * book.hours("rt")
     local = book.starts("rt").tz_convert(book.inputs.config.timezone)
     first, last = book.inputs.tariff["settlement.on_peak_hours"]
     on_peak = (local.hour >= first) & (local.hour <= last) & (local.day_of_week != _SUNDAY)

@@ -144,6 +144,41 @@ TABLES = (
         key=("outage", "decided_at"),
     ),
     CaseTable(
+        "emergency_limits",
+        "Hours for which the ISO has declared that emergency upper limits hold (DA-22).",
+        (
+            text("generator", "The generator. Blank is all.", refers=("generators.generator",)),
+            WHEN,
+            text("market", "`rt` if declared after bids closed. Blank is both.", choices=("rt",)),
+        ),
+        key=("generator", "interval_start", "market"),
+    ),
+    Table(
+        "input_actual_status",
+        "With `open_from_actual`: the units whose state was metered as bids closed (DA-23).",
+        (
+            text("generator", "The generator."),
+            moment("since", "When it tripped; otherwise the close."),
+            number("mw", "Its output."),
+        ),
+    ),
+    Table(
+        "transfer_capability",
+        "With the setting of this name: TTC and ATC of interfaces and proxies (DA-21).",
+        (
+            text("stage", "`bid_close` before the market, and `pass_6` after it."),
+            INTERVAL_START,
+            text("facility", "The interface or proxy."),
+            text("direction", "`forward` or `reverse`. At a proxy, imports are forward."),
+            number("ttc_mw", "Total transfer capability, less reliability margins."),
+            text("limited_by", "The branch that sets it; null where the stated limit does."),
+            text("contingency", "The contingency after which it does."),
+            number("firm_atc_mw", "TTC, less loop flow and firm schedules."),
+            number("non_firm_atc_mw", "That, less the non-firm transactions selected."),
+        ),
+        key=("stage", "interval_start", "facility", "direction"),
+    ),
+    CaseTable(
         "wind_forecast",
         "The ISO's own forecast of a wind unit, on which passes 2 to 4 count (DA-23).",
         (GENERATOR, WHEN, number("mw", "Its output.", required=True, minimum=0)),

@@ -13,6 +13,8 @@ OUTWARD = {
     "LI": ("LI", "SENY", "EAST", "NYCA"),
 }
 REGIONS = tuple(OUTWARD)
+# After a PAR's name, the facility whose flow is the PAR's less its shares of interchange.
+BASE_FLOW = " base flow"
 FROM_BUS = text("from_bus", "Flow counts as positive from here.", required=True, refers=BUS)
 TO_BUS = text("to_bus", "The other end.", required=True, refers=BUS)
 
@@ -126,6 +128,18 @@ TABLES = (
             number("max_shift_deg", "Its range, either way.", default=30, minimum=0),
         ),
         key=("branch", "interval_start", "market"),
+    ),
+    CaseTable(
+        "par_shares",
+        "A held PAR carries these shares of net imports, on top of its `schedule_mw` (DA-23).",
+        (
+            BRANCH,
+            text("proxy", "The proxy.", required=True, refers=("proxies.proxy",)),
+            number(
+                "share", "In the branch's forward direction.", required=True, minimum=-1, maximum=1
+            ),
+        ),
+        key=("branch", "proxy"),
     ),
     CaseTable(
         "loop_flows",

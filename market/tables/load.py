@@ -44,6 +44,21 @@ CASE_TABLES = (
         key=("station", "interval_start", "issued_at"),
         snapshots=(),
     ),
+    CaseTable(
+        "hourly_weather",
+        "Hourly weather, observed and forecast (LF-5).",
+        (
+            text("station", "A weather station, or a zone.", required=True),
+            moment("interval_start", "The hour described.", required=True),
+            moment("issued_at", "When it became known. Blank is an observation, known at its end."),
+            number("temperature_f", "Dry-bulb temperature.", required=True),
+            number("dew_point_f", "Dew point."),
+            number("cloud_percent", "Cloud cover.", minimum=0, maximum=100),
+            number("wind_mph", "Wind speed.", minimum=0),
+        ),
+        key=("station", "interval_start", "issued_at"),
+        snapshots=(),
+    ),
 )
 
 FORECAST_COLUMNS = (
@@ -95,5 +110,9 @@ TABLES = (
         ),
         key=("zone",),
     ),
-    Table("input_weather", "Weather known in time for the load forecast.", CASE_TABLES[-1].columns),
+    *(
+        Table(f"input_{table.name}", "Weather known in time for the load forecast.", table.columns)
+        for table in CASE_TABLES
+        if table.name.endswith("weather")
+    ),
 )

@@ -11,6 +11,9 @@ RT_STATE_COLUMNS = (
     number("pricing_mw", "Its last pricing base point."),
 )
 
+PAYBACKS = ("payback_in", "payback_out")
+ISO_INTERCHANGE = ("emergency_sale", *PAYBACKS)
+
 # For each kind of event, what it names.
 EVENT_SUBJECTS = {
     "trip": "generators.generator",
@@ -28,6 +31,7 @@ EVENT_SUBJECTS = {
     "asap_commit": None,
     "resequence": None,
     "area_pickup": "buses.zone",
+    "emergency_limits": None,
     "agc_suspended": None,
     "constant_frequency": None,
     "constant_interchange": None,
@@ -75,6 +79,53 @@ TABLES = (
         ),
         key=("proxy", "interval_start"),
         snapshots=REAL_TIME,
+    ),
+    CaseTable(
+        "checkouts",
+        "What a neighbour confirmed of an hour's transaction. With no row, all of it (RT-14).",
+        (
+            text(
+                "transaction",
+                "An import, export or wheel.",
+                required=True,
+                refers=("transactions.transaction",),
+            ),
+            moment("interval_start", "The hour.", required=True),
+            text("tag", "Its NERC tag. Without one, nothing flows."),
+            number("mw", "The most that may flow.", required=True, minimum=0),
+        ),
+        key=("transaction", "interval_start"),
+        snapshots=REAL_TIME,
+    ),
+    CaseTable(
+        "iso_interchange",
+        "What the ISO itself has agreed with a neighbour for real time (RT-14).",
+        (
+            text("proxy", "Where it crosses.", required=True, refers=("proxies.proxy",)),
+            text(
+                "kind",
+                "A sale, or inadvertent energy that is paid back to the ISO or by it.",
+                required=True,
+                choices=ISO_INTERCHANGE,
+            ),
+            WHEN,
+            number("mw", "The schedule.", required=True, minimum=0),
+            number("price", "What a sale is charged, $/MWh.", minimum=0, maximum=10_000),
+            text("participant", "The neighbour. Blank is the proxy's name."),
+        ),
+        key=("proxy", "kind", "interval_start"),
+        snapshots=REAL_TIME,
+    ),
+    Table(
+        "rt_load_forecast",
+        "The forecast for the rest of the day, as it stood at the top of each hour (LF-5).",
+        (
+            moment("run_at", "When it was made."),
+            INTERVAL_START,
+            text("zone", "The load zone."),
+            number("mw", "The hour's mean load, without losses."),
+        ),
+        key=("run_at", "interval_start", "zone"),
     ),
     Table(
         "rt_advisory_prices",

@@ -22,8 +22,8 @@ SCHEDULE_COLUMNS = (
     text(
         "kind",
         "`generator`, `load`, `virtual_load`, `virtual_supply`, `import`, `export`, "
-        "`wheel_in`, `wheel_out`, `bilateral` (load under contract), `demand_reduction` or "
-        "`emergency`.",
+        "`wheel_in`, `wheel_out`, `bilateral` (load under contract), `demand_reduction`, "
+        "`emergency`, `emergency_sale`, `payback_in` or `payback_out`.",
     ),
     text("participant", "Its owner."),
     text("location", "Where it is priced."),
@@ -100,7 +100,11 @@ def _market_tables(market: str, name: str) -> tuple[Table, ...]:
             (
                 INTERVAL_START,
                 text("facility", "Its name."),
-                text("facility_type", "`branch`, `par`, `interface`, `proxy` or `dc_tie`."),
+                text(
+                    "facility_type",
+                    "`branch`, `par`, `base_flow` (a PAR's, less its shares), `interface`, "
+                    "`proxy` or `dc_tie`.",
+                ),
                 number("flow_mw", "Positive forward; at a proxy, positive is an import."),
                 number("limit_mw", "The effective limit forward; null is none."),
                 number("reverse_limit_mw", "The effective limit backward; null is none."),

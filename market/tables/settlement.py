@@ -251,7 +251,7 @@ TABLES = (
     *MONTHLY_INPUTS,
     Table(
         "inadvertent_interchange",
-        "Metered less scheduled net imports. It is paid back in kind, on and off peak apart.",
+        "Metered net imports, less all schedules but paybacks. Its sum is what the ISO owes.",
         (
             text("proxy", "The proxy."),
             number("on_peak_mwh", "In the day's on-peak hours."),

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Floats, Ints, summed_mw
 from bidtobill.market.clock import HOUR_S
+from bidtobill.market.emergency_limits import as_declared
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.mitigation import References, reference_levels
@@ -92,6 +93,7 @@ class DayAhead:
     def offers(self) -> Offers:
         """As bid, less outages and derates."""
         offers = Offers.of(self.bids["valid_offers"], self.fleet, self.times.starts)
+        offers = as_declared(offers, self.inputs, self.fleet, self.times.starts)
         minutes = self.times.seconds / 60
         return offers.derated(self.outage_mw).ramping_back(self.outage_mw, self.fleet, minutes)
 
@@ -105,7 +107,7 @@ class DayAhead:
 
     @cached_property
     def opening(self) -> UnitState:
-        return opening_state(self.inputs, self.fleet, self.stores, self.history.closing_state)
+        return opening_state(self.inputs, self.fleet, self.stores, self.history)
 
     @cached_property
     def requirements(self) -> Requirements:

@@ -14,3 +14,5 @@ class History:
     long_lead_starts: pd.DataFrame | None = None
     like_day_flows: pd.DataFrame | None = None
     accepted_offers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # The day before's, where the day opens from actual status.
+    schedules: pd.DataFrame | None = None

@@ -10,19 +10,39 @@ from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import stacked
 from bidtobill.market.state import UnitState
 from bidtobill.market.storage import Stores
+from bidtobill.solvers.day_ahead.history import History
 
 _ROUNDING_H = 1e-6
 
 
-def opening_state(
-    inputs: Inputs, fleet: Fleet, stores: Stores, yesterday: pd.DataFrame | None
-) -> UnitState:
-    """The case's unit status, else the previous day's schedule, else a cold start."""
+def opening_state(inputs: Inputs, fleet: Fleet, stores: Stores, history: History) -> UnitState:
+    """The case's unit status, else the actual one, else yesterday's schedule, else a cold start."""
+    yesterday = history.closing_state
     status = inputs["unit_status"].sort_values("interval_start", na_position="first")
     given = status.assign(known=True, mw=status["mw"].where(status["online"], 0))
-    rows = stacked([given] if yesterday is None else [yesterday, given])
+    known = (yesterday, _off_schedule(inputs, history.schedules), given)
+    rows = stacked([table for table in known if table is not None])
     state = UnitState.of(fleet, rows.drop_duplicates("generator", keep="last"))
     return replace(state, stored_mwh=stores.opening_mwh(UnitState.of(fleet, yesterday).stored_mwh))
+
+
+def _off_schedule(inputs: Inputs, schedules: pd.DataFrame | None) -> pd.DataFrame | None:
+    """DA-23: the units that were not in their scheduled mode as bids closed stay as they were."""
+    if not inputs.has("actual_status"):
+        return None
+    rows = inputs.tables["actual_status"]
+    rows = rows.assign(
+        known=True,
+        online=rows["mw"] != 0,
+        hours=(inputs.day.start - rows["since"]) / pd.Timedelta(hours=1),
+    )
+    if schedules is None:
+        return rows
+    close = inputs.day.plus(-1).at(inputs.tariff["bids.day_ahead_close"])
+    due = schedules[(schedules["kind"] == "generator") & (schedules["interval_start"] < close)]
+    due_mw = due.sort_values("interval_start").groupby("resource")["energy_mw"].last()
+    was_due = rows["generator"].map(due_mw).fillna(0) != 0
+    return rows[rows["online"] != was_due]
 
 
 def posting_time(inputs: Inputs) -> pd.Timestamp:

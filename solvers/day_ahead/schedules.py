@@ -7,8 +7,10 @@ from bidtobill.market.schema import Tables, stacked
 from bidtobill.solvers import results
 from bidtobill.solvers.day_ahead.passes import Pass
 from bidtobill.solvers.day_ahead.reliability import Reliability
+from bidtobill.solvers.network.capability import transfer_capability
 from bidtobill.solvers.network.facilities import interchange_limits
-from bidtobill.solvers.network.non_firm import ramp_room, selected_mw
+from bidtobill.solvers.network.locations import located
+from bidtobill.solvers.network.non_firm import path_factors, ramp_room, selected_mw
 
 
 def schedule_tables(final: Pass, priced: Pass) -> Tables:
@@ -29,9 +31,11 @@ def schedule_tables(final: Pass, priced: Pass) -> Tables:
     left_mwh[day.stores.units] = stored_mwh[:, -1]
     closing = day.opening.after(final.on, day.times.hours, dispatch.energy_mw[:, -1], left_mwh)
     cap, floor = day.inputs.tariff["bids.cap"], day.inputs.tariff["bids.floor"]
+    transactions = _transactions(final, priced)
     return {
         "da_schedules": schedules,
-        "da_transactions": _transactions(final, priced),
+        "da_transactions": transactions,
+        **(_capability(final, transactions) if day.inputs.settings.transfer_capability else {}),
         "da_demand_reductions": _demand_reductions(final),
         "da_storage": day.times.table(
             {"generator": day.stores.names},
@@ -87,6 +91,21 @@ def _transactions(final: Pass, priced: Pass) -> pd.DataFrame:
         state = network.limits, dispatch.injection_mw, priced.outcome.prices.congestion
         mw = mw + selected_mw(day.inputs, network, terms, held, *state, room)
     return results.transaction_table(terms, held, np.where(mw > NEGLIGIBLE_MW, mw, 0), day.times)
+
+
+def _capability(final: Pass, transactions: pd.DataFrame) -> Tables:
+    """DA-18: a non-firm counterflow adds nothing to the ATC."""
+    day, rows = final.units.day, transactions[~transactions["firm"]]
+    network, starts = day.network, day.times.starts
+    firm_mw = network.flows(final.outcome.dispatch.injection_mw, network.limits)
+    non_firm_mw = np.zeros((2, *firm_mw.shape))
+    for _, own in rows.groupby(["source", "sink"], dropna=False):
+        ends = (located(day.locations, day.inputs, own[end])[0] for end in ("source", "sink"))
+        mw = own.groupby("interval_start")["mw"].sum().reindex(starts, fill_value=0).to_numpy()
+        flow_mw = path_factors(network, network.limits, *ends) * mw
+        non_firm_mw += np.stack([flow_mw, -flow_mw]).clip(0)
+    table = transfer_capability(network, starts, firm_mw, non_firm_mw)
+    return {"transfer_capability": table.assign(stage="pass_6")}
 
 
 def _demand_reductions(final: Pass) -> pd.DataFrame:

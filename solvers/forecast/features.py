@@ -11,6 +11,13 @@ from bidtobill.market.config import CaseConfig
 from bidtobill.market.inputs import weather_deadline
 from bidtobill.market.schema import Tables
 from bidtobill.market.tariff import Tariff
+from bidtobill.solvers.forecast.hourly_weather import (
+    COOLING_F,
+    HEATING_F,
+    HourlyWeather,
+    known_mean,
+    zonal,
+)
 
 LAG_DAYS = 9
 # The last of the daily features give the time of year.
@@ -18,7 +25,6 @@ SEASON_FEATURES = 4
 _WEATHER = ["high_f", "low_f", "wet_bulb_f"]
 _WEATHER_LAGS = (0, 1, 2, 3, 7)
 _MILD_F = 60.0
-_COOLING_F, _HEATING_F = 63.0, 55.0
 _BENDS_F = np.array([25.0, 40, 52, 62, 70, 77])
 
 
@@ -34,6 +40,7 @@ class Past:
     load: Floats
     weather: Floats
     morning_hours: int
+    hourly_weather: HourlyWeather | None = None
 
     @classmethod
     def of(
@@ -54,7 +61,15 @@ class Past:
         weather = _known_weather(tables["weather"], days, timezone, deadline)
         stations = sorted(tables["weather"]["station"].unique())
         by_zone = zonal(weather, station_weights(stations, zones, tariff))
-        return cls(days, zones, load, by_zone, close.components.hours)
+        hourly = None
+        if (rows := tables.get("hourly_weather")) is not None:
+            weights = station_weights(sorted(rows["station"].unique()), zones, tariff)
+            hourly = HourlyWeather.of(rows, days, timezone, deadline, weights)
+        return cls(days, zones, load, by_zone, close.components.hours, hourly)
+
+    def usual_load(self, at: Ints) -> Floats:
+        """For these days, each hour's mean over the last whole week."""
+        return known_mean(np.stack([self.load[at - lag] for lag in range(2, LAG_DAYS)], axis=2), 2)
 
     def rows(self, at: Ints) -> tuple[Floats, Floats, Floats]:
         """For these days: daily features, earlier days' hours, and the level that scales both.
@@ -62,8 +77,7 @@ class Past:
         Load is the logarithm of its ratio to that level, the mean of the last whole week.
         """
         lags = np.stack([self.load[at - lag] for lag in range(2, LAG_DAYS)], axis=2)
-        known = np.isfinite(lags)
-        typical = np.nansum(lags, axis=2) / np.where(known.any(axis=2), known.sum(axis=2), np.nan)
+        known, typical = np.isfinite(lags), known_mean(lags, 2)
         level = typical.mean(axis=2, keepdims=True)
         lags = np.log(np.where(known, lags, typical[:, :, None]) / level[..., None])
         morning = np.log(self.load[at - 1][..., : self.morning_hours] / level)
@@ -91,7 +105,7 @@ class Past:
     def degree_change(self, at: Ints) -> Floats:
         """`[day, zone, cooling and heating]`: degrees beyond those of the week before."""
         mean = self._filled_weather(at)[..., :2].mean(axis=3)
-        degrees = np.stack([mean - _COOLING_F, _HEATING_F - mean], axis=3).clip(0)
+        degrees = np.stack([mean - COOLING_F, HEATING_F - mean], axis=3).clip(0)
         return 0.7 * degrees[0] + 0.3 * degrees[1] - degrees[2:].mean(axis=0)
 
     def _filled_weather(self, at: Ints) -> Floats:
@@ -131,12 +145,6 @@ def station_weights(stations: list[str], zones: list[str], tariff: Tariff) -> Fl
     own = np.array(zones, dtype=object)[:, None] == np.array(stations, dtype=object)
     weights = np.where(own.any(axis=1, keepdims=True), own, weights)
     return np.where(weights.any(axis=1, keepdims=True), weights, 1.0)
-
-
-def zonal(by_station: Floats, weights: Floats) -> Floats:
-    """The weighted mean over the last axis but one, normalized over the stations that report."""
-    total = weights @ np.isfinite(by_station)
-    return weights @ np.nan_to_num(by_station) / np.where(total > 0, total, np.nan)
 
 
 def span(first: date, last: date) -> list[date]:

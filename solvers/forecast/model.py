@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.arrays import Flags, Floats, Ints
 from bidtobill.solvers.forecast.features import LAG_DAYS, SEASON_FEATURES, Past
 
 # These were chosen on a backtest of 2018.
@@ -69,6 +69,8 @@ class Model:
             shape += _NETWORK_SHARE * (np.mean(outputs, axis=0) - shape)
         if "per degree" in self.arrays:
             shape += _SCALE * past.degree_change(at) @ self.arrays["per degree"].T
+        if "per hour" in self.arrays and past.hourly_weather:
+            shape += _SCALE * _by_hour(past.hourly_weather.changes(at), self.arrays["per hour"])
         return level * np.exp(np.clip(shape / _SCALE, -1, 1))
 
     def week(self, past: Past, first: int) -> Floats:
@@ -104,6 +106,10 @@ def train(past: Past, until: int) -> tuple[Model, Ints]:
     usual = {"per degree": np.array([_USUAL_PER_DEGREE])} if is_short else {}
     if is_short:
         target -= _SCALE * past.degree_change(at) @ usual["per degree"].T
+    if past.hourly_weather:
+        changes = past.hourly_weather.changes(at, observed=True)
+        usual["per hour"] = _per_hour(past, at, changes, usable)
+        target -= _SCALE * _by_hour(changes, usual["per hour"])
     totals = np.stack(
         [np.log(np.exp(target / _SCALE).mean(axis=2)) * _SCALE, target.max(axis=2)], axis=2
     )
@@ -151,6 +157,28 @@ def train(past: Past, until: int) -> tuple[Model, Ints]:
         ):
             model.arrays[f"{name} {n}"] = np.vstack([weights, bias]).astype(float).round(5)
     return model, usable.sum(axis=0)
+
+
+def _per_hour(past: Past, at: Ints, changes: Floats, usable: Flags) -> Floats:
+    """LF-5: `[zone, term]`, the share by which load moves with each term of the hourly weather.
+
+    The day's degrees and its weekday are fitted too, so that the terms do not stand in for them.
+    """
+    from sklearn.linear_model import Ridge
+
+    moved, degrees = np.log(past.load[at] / past.usual_load(at)), past.degree_change(at)
+    weekdays, terms = np.eye(7)[at % 7], changes.shape[3]
+    found = np.zeros((len(past.zones), terms))
+    for zone, rows in enumerate(usable.T):
+        if rows.any():
+            daily = np.hstack([degrees[rows, zone], weekdays[rows]]).repeat(24, axis=0)
+            inputs = np.hstack([changes[rows, zone].reshape(-1, terms), daily])
+            found[zone] = Ridge(_SHORT_RIDGE).fit(inputs, moved[rows, zone].ravel()).coef_[:terms]
+    return found.round(7)
+
+
+def _by_hour(changes: Floats, per_hour: Floats) -> Floats:
+    return np.einsum("dzht,zt->dzh", changes, per_hour)
 
 
 def _layer(inputs: Floats, weights: Floats) -> Floats:

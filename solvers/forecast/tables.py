@@ -33,7 +33,7 @@ def load_forecast(inputs: Inputs, model: Model | None, bids: Tables) -> Tables:
     if model is None or "load_history" not in inputs.tables:
         return {"load_forecast": bid, **notices("load_forecast", _NO_HISTORY)}
     weather = inputs.tables.get("weather", LAKE_TABLES["input_weather"].conform())
-    known = {"load_history": inputs.tables["load_history"], "weather": weather}
+    known = {**inputs.tables, "weather": weather}
     dates = span(days[0].plus(-1).date, days[-1].date)
     past = Past.of(known, dates, model.zones, inputs.config, inputs.tariff)
     has_weather = np.isfinite(past.weather[0, LAG_DAYS + 1]).any()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Floats, Ints, Names, OverTime
 from bidtobill.market.inputs import Inputs
+from bidtobill.market.tables.grid import BASE_FLOW
 from bidtobill.market.timed import InForce, in_force
 from bidtobill.solvers.network.locations import Locations
 from scipy import sparse
@@ -28,10 +29,13 @@ class Facilities:
         interfaces = sorted(set(members["interface"]))
         proxy = locations.of_type("proxy")
         proxies = [*locations.names[proxy], ALL_PROXIES] if len(proxy) else []
-        names = pd.Index([*branches, *interfaces, *proxies], dtype="str")
+        shares = inputs["par_shares"]
+        shares = shares[shares["branch"].isin(inputs["pars"]["branch"])]
+        base_flows = [name + BASE_FLOW for name in sorted(set(shares["branch"]))]
+        names = pd.Index([*branches, *interfaces, *base_flows, *proxies], dtype="str")
         types = np.repeat(
-            np.array(["branch", "interface", "proxy"], dtype=object),
-            [len(branches), len(interfaces), len(proxies)],
+            np.array(["branch", "interface", "base_flow", "proxy"], dtype=object),
+            [len(branches), len(interfaces), len(base_flows), len(proxies)],
         )
         types[branches.get_indexer(inputs["pars"]["branch"])] = "par"
 
@@ -45,6 +49,10 @@ class Facilities:
                 of_branches[at, on_line] = factor
             else:
                 of_locations[at, on_tie] = factor
+        for par in shares.itertuples():
+            at = len(branches) + len(interfaces) + base_flows.index(par.branch + BASE_FLOW)
+            of_branches[at, branches.get_loc(par.branch)] = 1
+            of_locations[at, locations.find("proxy", [par.proxy])[0]] = -par.share
         for at, location in enumerate(proxy, len(names) - len(proxies)):
             of_locations[at, location] = of_locations[len(names) - 1, location] = 1
         return cls(names, types, of_branches.tocsr(), of_locations.tocsr())
@@ -78,9 +86,8 @@ def facility_limits(
     topology: Ints,
 ) -> Limits:
     names = facilities.names
-    interfaces = in_force(
-        inputs["interface_limits"], "interface", starts, names[facilities.of_type("interface")]
-    )
+    sums = names[facilities.of_type("interface", "base_flow")]
+    interfaces = in_force(inputs["interface_limits"], "interface", starts, sums)
     proxies = interchange_limits(inputs, names[facilities.of_type("proxy")], starts)
 
     def rated(column: str) -> Floats:

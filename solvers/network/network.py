@@ -53,6 +53,8 @@ class Network:
         topology = np.array([self.topology_with(column) for column in in_service.T])
         self.limits = facility_limits(inputs, table, self.facilities, starts, topology)
         self.limits.loop_flow_mw[: len(table)] *= in_service
+        # Before a held PAR's schedule replaces it.
+        self.rated_mw = self.limits.forward_mw[: len(table), 0].copy()
         self.par_shift_mw = self._schedule_pars(inputs, starts, in_service)
         self.is_limited = bool(
             np.isfinite([self.limits.forward_mw, self.limits.reverse_mw]).any()
@@ -131,10 +133,15 @@ class Network:
         branch = self.branches.names.get_indexer(names)
         pars = in_force(inputs["pars"], "branch", starts, names)
         schedule_mw, optimized = pars.numbers("schedule_mw"), pars.flags("optimized")
-        held = ~optimized & np.isfinite(schedule_mw) & in_service[branch]
+        # DA-23: for one that shares the interchange, it is the base flow that is held.
+        shares, facility = names.isin(inputs["par_shares"]["branch"]), branch.copy()
+        facility[shares] = self.facilities.of_type("base_flow")
+        schedule_mw[shares] = np.nan_to_num(schedule_mw[shares])
+        held = pars.present & ~optimized & np.isfinite(schedule_mw) & in_service[branch]
         forward, reverse = self.limits.forward_mw, self.limits.reverse_mw
-        forward[branch] = np.where(held, schedule_mw, forward[branch])
-        reverse[branch] = np.where(held, -schedule_mw, reverse[branch])
+        forward[facility] = np.where(held, schedule_mw, forward[facility])
+        reverse[facility] = np.where(held, -schedule_mw, reverse[facility])
+        self.limits.loop_flow_mw[facility] = self.limits.loop_flow_mw[branch]
         per_radian = BASE_MVA * np.abs(self.branches.susceptance[branch, None])
         moves = held | (optimized & in_service[branch])
         return moves * per_radian * np.radians(pars.numbers("max_shift_deg", 0))

@@ -16,6 +16,7 @@ def with_par_schedules(inputs: Inputs, flows: pd.DataFrame | None) -> Inputs:
     hours, zone = inputs.day.hours, inputs.config.timezone
     pars = in_force(inputs["pars"], "branch", hours).long(hours)
     pars = pars[pars["schedule_mw"].isna() & ~pars["optimized"]]
+    pars = pars[~pars["branch"].isin(inputs["par_shares"]["branch"])]
     earlier = flows[flows["facility_type"] == "par"]
     if not len(pars) or not len(earlier):
         return inputs

@@ -11,6 +11,7 @@ from bidtobill.market.bidding.close import real_time_notice
 from bidtobill.market.bidding.reoffer import refusals, reoffer_failures
 from bidtobill.market.bidding.status import Refused
 from bidtobill.market.clock import INTERVAL_S, INTERVALS_PER_HOUR
+from bidtobill.market.emergency_limits import as_declared
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.offers import Offers, steps_in
 from bidtobill.market.schema import Tables, stacked
@@ -67,7 +68,8 @@ class Bids:
 
     @cached_property
     def offers(self) -> Offers:
-        return self._as_ordered[0]
+        window = self.window
+        return as_declared(self._as_ordered[0], window.inputs, self.fleet, window.known_starts)
 
     @cached_property
     def _as_ordered(self) -> tuple[Offers, Flags]:

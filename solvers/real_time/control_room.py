@@ -143,6 +143,8 @@ class ControlRoom:
         began, (found, outcome) = perf_counter(), Rtc(self.desk).run(now, self.state)
         self.log.add_commitment("rtc", self.now_s, found, perf_counter() - began)
         self.log.add_advice(self.now_s, outcome.prices)
+        if self.now_s % HOUR_S == 0:
+            self.log.forecasts.append((self.now_s, self.desk.outlook.rest_of_day_mw(now)))
         self._next_rtc_s = (self.now_s // _QUARTER_S + 1) * _QUARTER_S
         return _is_short(outcome)
 

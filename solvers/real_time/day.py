@@ -119,8 +119,18 @@ class RealTime:
             regulation_mw=regulation_mw,
         ).derated(self.outage_mw)
         offers = offers.ramping_back(self.outage_mw, self.fleet, np.full(self.count, INTERVAL_MIN))
-        in_emergency = self.events.spans("max_gen_pickup").sum(axis=0, keepdims=True) > 0
-        return offers.at_emergency_limits(in_emergency) if in_emergency.any() else offers
+        return self._in_emergencies(offers)
+
+    def _in_emergencies(self, offers: Offers) -> Offers:
+        """DA-22: declared limits. RT-17: a maximum generation pickup frees self-fixed units."""
+        in_pickup = self.events.spans("max_gen_pickup").any(axis=0)
+        notice_min = self.inputs.tariff["rtd.emergency_notice_min"]
+        is_declared = self.events.holds_after("emergency_limits", notice_min)
+        if not (in_pickup | is_declared).any():
+            return offers
+        is_plant = ~self.fleet.intermittent[:, None]
+        offers = offers.at_emergency_limits(in_pickup | (is_declared & is_plant))
+        return offers.free_to_rise(in_pickup & is_plant)
 
     @cached_property
     def supply(self) -> Supply:

@@ -52,6 +52,11 @@ class Events:
         kinds, spans = self._spans
         return spans[kinds == kind]
 
+    def holds_after(self, kind: str, notice_min: float) -> Flags:
+        """By interval: an event of this kind is in force, and its notice has run out."""
+        due_s = self.of_kind(kind)[["start_s"]].to_numpy() + 60 * notice_min
+        return (self.spans(kind) & (np.arange(self.count) * INTERVAL_S >= due_s)).any(axis=0)
+
     @cached_property
     def _spans(self) -> tuple[Names, Flags]:
         begins = np.arange(self.count) * INTERVAL_S

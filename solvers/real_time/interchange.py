@@ -8,22 +8,20 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, Ints
 from bidtobill.market.clock import INTERVALS_PER_HOUR
-from bidtobill.market.timed import in_force
 from bidtobill.solvers.model.outcome import Outcome
 from bidtobill.solvers.model.problem import Problem, Transfers
 from bidtobill.solvers.model.transfers import (
     EXTERNAL,
-    by_terms,
     controls,
     interchange_ramps,
     transaction_terms,
     transaction_transfers,
-    transfers,
 )
 from bidtobill.solvers.network.facilities import interchange_limits
-from bidtobill.solvers.network.locations import NOWHERE, located
+from bidtobill.solvers.network.locations import located
 from bidtobill.solvers.network.non_firm import ramp_room, selected_mw
 from bidtobill.solvers.real_time.day import RealTime
+from bidtobill.solvers.real_time.neighbours import checked_out_mw, emergency_supply, iso_interchange
 from bidtobill.solvers.real_time.saved import Carried
 
 _PRICED = 1e-3
@@ -104,9 +102,10 @@ class Interchange:
         hourly_mw = np.where(self.is_external[:, None], sold_mw, asked_mw)
         self.mw = np.repeat(hourly_mw, INTERVALS_PER_HOUR, axis=1)
         self.cut_mw = np.zeros_like(self.mw)
-        self.emergency = _emergency_supply(day)
+        self.emergency = emergency_supply(day)
         unbought = replace(self.emergency, high_mw=self.emergency.low_mw)
-        self._controls = controls(inputs, day.network) + unbought
+        self._controls = controls(inputs, day.network) + unbought + iso_interchange(day)
+        self._checked_mw = np.where(self.is_external[:, None], checked_out_mw(day, names), np.nan)
         self._limit_mw = day.events.limit_mw(pd.Index(names.unique()), "curtail")[
             pd.factorize(names)[0]
         ]
@@ -114,12 +113,18 @@ class Interchange:
         self._hours = day.window.held_starts[::INTERVALS_PER_HOUR]
         self._ramps = interchange_ramps(inputs, day.network, everything, self.last_mw, self._hours)
 
+    def scheduled_mw(self, intervals: Ints) -> Floats:
+        """RT-14: what fails its checkout was not scheduled, so it counts as no curtailment."""
+        return np.fmin(self.mw[:, intervals], self._checked_mw[:, intervals])
+
     def flowing_mw(self, intervals: Ints) -> Floats:
-        kept = self.mw[:, intervals] - self.cut_mw[:, intervals]
+        kept = np.fmin(
+            self.mw[:, intervals] - self.cut_mw[:, intervals], self.scheduled_mw(intervals)
+        )
         return np.fmin(kept, self._limit_mw[:, intervals])
 
     def transfers(self, intervals: Ints) -> Transfers:
-        """Transactions first, at their schedules; then DC ties, PARs and emergency supply."""
+        """Transactions first, at their schedules; then DC ties, PARs and the ISO's own deals."""
         if not len(self.terms):
             return self._controls.at(intervals)
         mw = self.flowing_mw(intervals) * self.is_external[:, None]
@@ -132,7 +137,8 @@ class Interchange:
             return problem
         hour = intervals // INTERVALS_PER_HOUR
         bids = self._offered.at(hour)
-        bids = replace(bids, high_mw=np.fmin(bids.high_mw, self._limit_mw[:, intervals]))
+        most_mw = np.fmin(self._limit_mw[:, intervals], self._checked_mw[:, intervals])
+        bids = replace(bids, high_mw=np.fmin(bids.high_mw, most_mw))
         flat = np.append(False, hour[1:] == hour[:-1])
         is_open = np.zeros(problem.transfers.high_mw.shape, dtype=bool)
         is_open[: len(bids)] = self.is_evaluated[:, None] & (hour >= self.decided)
@@ -175,6 +181,14 @@ class Interchange:
                 self.day.locations.pattern[:, proxies].T @ prices.congestion[: network.bus_count]
             )
             own = (prices.congestion[proxies] - border).mean(axis=1)
+            for limit in outcome.binding:
+                # DA-23: a PAR's share of the interchange is no limit on the proxy.
+                watch, kinds = limit.watch, network.facilities.types
+                if kinds[watch.facility] == "base_flow" and limit.point in points:
+                    factors = network.facilities.of_locations[[watch.facility]].toarray()[
+                        0, proxies
+                    ]
+                    own += watch.direction * limit.shadow_price * factors / len(points)
             parts = np.broadcast_arrays(
                 prices.energy, prices.losses[proxies], prices.congestion[proxies]
             )
@@ -198,16 +212,3 @@ class Interchange:
         np.add.at(injection, self.hourly.source, mw)
         np.add.at(injection, self.hourly.sink, -mw)
         return network.facilities.of_locations[facilities] @ injection[:-1]
-
-
-def _emergency_supply(day: RealTime) -> Transfers:
-    """RT-14: by interval, what each neighbour will sell."""
-    rows = day.inputs["emergency_supply"]
-    if not len(rows):
-        return transfers([], [], [], NOWHERE, NOWHERE, 0, np.zeros((0, day.count)), 0)
-    rows = rows.assign(participant=rows["participant"].fillna(rows["proxy"]))
-    held = in_force(rows, "proxy", day.window.held_starts)
-    who, held = by_terms(held, ["proxy", "participant"])
-    at = day.locations.find("proxy", who["proxy"])
-    mw, price = held.numbers("mw", 0), held.numbers("price", 0)
-    return transfers(who["proxy"], "emergency", who["participant"], at, NOWHERE, 0, mw, price)

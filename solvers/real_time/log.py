@@ -82,6 +82,8 @@ class Log:
         self.changes: list[tuple[int, str, bool, str]] = []
         self.deals: dict[int, Deals] = {}
         self.advice: list[Advice] = []
+        # LF-5: when each was made, and `[zone, hour]` from then on.
+        self.forecasts: list[tuple[int, Floats]] = []
         self.advised = day.locations.of_type("zone", "proxy")
 
     def add_commitment(self, stage: str, now_s: int, found: Found, seconds: float) -> None:
@@ -113,10 +115,9 @@ class Log:
         interchange = desk.interchange
         deals = self.deals.setdefault(id(desk.day), Deals(interchange.terms, interchange.bids))
         flowing_mw = interchange.flowing_mw(np.array([now]))[:, 0]
+        cut_mw = interchange.scheduled_mw(np.array([now]))[:, 0] - flowing_mw
         deals.moved.append(run.problem.transfers.at(_FIRST))
-        deals.mw.append(
-            (flowing_mw, interchange.mw[:, now] - flowing_mw, dispatch.transfer_mw[:, 0])
-        )
+        deals.mw.append((flowing_mw, cut_mw, dispatch.transfer_mw[:, 0]))
         unsettled = (
             mw for kind, _, point, mw in run.physical.slacks if (kind, point) == ("losses", 0)
         )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from bidtobill.market.arrays import Floats, Ints
+from bidtobill.market.clock import INTERVALS_PER_HOUR
 from bidtobill.market.offers import SELF_FIXED
 from bidtobill.solvers.model.problem import Supply
 from bidtobill.solvers.real_time.day import RealTime
@@ -41,6 +42,11 @@ class Outlook:
         mw = np.zeros((len(day.locations), len(intervals)))
         mw[day.zones] = self._learners["load"].forecast(intervals)
         return np.maximum(mw - day.load.called_mw[:, intervals], np.minimum(mw, 0))
+
+    def rest_of_day_mw(self, now: int) -> Floats:
+        """LF-5: `[zone, hour]`, from the hour that begins now."""
+        mw = self.load_mw(np.arange(now, self.day.window.today))[self.day.zones]
+        return mw.reshape(len(mw), -1, INTERVALS_PER_HOUR).mean(axis=2)
 
     def on_forecast(self, supply: Supply, intervals: Ints, now: int, first: int) -> Supply:
         """From point `first` on, wind and sun at their forecast, not at what they will give."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
+from bidtobill.market.tables.real_time import ISO_INTERCHANGE
 from bidtobill.solvers.network.non_firm import path_factors
 from bidtobill.solvers.real_time.day import INTERVAL_MIN
 from bidtobill.solvers.real_time.events import COMMITTING
@@ -67,6 +68,21 @@ def _start(
     return bool(len(units))
 
 
+def cut_own_interchange(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
+    """RT-14: the ISO's sales and paybacks give way before a customer's transaction does."""
+    bids = run.problem.transfers
+    if rtd.own_mw is not None or not rtd.plan.day.inputs.has("iso_interchange"):
+        return False
+    rows = bids.of_kind(*ISO_INTERCHANGE)
+    if not bids.high_mw[rows, 0].any() or not _is_uncured(rtd, run):
+        return False
+    low_mw, price = bids.low_mw.copy(), bids.price.copy()
+    low_mw[rows, 0], price[rows] = 0, -rtd.plan.day.inputs.tariff["rtd.curtailment_price"]
+    freed = replace(run.problem, transfers=replace(bids, low_mw=low_mw, price=price))
+    rtd.own_mw = rtd.dispatch(freed).dispatch.transfer_mw[rows, 0].clip(0)
+    return True
+
+
 def curtail_non_firm(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
     """RT-10: where they meet congestion: lowest priority first, then by price, then pro rata."""
     deals, now = rtd.interchange, np.array([span.interval])
@@ -100,16 +116,8 @@ def curtail_non_firm(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
 
 def curtail_firm(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
     """RT-10: only what redispatch cannot cure, by bid, and equal bids pro rata."""
-    deals, bids, dispatch = rtd.interchange, run.problem.transfers, run.physical.dispatch
-    if not deals.is_evaluated.any():
-        return False
-    steps_mw = sum(rtd.plan.day.inputs.tariff["transmission.step_mw"])
-    margin = run.problem.limits.crm_mw[:, 0]
-    is_insecure = any(
-        b.point == 0 and b.flow_mw > b.limit_mw + steps_mw * (margin[b.watch.facility] > 0) + _MW
-        for b in run.physical.binding
-    )
-    if not is_insecure and max(dispatch.shed_mw[0], _surplus_mw(run)[0]) < _MW:
+    deals, bids = rtd.interchange, run.problem.transfers
+    if not deals.is_evaluated.any() or not _is_uncured(rtd, run):
         return False
     rows = np.flatnonzero(deals.is_evaluated)
     low_mw, price = bids.low_mw.copy(), bids.price.copy()
@@ -161,11 +169,23 @@ def buy_emergency_energy(rtd: Rtd, span: Span, state: Running, run: Run) -> bool
 REMEDIES = (
     start_quick_units,
     call_off_line_reserve,
+    cut_own_interchange,
     curtail_non_firm,
     curtail_firm,
     decommit,
     buy_emergency_energy,
 )
+
+
+def _is_uncured(rtd: Rtd, run: Run) -> bool:
+    """Redispatch has left load shed, a surplus, or a limit past its demand curve."""
+    steps_mw = sum(rtd.plan.day.inputs.tariff["transmission.step_mw"])
+    margin = run.problem.limits.crm_mw[:, 0]
+    is_insecure = any(
+        b.point == 0 and b.flow_mw > b.limit_mw + steps_mw * (margin[b.watch.facility] > 0) + _MW
+        for b in run.physical.binding
+    )
+    return is_insecure or max(run.physical.dispatch.shed_mw[0], _surplus_mw(run)[0]) >= _MW
 
 
 def _surplus_mw(run: Run) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
 from bidtobill.market.clock import INTERVAL_S
+from bidtobill.market.tables.real_time import ISO_INTERCHANGE
 from bidtobill.solvers.model.fast_start import from_zero, may_set_price
 from bidtobill.solvers.model.market import Market
 from bidtobill.solvers.model.outcome import Outcome
@@ -69,6 +70,8 @@ class Rtd:
         self.desk, self.plan, self.interchange = desk, desk.plan, desk.interchange
         # RT-14: what has been bought for this interval, by row of the emergency supply.
         self.emergency_mw: Floats | None = None
+        # And what is left of the ISO's own sales and paybacks, once they have been cut.
+        self.own_mw: Floats | None = None
 
     def run(self, span: Span, state: Running, recorded: bool = False) -> Run:
         """DA-17: where normal limits would shed load, units go to their emergency ones."""
@@ -135,11 +138,11 @@ class Rtd:
 
     def _transfers(self, ends: Ints) -> Transfers:
         bids = self.interchange.transfers(ends)
-        if self.emergency_mw is None:
-            return bids
-        bought_mw = np.zeros_like(bids.high_mw)
-        bought_mw[bids.of_kind("emergency"), 0] = self.emergency_mw
-        return replace(bids, low_mw=bids.low_mw + bought_mw, high_mw=bids.high_mw + bought_mw)
+        for kinds, mw in ((("emergency",), self.emergency_mw), (ISO_INTERCHANGE, self.own_mw)):
+            if mw is not None:
+                bids = replace(bids, low_mw=bids.low_mw.copy(), high_mw=bids.high_mw.copy())
+                bids.low_mw[bids.of_kind(*kinds), 0] = bids.high_mw[bids.of_kind(*kinds), 0] = mw
+        return bids
 
     def _from_zero(
         self, supply: Supply, offered: Supply, ends: Ints, on: Flags

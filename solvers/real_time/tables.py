@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, before
-from bidtobill.market.clock import INTERVALS_PER_HOUR
+from bidtobill.market.clock import HOUR_S, INTERVALS_PER_HOUR
 from bidtobill.market.mitigation import mitigation_table
 from bidtobill.market.offers import SELF_FIXED, Offers
 from bidtobill.market.schema import Tables, stacked
@@ -33,8 +33,20 @@ def commitment_tables(log: Log) -> Tables:
             interval_start=log.moments(changes["second"].to_numpy(int))
         ),
         "rt_mitigations": _mitigations(log),
+        "rt_load_forecast": _forecasts(log),
         "solves": pd.DataFrame(solves),
     }
+
+
+def _forecasts(log: Log) -> pd.DataFrame:
+    if not log.forecasts:
+        return pd.DataFrame()
+    run_s = np.concatenate([np.full(mw.shape[1], at_s) for at_s, mw in log.forecasts])
+    ahead_s = np.concatenate([np.arange(mw.shape[1]) * HOUR_S for _, mw in log.forecasts])
+    zones, mw = log.day.locations.names[log.day.zones], np.hstack([mw for _, mw in log.forecasts])
+    times = results.Times(log.moments(run_s + ahead_s), np.full(len(run_s), HOUR_S))
+    table = times.table({"zone": zones}, mw=mw.round(3))
+    return table.assign(run_at=log.moments(run_s.repeat(len(zones))))
 
 
 def _mitigations(log: Log) -> pd.DataFrame:

@@ -263,6 +263,36 @@ class Features:
             "voltage_support": {"yearly_test": self.maybe()},
         }
 
+    def schedulers(self):
+        """Declared limits, and dealings with neighbours. Returns the settings that go with them."""
+        unit = {"generator": self.pick(None, self.some_unit()), "market": self.pick(None, "rt")}
+        self.add("emergency_limits", self.pick(self.some_hours(), [None]), **unit)
+        for kind in ("emergency_limits", "max_gen_pickup"):
+            start = self.moment()
+            until = start + pd.Timedelta(minutes=self.pick(20, 150))
+            self.add("events", [start] * self.maybe(0.5), kind=kind, until=until)
+        self.add("hourly_weather", self.hours[:24], station="WEST", temperature_f=70)
+        if "proxies" in self.tables:
+            for kind in ("emergency_sale", "payback_in", "payback_out"):
+                terms = {"proxy": self.pick("P", "Q"), "mw": self.pick(5, 40)}
+                price = 250 if kind == "emergency_sale" else None
+                self.add("iso_interchange", self.some_hours(), kind=kind, price=price, **terms)
+            for name in sorted({row["transaction"] for row in self.tables.get("transactions", ())}):
+                confirmed = {"tag": self.pick("TAG", "TAG", None), "mw": self.pick(4, 20)}
+                self.add("checkouts", self.some_hours(), transaction=name, **confirmed)
+            if "pars" not in self.tables and self.maybe(0.5):
+                self.add("pars", branch="L13", optimized=False, schedule_mw=self.pick(20, None))
+            if "pars" in self.tables:
+                self.add("par_shares", branch="L13", proxy=self.pick("P", "Q"), share=0.3)
+        for name in ("G1", "G2"):
+            # As the second day's bids close.
+            hours = self.hours[3:6] if self.maybe(0.5) else []
+            metered = [row["generator"] for row in self.tables.get("actual_output", ())]
+            if name not in metered:
+                mw = self.offers[name]["uol_mw"] * self.pick(0, 0.6)
+                self.add("actual_output", hours, generator=name, mw=mw)
+        return {"open_from_actual": self.maybe(0.7), "transfer_capability": self.maybe(0.7)}
+
     def outage_requests(self):
         """A unit's outage, which is decided again between the two markets' closes."""
         name, first = self.some_unit(), self.hours[0]

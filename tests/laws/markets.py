@@ -11,8 +11,9 @@ ZONES = ["WEST", "WEST", "N.Y.C.", "N.Y.C."]
 LINES = ["L12", "L23", "L34", "L41", "L13"]
 
 
-def random_market(seed):
-    return Builder(seed).market()
+def random_market(seed, schedulers=0.3):
+    """`schedulers` is the chance that it has their tables."""
+    return Builder(seed).market(schedulers)
 
 
 class Builder(Features):
@@ -46,7 +47,7 @@ class Builder(Features):
     def some_unit(self):
         return self.pick(*self.offers)
 
-    def market(self):
+    def market(self, schedulers):
         self.network()
         self.load(sum(self.unit(f"G{n}") for n in range(self.random.integers(4, 7))))
         for feature in (
@@ -85,6 +86,8 @@ class Builder(Features):
         if self.maybe(0.25):
             more_settings, more_overrides = self.control_room()
             settings, overrides = settings | more_settings, overrides | more_overrides
+        if self.maybe(schedulers):
+            settings |= self.schedulers()
         tables = {name: pd.DataFrame(rows) for name, rows in self.tables.items() if rows}
         return Market(self.days, config, settings, overrides, tables)
 

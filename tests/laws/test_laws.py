@@ -31,4 +31,4 @@ def test_a_market_with_events_storage_and_agc_keeps_every_law(tmp_path):
 @pytest.mark.slow
 def test_a_shortage_is_priced_where_a_limit_is_met_only_to_the_solvers_tolerance(tmp_path):
     """DA-17, DA-22"""
-    settles(Trial(random_market(40064), tmp_path, sees_tomorrow=True))
+    settles(Trial(random_market(40064, schedulers=0), tmp_path, sees_tomorrow=True))

@@ -8,11 +8,12 @@ import pytest
 from bidtobill.formats.case.case import Case
 from bidtobill.market.tariff import Tariff
 from bidtobill.pipelines.schedules import duties
-from bidtobill.solvers.forecast.features import station_weights, zonal
+from bidtobill.solvers.forecast.features import station_weights
+from bidtobill.solvers.forecast.hourly_weather import zonal
 from pytest import approx
 
 import bidtobill
-from tests.support import DAY
+from tests.support import DAY, hourly
 
 DAYS = pd.date_range("2026-03-01", "2026-07-20")
 DEGREES = pd.Series(np.random.default_rng(0).uniform(65, 90, len(DAYS)).round(), DAYS)
@@ -135,3 +136,33 @@ def test_lf_3_a_spring_of_history_foresees_the_first_hot_day(case):
     )
     # Load rises by 40%, after a history in which the weather never moved it.
     assert bidtobill.backtest(case.path, DAY, DAY)["mape"].max() < 5
+
+
+def test_lf_5_hourly_cloud_is_learnt_and_only_a_forecast_of_it_is_used(case):
+    """LF-5"""
+    hours = pd.date_range("2026-05-01", "2026-07-17", freq="h", inclusive="left")
+    cloud = pd.Series(np.random.default_rng(1).choice([0, 100], len(hours)), hours)
+    mw = true_load(hours) * (1 - 0.001 * cloud)
+    load = pd.DataFrame({"participant": "LSE", "zone": "Z1", "interval_start": hours, "mw": mw})
+    seen = pd.DataFrame({"station": "Z1", "interval_start": hours, "cloud_percent": cloud})
+    seen["temperature_f"] = DEGREES[hours.normalize()].to_numpy()
+    ahead = seen.assign(issued_at=hours.normalize() - pd.Timedelta(hours=20))
+    late = ahead.assign(issued_at=hours.normalize() - pd.Timedelta(hours=18), cloud_percent=50)
+    weather = pd.concat([seen, ahead, late]).to_csv(index=False)
+    case.write(actual_load=load.to_csv(index=False), hourly_weather=weather).clear()
+    forecast = case.column("select mw from load_forecast order by interval_start")
+    # Cloud takes a tenth of the load. None of that is left in the error.
+    clear, cloudy = (forecast / mw[DAY:DAY]).groupby(cloud[DAY:DAY]).mean()
+    assert cloudy == approx(clear, abs=0.01) and forecast == approx(list(mw[DAY:DAY]), rel=0.04)
+    assert case.column("select distinct source from load_forecast") == ["model"]
+
+
+def test_lf_5_the_forecast_is_updated_each_hour_from_the_load_so_far(case):
+    """LF-5"""
+    case.write(actual_load=hourly("participant,zone,mw", "LSE,Z1,{}", [80] + [95] * 23))
+    case.clear().until(f"{DAY} 01:10").until(f"{DAY} 02:05")
+    made = case.by_key(
+        "select hour(run_at), mw from rt_load_forecast where hour(interval_start) = 2"
+    )
+    assert made == approx({0: 80, 1: 80, 2: 95}, abs=1.5)
+    assert case.one("select count(*) from rt_load_forecast") == 24 + 23 + 22
