@@ -16,7 +16,13 @@ API = "/api/v1/"
 # Everything else needs a user, so a new route is closed until it is listed here.
 OPEN = ("/login", f"{API}docs", f"{API}openapi.json")
 _SECTIONS = [("", "Market"), ("bids", "Bids"), ("schedules", "Schedules"), ("postings", "Postings")]
-_SECTIONS += [("invoices", "Invoices"), ("units", "Units"), ("messages", "Messages")]
+_SECTIONS += [
+    ("invoices", "Invoices"),
+    ("units", "Units"),
+    ("outages", "Outages"),
+    ("interchange", "Interchange"),
+    ("messages", "Messages"),
+]
 _SECTIONS += [("audit", "Audit"), ("operator", "Operator")]
 _HEADERS = {
     "Cache-Control": "no-store",

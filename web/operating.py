@@ -1,41 +1,21 @@
 """What the ISO enters: registrations, outages, events and messages (BP-14, BP-15)."""
 
-from collections.abc import Mapping, Sequence
-from datetime import timedelta
 from itertools import combinations
 
 import pandas as pd
-from bidtobill.formats.case.cells import FILE, ROW, typed
-from bidtobill.formats.case.day_faults import day_faults
-from bidtobill.formats.case.entries import STAMPED
-from bidtobill.formats.case.relations import table_faults
-from bidtobill.formats.case.sheets import Sheet
-from bidtobill.formats.case.snapshot import rows_for
-from bidtobill.formats.limits import UPLOAD_DAYS
 from bidtobill.market.bidding.registration import as_registered, registered
 from bidtobill.market.bidding.status import Status
-from bidtobill.market.clock import days_between
-from bidtobill.market.errors import BadInput, Fault
+from bidtobill.market.errors import BadInput
 from bidtobill.market.schema import stacked
-from bidtobill.market.tables import CASE_TABLES
+from bidtobill.web.entering import Cells, enter, hours_of, rows_of
 from bidtobill.web.models import Change, Message
 from bidtobill.web.refusal import Refusal, not_found
 from bidtobill.web.service import Visit
-from bidtobill.web.uploads import require_stable
 from django.db.models import Q
 
-from bidtobill.verbs.arguments import as_moment
-
-Cells = Mapping[str, str]
 MESSAGE_KINDS = ("general", "call for bids", "SRE", "DARU")
 _MESSAGE_LENGTH = 4000
-_NETWORK = ("requirements", "buses", "branches", "branch_outages", "events")
 _LIMITS = ["max_mw", "emergency_max_mw", "min_mw", "max_regulation_mw"]
-_REPEATED = {
-    "generators": "this unit is already registered; to change it, confirm new limits for it",
-    "branch_outages": "this branch already has an outage in some of those hours; enter the others",
-    "reliability_requests": "this unit is already requested in some of those hours",
-}
 
 
 def units(visit: Visit) -> pd.DataFrame:
@@ -50,20 +30,20 @@ def units(visit: Visit) -> pd.DataFrame:
 def register(visit: Visit, table: str, cells: Cells) -> None:
     """A row of `participants` or `generators`, for the days whose bids have not closed."""
     visit.require_operator()
-    visit.service.desk.do(lambda now: _enter(visit, table, _typed(visit, table, [cells]), now))
+    visit.service.desk.do(lambda now: enter(visit, table, rows_of(visit, table, [cells]), now))
 
 
 def set_limits(visit: Visit, cells: Cells) -> None:
     visit.require_operator()
     rows = _limits(visit, cells)
     visit.service.desk.do(
-        lambda now: _enter(visit, "registrations", rows.assign(confirmed_at=now), now)
+        lambda now: enter(visit, "registrations", rows.assign(confirmed_at=now), now)
     )
 
 
 def _limits(visit: Visit, cells: Cells) -> pd.DataFrame:
     """They must leave room for an offer, together with the limits that they do not replace."""
-    rows = _typed(visit, "registrations", [cells])
+    rows = rows_of(visit, "registrations", [cells])
     earlier = visit.book.table("registrations")
     earlier = earlier[~(earlier["confirmed_at"] > visit.now)]
     limits = registered(stacked([earlier, rows.assign(confirmed_at=visit.now)]))
@@ -110,10 +90,10 @@ def enter_event(visit: Visit, cells: Cells) -> None:
 
     def change(now: pd.Timestamp) -> pd.Timestamp:
         start = cells.get("interval_start") or now.ceil("s").isoformat()
-        rows = _typed(visit, "events", [{**cells, "interval_start": start}])
+        rows = rows_of(visit, "events", [{**cells, "interval_start": start}])
         if (rows["interval_start"] < now).any():
             raise BadInput("an event cannot begin in the past; leave its start blank for now")
-        _enter(visit, "events", rows, now)
+        enter(visit, "events", rows, now)
         return rows["interval_start"].iloc[0]
 
     start = visit.service.desk.do(change)
@@ -127,7 +107,7 @@ def enter_outage(visit: Visit, cells: Cells) -> None:
     visit.require_operator()
     if bool(cells.get("generator")) == bool(cells.get("branch")):
         raise BadInput("name either a generator or a branch")
-    hours = _hours(visit, cells)
+    hours = hours_of(visit, cells)
     table, terms = "branch_outages", {"branch": cells.get("branch", ""), "out": "true"}
     if cells.get("generator"):
         table = "generator_outages"
@@ -141,7 +121,7 @@ def enter_outage(visit: Visit, cells: Cells) -> None:
             terms | {"interval_start": hour.isoformat(), "market": "rt" if hour < opens else ""}
             for hour in hours
         ]
-        _enter(visit, table, _typed(visit, table, rows), now)
+        enter(visit, table, rows_of(visit, table, rows), now)
 
     visit.service.desk.do(change)
 
@@ -149,61 +129,17 @@ def enter_outage(visit: Visit, cells: Cells) -> None:
 def request_unit(visit: Visit, cells: Cells) -> None:
     """A day-ahead reliability unit (DARU), which is announced to everyone."""
     visit.require_operator()
-    hours, terms = _hours(visit, cells), {name: cells[name] for name in ("generator", "zone")}
+    hours, terms = hours_of(visit, cells), {name: cells[name] for name in ("generator", "zone")}
 
     def change(now: pd.Timestamp) -> None:
         if hours[0] < visit.case.day(Visit(visit.service, visit.user, now).open_day).start:
             raise BadInput("that day-ahead market has closed; enter an SRE as an event")
         rows = [terms | {"interval_start": hour.isoformat()} for hour in hours]
-        _enter(visit, "reliability_requests", _typed(visit, "reliability_requests", rows), now)
+        enter(visit, "reliability_requests", rows_of(visit, "reliability_requests", rows), now)
 
     visit.service.desk.do(change)
     span = f"from {cells['from']} until {cells['until']}"
     send(visit, "DARU", f"{cells['generator']} is requested for reliability {span}.")
-
-
-def _hours(visit: Visit, cells: Cells) -> pd.DatetimeIndex:
-    start, end = (as_moment(cells.get(n) or "", visit.timezone) for n in ("from", "until"))
-    if not timedelta(0) < end - start <= timedelta(days=UPLOAD_DAYS):
-        raise BadInput(f"it must end after it begins, and within {UPLOAD_DAYS} days")
-    if start.tz_convert(visit.timezone).minute or end.tz_convert(visit.timezone).minute:
-        raise BadInput("it must begin and end on the hour; for other times, enter an event")
-    return pd.date_range(start, end, freq="h", inclusive="left")
-
-
-def _typed(visit: Visit, table: str, rows: Sequence[Cells]) -> pd.DataFrame:
-    cells = pd.DataFrame(rows, dtype="str")
-    found, faults = typed(Sheet("", cells), CASE_TABLES[table], visit.timezone)
-    if faults:
-        raise BadInput(*(Fault(fault.cause, column=fault.column) for fault in faults))
-    require_stable(found.drop(columns=FILE), "")
-    return found.assign(**{ROW: 0})
-
-
-def _enter(visit: Visit, table: str, rows: pd.DataFrame, now: pd.Timestamp) -> None:
-    """Whatever would make a run refuse the case is refused here."""
-    case = visit.service.record.book().case
-    rows = rows.assign(entered_at=now) if table in STAMPED else rows
-    together = stacked([case.placed_tables({table: None})[table], rows]).reset_index(drop=True)
-    if (key := list(CASE_TABLES[table].key)) and together.duplicated(key).any():
-        raise BadInput(_REPEATED.get(table, "this has already been entered, and it stands"))
-    faults = list(table_faults(together, CASE_TABLES[table], case.table))
-    if not faults and table in _NETWORK:
-        ends = rows["until"].dropna() if "until" in rows else rows["interval_start"]
-        times = pd.concat([rows["interval_start"], ends]).dt.tz_convert(visit.timezone)
-        if (times.max() - times.min()).days > UPLOAD_DAYS:
-            raise BadInput(f"an event lasts at most {UPLOAD_DAYS} days")
-        network = case.placed_tables(dict.fromkeys(_NETWORK)) | {table: together}
-        for day in map(case.day, days_between(times.min().date(), times.max().date())):
-            events = network["events"]
-            events = events[(events["interval_start"] >= day.start) | (events["until"] > day.start)]
-            for snapshot in CASE_TABLES[table].snapshots:
-                held = network | {"events": events if snapshot == "real_time" else events[:0]}
-                held = {name: rows_for(own, snapshot, day) for name, own in held.items()}
-                faults += day_faults(held, case, snapshot, day)
-    if faults:
-        raise BadInput(*(Fault(fault.cause, column=fault.column) for fault in faults))
-    visit.service.record.keep(table, rows.assign(note=f"user {visit.user.name}"), now)
 
 
 def send(visit: Visit, kind: str, text: str, participant: str | None = None) -> None:

@@ -52,6 +52,22 @@ POSTINGS = {
         """SELECT * EXCLUDE (snapshot, market) FROM input_interface_limits
         WHERE snapshot = 'day_ahead'""",
     ),
+    "transfer_capability": Posting(
+        "TTC and ATC before the market",
+        "close",
+        "SELECT * EXCLUDE (stage) FROM transfer_capability WHERE stage = 'bid_close'",
+    ),
+    "emergency_limits": Posting(
+        "Emergency limits declared before the market",
+        "close",
+        """SELECT market_day, interval_start, generator FROM input_emergency_limits
+        WHERE snapshot = 'day_ahead'""",
+    ),
+    "par_shares": Posting(
+        "PARs' shares of the interchange",
+        "close",
+        "SELECT * EXCLUDE (snapshot) FROM input_par_shares WHERE snapshot = 'day_ahead'",
+    ),
     "branch_margins": Posting(
         "Branches' reliability margins",
         "close",
@@ -83,6 +99,11 @@ POSTINGS = {
         greatest(reverse_limit_mw + flow_mw, 0 * reverse_limit_mw) AS reverse_atc_mw
         FROM da_flows WHERE facility_type IN ('interface', 'proxy', 'par')""",
     ),
+    "da_transfer_capability": Posting(
+        "Firm and non-firm ATC after the market",
+        "day-ahead",
+        "SELECT * EXCLUDE (stage) FROM transfer_capability WHERE stage = 'pass_6'",
+    ),
     "da_balance": Posting("Statewide scheduled energy and load", "day-ahead", "FROM da_balance"),
     "da_capability": Posting(
         "Statewide operating capability scheduled",
@@ -109,6 +130,12 @@ POSTINGS = {
         "RTC's advisory prices, from its last run",
         "real-time",
         """FROM rt_advisory_prices WHERE stage = 'rtc' AND run_at <= (SELECT moment FROM asked)
+        QUALIFY run_at = max(run_at) OVER (PARTITION BY market_day)""",
+    ),
+    "rt_load_forecast": Posting(
+        "The latest forecast for the rest of the day",
+        "real-time",
+        """FROM rt_load_forecast WHERE run_at <= (SELECT moment FROM asked)
         QUALIFY run_at = max(run_at) OVER (PARTITION BY market_day)""",
     ),
     "rt_reserve_prices": Posting(

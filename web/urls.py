@@ -2,7 +2,7 @@
 
 from bidtobill.web.api import api
 from bidtobill.web.guard import refused
-from bidtobill.web.pages import account, bidding, bills, market, operator, price
+from bidtobill.web.pages import account, bidding, bills, market, operator, price, schedulers
 from bidtobill.web.refusal import Refusal, not_found
 from django.http import HttpRequest, HttpResponse
 from django.urls import path
@@ -25,6 +25,8 @@ urlpatterns = [
     path("invoices/<str:month>/<int:version>", bills.invoice),
     path("invoices/<str:month>/<int:version>/<str:kind>", bills.document),
     path("units", operator.units),
+    path("outages", schedulers.outages),
+    path("interchange", schedulers.interchange),
     path("messages", operator.inbox),
     path("audit", account.audit),
     path("operator", operator.console),

@@ -7,9 +7,9 @@ import pandas as pd
 from bidtobill.market.bidding.status import Status
 from bidtobill.market.errors import BadInput
 from bidtobill.market.tables import CASE_TABLES
-from bidtobill.web import accounts, operating
+from bidtobill.web import accounts, operating, scheduling
+from bidtobill.web.entering import Cells
 from bidtobill.web.models import Change, Token, User
-from bidtobill.web.operating import Cells
 from bidtobill.web.pages.account import number
 from bidtobill.web.pages.parts import Row, column_field, field, page, posted_cells, table
 from bidtobill.web.refusal import Refusal, not_found
@@ -29,6 +29,7 @@ _UNIT = [
 ]  # fmt: skip
 _LIMITS = [name for name in CASE_TABLES["registrations"].names if name != "confirmed_at"]
 _TIME: Row = {"example": "YYYY-MM-DD HH:MM", "required": True}
+SPAN = [field(name, "On the hour.", **_TIME) for name in ("from", "until")]
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Task:
     do: Callable[[Visit, Cells], str | None]
 
 
-def _fields(name: str, columns: Iterable[str] | None = None) -> list[Row]:
+def fields_of(name: str, columns: Iterable[str] | None = None) -> list[Row]:
     wanted = list(columns or CASE_TABLES[name].names)
     return [column_field(column) for column in CASE_TABLES[name].columns if column.name in wanted]
 
@@ -91,8 +92,7 @@ TASKS = {
         [
             field("generator", "Either a generator or a branch."),
             field("branch"),
-            field("from", "On the hour.", **_TIME),
-            field("until", "On the hour.", **_TIME),
+            *SPAN,
             field(
                 "limit_mw",
                 "What a generator can still give. Blank is nothing. The last entry counts.",
@@ -104,31 +104,35 @@ TASKS = {
         "Enter an event",
         [
             field("interval_start", "Blank is now.", example=_TIME["example"]),
-            *_fields("events")[1:],
+            *fields_of("events")[1:],
         ],
         operating.enter_event,
     ),
     "request": Task(
         "Request a unit for reliability",
         [
-            *_fields("reliability_requests", ["generator", "zone"]),
-            field("from", "On the hour.", **_TIME),
-            field("until", "On the hour.", **_TIME),
+            *fields_of("reliability_requests", ["generator", "zone"]),
+            *SPAN,
         ],
         operating.request_unit,
     ),
+    "emergency": Task(
+        "Declare emergency limits",
+        [*fields_of("emergency_limits", ["generator"]), *SPAN],
+        scheduling.declare_emergency_limits,
+    ),
     "participant": Task(
         "Register or change a participant",
-        _fields("participants", ["participant", "virtual_qualified", "services_tariff"]),
+        fields_of("participants", ["participant", "virtual_qualified", "services_tariff"]),
         lambda visit, cells: operating.register(visit, "participants", cells),
     ),
     "unit": Task(
         "Register a unit",
-        _fields("generators", _UNIT),
+        fields_of("generators", _UNIT),
         lambda visit, cells: operating.register(visit, "generators", cells),
     ),
     "limits": Task(
-        "Confirm a unit's limits", _fields("registrations", _LIMITS), operating.set_limits
+        "Confirm a unit's limits", fields_of("registrations", _LIMITS), operating.set_limits
     ),
     "user": Task(
         "Add a user",
@@ -253,7 +257,7 @@ def units(request: HttpRequest) -> HttpResponse:
         ],
         columns=["at", "generator", "status", "detail"],
     )
-    fields = [one | {"value": cells[one["name"]]} for one in _fields("registrations", _LIMITS)]
+    fields = [one | {"value": cells[one["name"]]} for one in fields_of("registrations", _LIMITS)]
     fields[0]["choices"] = list(own["generator"])
     shown = own[list(dict.fromkeys([*_UNIT[:3], *_LIMITS, *own]))]
     return page(

@@ -1,0 +1,103 @@
+"""The Outage Scheduler (DA-21) and the Interchange Scheduler (RT-14)."""
+
+from itertools import count
+
+import pandas as pd
+from bidtobill.market.errors import BadInput
+from bidtobill.web import operating
+from bidtobill.web.entering import Cells, enter, hours_of, rows_of
+from bidtobill.web.refusal import not_found
+from bidtobill.web.service import Visit
+
+DECISIONS = {"approve": "approved", "deny": "denied", "cancel": "cancelled"}
+_SPAN = ("from", "until")
+
+
+def outages(visit: Visit) -> pd.DataFrame:
+    """Each request as it now stands: every branch's, and those of the user's generators."""
+    rows = visit.book.table("outage_requests")
+    rows = rows[~(rows["decided_at"] > visit.now)].sort_values("decided_at", na_position="first")
+    rows = rows.drop_duplicates("outage", keep="last")
+    is_own = rows["generator"].isin(operating.units(visit)["generator"])
+    return rows[is_own | rows["branch"].notna()].sort_values(["begins_at", "outage"])
+
+
+def request_outage(visit: Visit, cells: Cells) -> None:
+    """A participant asks for its own unit. The operator may also enter a branch's request."""
+    is_own = cells["generator"] in set(operating.units(visit)["generator"])
+    if visit.participant is not None and (cells["branch"] or not is_own):
+        raise not_found()
+
+    def change(now: pd.Timestamp) -> None:
+        taken = set(visit.service.record.book().table("outage_requests")["outage"])
+        names = (f"{cells['generator'] or cells['branch']} {n}" for n in count(1))
+        name = next(name for name in names if name not in taken)
+        rows = rows_of(visit, "outage_requests", [{**cells, "outage": name, "status": "requested"}])
+        if (rows["begins_at"] < now).any():
+            raise BadInput("an outage cannot begin in the past")
+        enter(visit, "outage_requests", rows.assign(decided_at=now), now)
+
+    visit.service.desk.do(change)
+
+
+def decide_outage(visit: Visit, cells: Cells) -> None:
+    """The operator decides, and may move it. A participant may only cancel its own."""
+    known = outages(visit)
+    rows = known[known["outage"] == cells["outage"]]
+    if not len(rows) or cells["decision"] not in DECISIONS:
+        raise not_found()
+    moved = {name: cells[name] for name in ("begins_at", "ends_at") if cells.get(name)}
+    if moved or cells["decision"] != "cancel" or rows["branch"].notna().any():
+        visit.require_operator()
+    status, was = (
+        DECISIONS[cells["decision"]],
+        rows.iloc[0].dropna().drop("decided_at", errors="ignore"),
+    )
+    row = rows_of(visit, "outage_requests", [{**was.astype(str), **moved, "status": status}])
+    visit.service.desk.do(
+        lambda now: enter(visit, "outage_requests", row.assign(decided_at=now), now)
+    )
+    if visit.participant is None:
+        owners = operating.units(visit).set_index("generator")["participant"]
+        said = f"The ISO has {status} outage {was['outage']}{', at new times' * bool(moved)}."
+        operating.send(visit, "general", said, owners.get(was.get("generator")))
+
+
+def enter_hours(visit: Visit, table: str, cells: Cells) -> None:
+    """A row for each hour of a span that has not begun."""
+    visit.require_operator()
+    hours, terms = hours_of(visit, cells), {n: text for n, text in cells.items() if n not in _SPAN}
+
+    def change(now: pd.Timestamp) -> None:
+        if hours[0] < now:
+            raise BadInput("that hour has begun; enter an event")
+        opens = visit.case.day(Visit(visit.service, visit.user, now).open_day).start
+        rows = [
+            terms | {"interval_start": hour.isoformat(), "market": "rt" if hour < opens else ""}
+            if table == "emergency_limits"
+            else terms | {"interval_start": hour.isoformat()}
+            for hour in hours
+        ]
+        if table == "checkouts":
+            _require_bid(visit, terms["transaction"], hours)
+        enter(visit, table, rows_of(visit, table, rows), now)
+
+    visit.service.desk.do(change)
+
+
+def declare_emergency_limits(visit: Visit, cells: Cells) -> None:
+    """DA-22: with notice to everyone."""
+    enter_hours(visit, "emergency_limits", cells)
+    whose = (
+        f"{cells['generator']}'s emergency limit holds"
+        if cells["generator"]
+        else "Emergency limits hold"
+    )
+    operating.send(visit, "general", f"{whose} from {cells['from']} until {cells['until']}.")
+
+
+def _require_bid(visit: Visit, name: str, hours: pd.DatetimeIndex) -> None:
+    case = visit.service.record.book().case
+    for day in map(case.day, sorted(set(hours.tz_convert(visit.timezone).date))):
+        if name not in set(case.table("transactions", (day.start, day.end))["transaction"]):
+            raise BadInput(f"there is no transaction {name!r} on {day}")
