@@ -120,6 +120,7 @@ def _settled_again(inputs: Inputs, read: Read) -> Iterator[duckdb.DuckDBPyConnec
         clock = {"start_s": int(day.start.timestamp()), "length_s": 3600 * len(day.hours)}
         connection.execute("set variable day = ?", [clock])
         connection.execute("set variable tariff = ?", [{n: inputs.tariff[n] for n in names}])
+        connection.execute("set variable open_from_actual = ?", [inputs.settings.open_from_actual])
         for subject in subjects:
             if subject.only_with and not any(len(rows(table)) for table in subject.only_with):
                 continue

@@ -33,6 +33,7 @@ class StoredUnits:
         if not self.is_real_time and results.inputs.has("emergency_limits"):
             is_weather = results.units["fuel"].str.lower().isin(INTERMITTENT_FUELS).to_numpy()
             is_declared = declared(results.inputs, self.names, results.starts)
+            is_declared &= np.isfinite(self.offer.numbers("mw_1"))
             raised |= is_declared & ~is_weather[:, None] & (self.offer.numbers("uol_mw", 0) > 0)
         normal = np.minimum(self.offer.numbers("uol_mw", 0), self.derate_mw)
         self.upper = np.where(raised, self.emergency, normal)

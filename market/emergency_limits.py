@@ -23,8 +23,12 @@ def declared(inputs: Inputs, names: pd.Index, starts: pd.DatetimeIndex) -> Flags
 
 
 def as_declared(offers: Offers, inputs: Inputs, fleet: Fleet, starts: pd.DatetimeIndex) -> Offers:
-    """No declaration gives more wind or sun."""
     if not inputs.has("emergency_limits"):
         return offers
-    where = declared(inputs, fleet.names, starts)
-    return offers.at_emergency_limits(where & ~fleet.intermittent[:, None])
+    return raised(offers, fleet, declared(inputs, fleet.names, starts))
+
+
+def raised(offers: Offers, fleet: Fleet, where: Flags) -> Offers:
+    """No declaration gives more wind or sun, or output that has no price."""
+    has_curve = np.isfinite(offers.step_end_mw[:, 0])
+    return offers.at_emergency_limits(where & has_curve & ~fleet.intermittent[:, None])

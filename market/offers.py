@@ -1,6 +1,7 @@
 """Generators' offers in force, as arrays of `[unit, time]` or `[unit, step, time]`."""
 
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -236,17 +237,16 @@ class Offers(OverTime):
             step_end_mw=np.where(last, reach, self.step_end_mw),
         )
 
-    def free_to_rise(self, where: Flags) -> "Offers":
-        """MST 4.2.1.4: a running self-fixed unit offers its curve above its schedule, no more."""
-        freed = where & (self.mode == SELF_FIXED) & np.isfinite(self.step_end_mw[:, 0])
-        freed &= (self.self_mw > 0) & (self.self_mw >= self.min_gen_mw) & (self.min_gen_mw >= 0)
+    def free_to_rise(self, where: Flags, priced: "Offers") -> "Offers":
+        """MST 4.2.1.4: a running self-fixed unit offers energy above its schedule, as `priced`."""
+        freed = where & (self.mode == SELF_FIXED) & np.isfinite(priced.step_end_mw[:, 0])
+        freed &= (self.self_mw > 0) & (self.self_mw >= priced.min_gen_mw) & (priced.min_gen_mw >= 0)
+        curve = ("min_gen_mw", "min_gen_cost", "step_end_mw", "step_price")
         services = ("spin_price", "nonsync_price", "thirty_price", "regulation_price")
-        return replace(
-            self,
-            mode=np.where(freed, SELF_FLEXIBLE, self.mode),
-            regulation_mw=self.regulation_mw * ~freed,
-            **{name: np.where(freed, np.nan, getattr(self, name)) for name in services},
-        )
+        changed: dict[str, Any] = {name: getattr(priced, name) for name in curve}
+        changed |= {name: np.full(freed.shape, np.nan) for name in services}
+        changed |= {"mode": np.full(freed.shape, SELF_FLEXIBLE), "regulation_mw": 0.0 * freed}
+        return replace(self, **changed).where(freed, self)
 
 
 def steps_in(*tables: pd.DataFrame) -> int:

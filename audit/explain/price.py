@@ -51,6 +51,9 @@ class Prices:
             f"so its share is {dollars(term.amount)}."
             for term in terms.dropna(subset="shadow_price").itertuples()
         ]
+        if abs(lbmp - self.own["lbmp"][place, point]) > _CENT:
+            own = dollars(self.own["lbmp"][place, point])
+            said.append(f"That makes {own}, which is replaced under {terms['term'].iloc[-1]}.")
         said += _at_the_margin(marginal, location, self.own["lbmp"][place, point])
         short = self._at("requirements", point).query("short_mw > 0")
         mitigated = self._at("mitigations", point)

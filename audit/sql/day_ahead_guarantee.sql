@@ -20,7 +20,10 @@ with scheduled as (
 )
 select generator, participant, hour, if(self_committed, 0, bid_cost) as bid_cost,
     if(self_committed, 0, bid_cost - on_energy - coalesce(on_services, 0) - coalesce(own_loss, 0)
-        - if(not bool_or(ever_able) over (partition by generator, run), startup_cost, 0)) as loss
+        - if(not bool_or(ever_able) over (partition by generator, run)
+            or getvariable('open_from_actual') and hour = 0
+            and generator in (select generator from units where at_s = 0 and on_line and not started),
+            startup_cost, 0)) as loss
 from scheduled
 left join revenue using (generator, hour)
 left join failures using (generator, hour);

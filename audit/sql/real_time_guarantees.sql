@@ -83,6 +83,7 @@ with runs as (
     from schedules
     join units on generator = resource and units.at_s = schedules.at_s
     where market = 'da' and kind = 'generator' and schedules.started and on_line and not units.started
+        and not (getvariable('open_from_actual') and units.at_s = 0)
     group by all
 ), paid_starts as (
     select generator, at_s, startup_cost

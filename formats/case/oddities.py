@@ -29,7 +29,12 @@ def oddities(tables: Tables) -> Iterator[Fault]:
 def _unused(tables: Tables) -> Iterator[_Finding]:
     rows = tables["events"]
     is_action = rows["kind"].map(EVENT_SUBJECTS).isna()
-    yield "events", "name", is_action & rows["name"].notna(), "it names nothing; this is not used"
+    yield (
+        "events",
+        "name",
+        is_action & rows["name"].notna(),
+        "this kind takes no name; it is not used",
+    )
     is_odd = ~rows["kind"].isin(_SIZED_EVENTS) & (rows["mw"] > 0)
     yield "events", "mw", is_odd, "it has no size; this is not used"
     is_odd = (rows["kind"] != "demand_response") & rows["price"].notna()
@@ -54,6 +59,8 @@ def _unused(tables: Tables) -> Iterator[_Finding]:
     rows = tables["par_shares"]
     is_odd = ~rows["branch"].isin(tables["pars"]["branch"])
     yield "par_shares", "branch", is_odd, "it is not in pars; this is not used"
+    held = tables["pars"]["branch"][~tables["pars"]["optimized"]]
+    yield "par_shares", "share", ~is_odd & ~rows["branch"].isin(held), "an optimized PAR has none"
     rows = tables["iso_interchange"]
     is_odd = (rows["kind"] != "emergency_sale") & rows["price"].notna()
     yield "iso_interchange", "price", is_odd, "a payback is in kind; this is not used"

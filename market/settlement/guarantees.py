@@ -95,7 +95,14 @@ def _loss_not_incurred(book: Book) -> Floats:
     forgone = (sold_mw - given_mw) * book.price("da", book.suppliers)[:, hour]
     on_energy = book.by_hour(committed[:, hour] * (saved - forgone).clip(0) * book.hours("rt"))
     began = _ever_in_run(committed, book.by_hour(is_able.astype(float)) > 0)
+    began[:, 0] &= ~_ran_through_midnight(book)
     return on_energy + book.generators("da", "startup_cost") * ~began
+
+
+def _ran_through_midnight(book: Book) -> Flags:
+    """DA-23: by unit, where being off as bids closed could earn it a start that it never makes."""
+    is_on, started = (book.generators("rt", name)[:, 0] > 0 for name in ("committed", "started"))
+    return is_on & ~started & book.inputs.settings.open_from_actual
 
 
 def _real_time_loss(book: Book, ledger: Lines) -> Floats:
@@ -129,7 +136,9 @@ def _extra_start_cost(book: Book) -> Floats:
     is_on, was_on = book.generators("rt", "committed") > 0, book.awarded("committed") > 0
     started = book.generators("rt", "started") > 0
     due = (book.awarded("started") > 0) & (np.diff(book.hour_of_interval, prepend=-1) > 0)
-    spared = (due & is_on & ~started).sum(axis=1, keepdims=True)
+    is_spared = due & is_on & ~started
+    is_spared[:, 0] &= ~_ran_through_midnight(book)
+    spared = is_spared.sum(axis=1, keepdims=True)
     own = started & (~was_on | follows_the_isos_stop(book, due))
     own &= ~follows_an_outage(book) & _ever_in_run(is_on, is_running(book))
     paid = own & (own.cumsum(axis=1) <= own.sum(axis=1, keepdims=True) - spared)

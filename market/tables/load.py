@@ -51,8 +51,10 @@ CASE_TABLES = (
             text("station", "A weather station, or a zone.", required=True),
             moment("interval_start", "The hour described.", required=True),
             moment("issued_at", "When it became known. Blank is an observation, known at its end."),
-            number("temperature_f", "Dry-bulb temperature.", required=True),
-            number("dew_point_f", "Dew point."),
+            number(
+                "temperature_f", "Dry-bulb temperature.", required=True, minimum=-80, maximum=140
+            ),
+            number("dew_point_f", "Dew point.", minimum=-80, maximum=140),
             number("cloud_percent", "Cloud cover.", minimum=0, maximum=100),
             number("wind_mph", "Wind speed.", minimum=0),
         ),

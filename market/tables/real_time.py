@@ -58,7 +58,7 @@ TABLES = (
             moment("interval_start", "When it begins, to the second.", required=True),
             text("kind", "What happens.", required=True, choices=tuple(EVENT_SUBJECTS)),
             text("name", "The generator, branch, zone or transaction; blank for an action."),
-            moment("until", "When it ends. Blank is the end of its day."),
+            moment("until", "When it ends, if it is not a pickup. Blank is the end of its day."),
             number(
                 "mw", "A derate's or curtailment's limit, or the load that a call cuts.", minimum=0
             ),
@@ -90,7 +90,11 @@ TABLES = (
                 required=True,
                 refers=("transactions.transaction",),
             ),
-            moment("interval_start", "The hour.", required=True),
+            moment(
+                "interval_start",
+                "The hour. Of several rows in one, the least holds.",
+                required=True,
+            ),
             text("tag", "Its NERC tag. Without one, nothing flows."),
             number("mw", "The most that may flow.", required=True, minimum=0),
         ),

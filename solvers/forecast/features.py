@@ -71,12 +71,14 @@ class Past:
         """For these days, each hour's mean over the last whole week."""
         return known_mean(np.stack([self.load[at - lag] for lag in range(2, LAG_DAYS)], axis=2), 2)
 
-    def rows(self, at: Ints) -> tuple[Floats, Floats, Floats]:
+    def rows(self, at: Ints, effect: Floats | float = 0.0) -> tuple[Floats, Floats, Floats]:
         """For these days: daily features, earlier days' hours, and the level that scales both.
 
         Load is the logarithm of its ratio to that level, the mean of the last whole week.
+        That week's load is first rid of the hourly weather's `effect`.
         """
-        lags = np.stack([self.load[at - lag] for lag in range(2, LAG_DAYS)], axis=2)
+        load = self.load / np.exp(effect)
+        lags = np.stack([load[at - lag] for lag in range(2, LAG_DAYS)], axis=2)
         known, typical = np.isfinite(lags), known_mean(lags, 2)
         level = typical.mean(axis=2, keepdims=True)
         lags = np.log(np.where(known, lags, typical[:, :, None]) / level[..., None])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -50,15 +51,37 @@ class HourlyWeather:
 
         return cls(known(0), known(_LAGS[0]))
 
-    def changes(self, at: Ints, observed: bool = False) -> Floats:
-        """Each term against the same hour of the week before; zero where either is unknown.
+    def changes(self, at: Ints) -> Floats:
+        """Each observed term against the same hour of the week before; zero where unknown."""
+        return np.nan_to_num(_spread(self.observed[at]) - self._usual[at])
 
-        The daily models have the day's degrees, so only their spread over its hours counts here.
+    def effects(self, per_hour: Floats) -> tuple[Floats, Floats]:
+        """`[day, zone, hour]`: the logarithm of their effect on load, as forecast and as observed.
+
+        `per_hour` is `[zone, term]`. An hour that is unknown is like those of the week before.
         """
-        usual = known_mean(np.stack([self.observed[at - lag] for lag in _LAGS]), 0)
-        change = (self.observed if observed else self.forecast)[at] - usual
-        change[..., :2] -= known_mean(change[..., :2], 2)[:, :, None]
-        return np.nan_to_num(change)
+        forecast, observed = (
+            np.einsum(
+                "dzht,zt->dzh", np.nan_to_num(np.where(np.isnan(t), self._usual, t)), per_hour
+            )
+            for t in map(_spread, (self.forecast, self.observed))
+        )
+        return forecast, observed
+
+    @cached_property
+    def _usual(self) -> Floats:
+        terms = _spread(self.observed)
+        total, count = np.zeros((2, *terms.shape))
+        for lag in _LAGS:
+            total[lag:] += np.nan_to_num(terms[:-lag])
+            count[lag:] += np.isfinite(terms[:-lag])
+        return total / np.where(count > 0, count, np.nan)
+
+
+def _spread(terms: Floats) -> Floats:
+    """The daily models have the day's degrees, so only their spread over its hours counts here."""
+    degrees = terms[..., :2]
+    return np.concatenate([degrees - known_mean(degrees, 2)[:, :, None], terms[..., 2:]], axis=3)
 
 
 def zonal(by_station: Floats, weights: Floats) -> Floats:

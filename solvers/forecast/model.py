@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import Flags, Floats, Ints
+from bidtobill.market.arrays import Floats, Ints
 from bidtobill.solvers.forecast.features import LAG_DAYS, SEASON_FEATURES, Past
+from bidtobill.solvers.forecast.hourly_weather import HourlyWeather
 
 # These were chosen on a backtest of 2018.
 _NETWORKS = 3
@@ -57,7 +58,8 @@ class Model:
 
     def predict(self, past: Past, at: Ints) -> Floats:
         """`[day, zone, hour of the clock]` in MW; NaN where the last week has no load."""
-        daily, hourly, level = past.rows(at)
+        ahead, seen = _effects(past, self.arrays)
+        daily, hourly, level = past.rows(at, seen)
         inputs = self._hourly_inputs(self._scaled(daily), hourly)
         shape = np.stack(
             [_layer(inputs[:, z], self.arrays[f"hours {z}"]) for z in range(len(self.zones))], 1
@@ -69,9 +71,7 @@ class Model:
             shape += _NETWORK_SHARE * (np.mean(outputs, axis=0) - shape)
         if "per degree" in self.arrays:
             shape += _SCALE * past.degree_change(at) @ self.arrays["per degree"].T
-        if "per hour" in self.arrays and past.hourly_weather:
-            shape += _SCALE * _by_hour(past.hourly_weather.changes(at), self.arrays["per hour"])
-        return level * np.exp(np.clip(shape / _SCALE, -1, 1))
+        return level * np.exp(np.clip(shape / _SCALE, -1, 1) + ahead[at])
 
     def week(self, past: Past, first: int) -> Floats:
         """LF-1: from day `first` to the last, each forecast standing in for that day's load."""
@@ -97,8 +97,10 @@ def train(past: Past, until: int) -> tuple[Model, Ints]:
     from sklearn.neural_network import MLPRegressor
 
     at = np.arange(LAG_DAYS, until)
-    daily, hourly, level = past.rows(at)
-    target = _SCALE * np.log(past.load[at] / level)
+    by_hour = {"per hour": _per_hour(past, past.hourly_weather, at)} if past.hourly_weather else {}
+    seen = _effects(past, by_hour)[1]
+    daily, hourly, level = past.rows(at, seen)
+    target = _SCALE * (np.log(past.load[at] / level) - seen[at])
     usable = np.isfinite(np.concatenate([daily, hourly, target], axis=2)).all(axis=2)
     if not usable.any():
         return Model(past.zones, {}), usable.sum(axis=0)
@@ -106,10 +108,6 @@ def train(past: Past, until: int) -> tuple[Model, Ints]:
     usual = {"per degree": np.array([_USUAL_PER_DEGREE])} if is_short else {}
     if is_short:
         target -= _SCALE * past.degree_change(at) @ usual["per degree"].T
-    if past.hourly_weather:
-        changes = past.hourly_weather.changes(at, observed=True)
-        usual["per hour"] = _per_hour(past, at, changes, usable)
-        target -= _SCALE * _by_hour(changes, usual["per hour"])
     totals = np.stack(
         [np.log(np.exp(target / _SCALE).mean(axis=2)) * _SCALE, target.max(axis=2)], axis=2
     )
@@ -123,7 +121,7 @@ def train(past: Past, until: int) -> tuple[Model, Ints]:
         "centre": daily[usable].mean(axis=0, keepdims=True),
         "spread": np.maximum(spread, _SHORT_SPREAD if is_short else 0.02),
     }
-    model = Model(past.zones, scaling | usual)
+    model = Model(past.zones, scaling | usual | by_hour)
     # What never varied in training says nothing, and must not be magnified when it does.
     model.arrays["spread"][spread < 1e-9] = 1e9
     daily = model._scaled(daily)
@@ -159,7 +157,7 @@ def train(past: Past, until: int) -> tuple[Model, Ints]:
     return model, usable.sum(axis=0)
 
 
-def _per_hour(past: Past, at: Ints, changes: Floats, usable: Flags) -> Floats:
+def _per_hour(past: Past, weather: HourlyWeather, at: Ints) -> Floats:
     """LF-5: `[zone, term]`, the share by which load moves with each term of the hourly weather.
 
     The day's degrees and its weekday are fitted too, so that the terms do not stand in for them.
@@ -167,6 +165,7 @@ def _per_hour(past: Past, at: Ints, changes: Floats, usable: Flags) -> Floats:
     from sklearn.linear_model import Ridge
 
     moved, degrees = np.log(past.load[at] / past.usual_load(at)), past.degree_change(at)
+    changes, usable = weather.changes(at), np.isfinite(moved).all(axis=2)
     weekdays, terms = np.eye(7)[at % 7], changes.shape[3]
     found = np.zeros((len(past.zones), terms))
     for zone, rows in enumerate(usable.T):
@@ -177,8 +176,10 @@ def _per_hour(past: Past, at: Ints, changes: Floats, usable: Flags) -> Floats:
     return found.round(7)
 
 
-def _by_hour(changes: Floats, per_hour: Floats) -> Floats:
-    return np.einsum("dzht,zt->dzh", changes, per_hour)
+def _effects(past: Past, arrays: dict[str, Floats]) -> tuple[Floats, Floats]:
+    if past.hourly_weather and "per hour" in arrays:
+        return past.hourly_weather.effects(arrays["per hour"])
+    return np.zeros_like(past.load), np.zeros_like(past.load)
 
 
 def _layer(inputs: Floats, weights: Floats) -> Floats:

@@ -47,7 +47,11 @@ def _rated(network: Network, facility: int) -> tuple[Floats, Names, Names]:
     )
     weights = network.facilities.of_branches[[facility]].toarray()[0]
     members: Ints = np.flatnonzero(weights)
-    normal_mw = np.repeat(network.rated_mw[members, None], count, axis=1)
+    # The flow of a DC tie or a PAR is chosen, so an interface with one has its stated limit alone.
+    has_tie = network.facilities.of_locations[[facility]].count_nonzero()
+    if has_tie or (network.facilities.types[members] == "par").any():
+        return rated_mw, branch, contingency
+    normal_mw = limits.forward_mw[members]
     for number, points in network.by_topology(limits) if len(members) else ():
         topology, screen = network.topologies[number], network.screens[number]
         flows = topology.transfer_flows(members) @ np.sign(weights[members])
@@ -63,6 +67,4 @@ def _rated(network: Network, facility: int) -> tuple[Floats, Names, Names]:
         rated_mw[points] = sent_mw.min(axis=0) * max(abs(weights @ flows), 1e-9)
         branch[points] = network.branches.names[watched[first]]
         contingency[points] = np.array(causes, dtype=object)[first]
-    ties = network.facilities.of_locations[[facility]].count_nonzero()
-    # A DC tie's flow is chosen, so an interface that has one keeps to its stated limit alone.
-    return np.full(count, np.inf) if ties else rated_mw, branch, contingency
+    return rated_mw, branch, contingency

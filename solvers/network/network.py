@@ -53,8 +53,6 @@ class Network:
         topology = np.array([self.topology_with(column) for column in in_service.T])
         self.limits = facility_limits(inputs, table, self.facilities, starts, topology)
         self.limits.loop_flow_mw[: len(table)] *= in_service
-        # Before a held PAR's schedule replaces it.
-        self.rated_mw = self.limits.forward_mw[: len(table), 0].copy()
         self.par_shift_mw = self._schedule_pars(inputs, starts, in_service)
         self.is_limited = bool(
             np.isfinite([self.limits.forward_mw, self.limits.reverse_mw]).any()

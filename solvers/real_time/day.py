@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Flags, Floats, Ints, before
 from bidtobill.market.clock import INTERVAL_S, INTERVALS_PER_HOUR
+from bidtobill.market.emergency_limits import raised
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.mitigation import Conduct, References, area_threshold, conduct_test, mitigated
@@ -128,9 +129,10 @@ class RealTime:
         is_declared = self.events.holds_after("emergency_limits", notice_min)
         if not (in_pickup | is_declared).any():
             return offers
-        is_plant = ~self.fleet.intermittent[:, None]
-        offers = offers.at_emergency_limits(in_pickup | (is_declared & is_plant))
-        return offers.free_to_rise(in_pickup & is_plant)
+        # BP-7 does not test a self-fixed re-offer, so one that sold day-ahead keeps that curve.
+        sold = self.bids.sold.derated(self.outage_mw).where(self._awarded_mw > 0, offers)
+        offers = offers.free_to_rise(in_pickup & ~self.fleet.intermittent[:, None], sold)
+        return raised(offers.at_emergency_limits(in_pickup[None]), self.fleet, is_declared[None])
 
     @cached_property
     def supply(self) -> Supply:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, Ints
 from bidtobill.market.clock import INTERVALS_PER_HOUR
+from bidtobill.market.tables.real_time import ISO_INTERCHANGE
 from bidtobill.solvers.model.outcome import Outcome
 from bidtobill.solvers.model.problem import Problem, Transfers
 from bidtobill.solvers.model.transfers import (
@@ -18,7 +19,7 @@ from bidtobill.solvers.model.transfers import (
     transaction_transfers,
 )
 from bidtobill.solvers.network.facilities import interchange_limits
-from bidtobill.solvers.network.locations import located
+from bidtobill.solvers.network.locations import NOWHERE, located
 from bidtobill.solvers.network.non_firm import ramp_room, selected_mw
 from bidtobill.solvers.real_time.day import RealTime
 from bidtobill.solvers.real_time.neighbours import checked_out_mw, emergency_supply, iso_interchange
@@ -110,6 +111,12 @@ class Interchange:
             pd.factorize(names)[0]
         ]
         everything = self._offered + self._controls.at(np.zeros(self.bids.rows.shape[1], int))
+        # The ISO's own schedules use none of its customers' ramp.
+        is_own = everything.of_kind(*ISO_INTERCHANGE)
+        ends = {
+            end: np.where(is_own, NOWHERE, getattr(everything, end)) for end in ("source", "sink")
+        }
+        everything = replace(everything, **ends)
         self._hours = day.window.held_starts[::INTERVALS_PER_HOUR]
         self._ramps = interchange_ramps(inputs, day.network, everything, self.last_mw, self._hours)
 
@@ -132,10 +139,17 @@ class Interchange:
         return fixed + self._controls.at(intervals)
 
     def opened(self, problem: Problem, intervals: Ints, now: int) -> Problem:
-        """RTC's problem, with the firm external transactions of undecided hours left to choose."""
+        """RTC's problem, with the firm external transactions of undecided hours left to choose.
+
+        RT-14: they are chosen without the ISO's own schedules, which get the room that is left.
+        """
+        hour, given = intervals // INTERVALS_PER_HOUR, problem.transfers
+        if self.day.inputs.has("iso_interchange"):
+            kept = ~np.outer(given.of_kind(*ISO_INTERCHANGE), hour >= self.decided)
+            given = replace(given, low_mw=given.low_mw * kept, high_mw=given.high_mw * kept)
+            problem = replace(problem, transfers=given)
         if not self.is_evaluated.any():
             return problem
-        hour = intervals // INTERVALS_PER_HOUR
         bids = self._offered.at(hour)
         most_mw = np.fmin(self._limit_mw[:, intervals], self._checked_mw[:, intervals])
         bids = replace(bids, high_mw=np.fmin(bids.high_mw, most_mw))

@@ -16,7 +16,7 @@ from bidtobill.solvers.real_time.log import Log
 
 _PAST_ITS_STORE = "its output passed what its store could give or take"
 _PAST_ITS_ENERGY = "its minimum, its ramp or its meter takes it past its energy for the day"
-_SHORT = "supply is short, so it runs above its normal limit"
+_SHORT = "supply is short or an emergency was declared, so it runs above its normal limit"
 _UNSETTLED = "the losses served did not settle on it"
 _OWN_SCHEDULE = "its own schedule moves faster than it ramps"
 

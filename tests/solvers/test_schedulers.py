@@ -177,3 +177,51 @@ def test_rt_17_a_maximum_generation_pickup_raises_a_self_fixed_unit_on_its_curve
     ).run()
     assert case.series("F", "rt")[:4] == approx([30, 30, 50, 30])
     assert case.paid("rt_energy")["F"] == approx(20 * 45 / 12)
+
+
+def test_rt_14_customers_keep_their_room_at_a_proxy_and_a_sale_gets_the_rest(case):
+    """RT-2, RT-9, RT-14"""
+    case.write(
+        proxies=PROXIES,
+        interchange_limits="proxy,export_limit_mw,ramp_mw\nP,15,10",
+        transactions="transaction,participant,sink,mw,price\nOUT,T,P,10,900",
+        iso_interchange=f"proxy,kind,mw,price,interval_start\nP,emergency_sale,40,300,{DAY} 01:00",
+    ).clear().until(f"{DAY} 02:05")
+    assert case.series("OUT", "rt") == approx([-10] * 25) and case.mw("rt", 1)["P"] == approx(-5)
+    assert case.column("select distinct lbmp from rt_prices") == [20]
+
+
+def test_da_22_a_block_with_no_price_for_its_emergency_range_is_not_raised(case):
+    """DA-10, DA-22"""
+    case.write(
+        generators="generator,participant,bus,fixed_block\nA,A,B1,\nG,G,B1,yes",
+        offers="generator,uol_mw,emergency_uol_mw,min_gen_mw,min_gen_cost,mw_1,price_1\n"
+        "A,100,100,,,100,50\nG,40,50,40,1200,,",
+        emergency_limits=f"interval_start\n{DAY} 02:00",
+    )
+    assert case.clear().mw(hour=2)["G"] == 40
+
+
+def test_rt_17_a_self_fixed_unit_is_picked_up_on_the_curve_that_it_sold_on(case):
+    """BP-7, RT-17"""
+    case.write(
+        generators="generator,participant,bus\nA,A,B1\nF,F,B1",
+        offers="generator,market,mode,self_mw,uol_mw,mw_1,price_1\nA,,,,100,100,20\n"
+        "F,da,self_fixed,30,60,60,45\nF,rt,self_fixed,30,60,60,999",
+        events=f"interval_start,kind\n{DAY} 00:05,max_gen_pickup",
+        actual_load=f"participant,zone,mw,interval_start\nLSE,Z1,80,\nLSE,Z1,150,{DAY} 00:05",
+    ).clear().until(f"{DAY} 00:10")
+    assert case.one(f"select lbmp from rt_prices where location = 'B1' and {at(0, 5)}") == 45
+
+
+def test_da_23_a_trip_as_bids_close_earns_no_start_that_is_never_made(case):
+    """DA-23, ST-9"""
+    case.write(
+        settings={"open_from_actual": True},
+        generators="generator,participant,bus\nA,A,B1\nB,B,B1",
+        offers="generator,uol_mw,min_gen_mw,min_gen_cost,startup_cost,mw_1,price_1\n"
+        "A,100,10,200,5000,100,20\nB,100,,,,100,90",
+        events=f"interval_start,kind,name,until\n{EVE} 04:50,trip,A,{EVE} 05:10",
+    ).days(EVE, DAY)
+    assert case.one("select sum(startup_cost) from da_schedules") == 5000
+    assert case.paid("da_bpcg") == {}
