@@ -165,7 +165,7 @@ def _per_hour(past: Past, weather: HourlyWeather, at: Ints) -> Floats:
     from sklearn.linear_model import Ridge
 
     moved, degrees = np.log(past.load[at] / past.usual_load(at)), past.degree_change(at)
-    changes, usable = weather.changes(at), np.isfinite(moved).all(axis=2)
+    changes, usable = weather.changes(at), np.isfinite(moved.sum(axis=2))
     weekdays, terms = np.eye(7)[at % 7], changes.shape[3]
     found = np.zeros((len(past.zones), terms))
     for zone, rows in enumerate(usable.T):

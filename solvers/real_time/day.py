@@ -124,7 +124,7 @@ class RealTime:
 
     def _in_emergencies(self, offers: Offers) -> Offers:
         """DA-22: declared limits. RT-17: a maximum generation pickup frees self-fixed units."""
-        in_pickup = self.events.spans("max_gen_pickup").any(axis=0)
+        in_pickup = self.events.spans("max_gen_pickup").sum(axis=0) > 0
         notice_min = self.inputs.tariff["rtd.emergency_notice_min"]
         is_declared = self.events.holds_after("emergency_limits", notice_min)
         if not (in_pickup | is_declared).any():
