@@ -19,6 +19,12 @@ PRICES = """
 select 'da' || location_type || location || interval_start, lbmp from da_prices where market_day = '{0}' union all
 select 'rt' || location_type || location || interval_start, lbmp from rt_prices where market_day = '{0}'
 """
+_DEARER = """
+select distinct generator from rt_offers rt
+asof join da_offers da using (generator, interval_start)
+join da_schedules sold on resource = generator and sold.interval_start = da.interval_start
+where rt.market_day = '{}' and energy_mw > 0 and (rt.price_1 > da.price_1 or rt.price_2 > da.price_2)
+"""
 _UNEVEN = """
 select resource from da_schedules where kind = 'generator'
 group by 1 having min(committed) <> max(committed) or max(energy_mw) - min(energy_mw) > 0.001
@@ -174,11 +180,14 @@ def whole(trial):
 
     Under AGC, ASM 4.6 pays regulation by performance, so a unit that regulates may fall short.
     Any unit may lag its base point there, and what it does not give costs it nothing.
+    Under nyiso-2026 an offer may be dearer than its mitigated day-ahead one, which forfeits margin
+    assurance (ST-10).
     """
-    offers = trial.market["offers"]
+    offers, is_today = trial.market["offers"], trial.market.config["tariff"] == "nyiso-2026"
+    dearer = trial.base.column(_DEARER.format(trial.day)) if is_today else []
     for name, own in offers[offers["generator"].str.startswith("G")].groupby("generator"):
         is_plain = len(own) == 1 and own["mode"].iloc[0] == "iso_flexible"
-        is_plain &= name not in rewriting.energy_limited(trial.market)
+        is_plain &= name not in {*rewriting.energy_limited(trial.market), *dearer}
         if not is_plain or trial.market.naming(name) & rewriting.OWN_DOING:
             continue
         mine = f"market_day = '{trial.day}' and resource = '{name}'"
