@@ -4,7 +4,7 @@ FOLDERS := web pipelines assets audit solvers formats market
 TREE := build/lint
 FLOORS := build/floors
 
-.PHONY: demo test test-slow test-floors soak mistakes kills lint docs bench
+.PHONY: demo test test-slow floors test-floors soak mistakes kills lint docs bench
 
 demo: .venv/installed
 	$(BIN)/bidtobill demo
@@ -16,11 +16,13 @@ test-slow: .venv/installed
 	$(BIN)/pytest -m "slow and not floors" -n 3 --dist worksteal
 
 # The wheel, with the oldest release of each dependency that pyproject.toml allows.
-test-floors: .venv/installed
+floors: .venv/installed
 	rm -rf $(FLOORS) && $(PYTHON) -m venv $(FLOORS)
 	$(BIN)/python .ci/floors.py > $(FLOORS)/constraints.txt
 	$(FLOORS)/bin/python -m pip install --quiet --no-compile --constraint $(FLOORS)/constraints.txt \
 		".[cluster,web]" hypothesis pytest pytest-xdist
+
+test-floors: floors
 	env -u PYTHONDONTWRITEBYTECODE $(FLOORS)/bin/pytest -m "" -n 2 --dist worksteal \
 		tests/test_installed.py tests/pipelines/test_graph.py tests/formats/test_reading.py \
 		tests/web/test_served.py::test_the_commands_serve_a_bid_and_every_file_that_the_pages_load
