@@ -159,7 +159,8 @@ def binding_time_h(units: StoredUnits, unit: int, first: int, last: int, what: s
         may_give = not _is_the_isos_all_day(units)[unit]
         return least_h - may_give * results.relaxed(f"minimum_{what}", name)[0, last]
     if what == "down":
-        return least_h * (units.is_out[unit, first] or not units.is_self[unit, last])
+        # A gap between a supplier's own schedules is its own affair, unless an outage began it.
+        return least_h * (units.derate_mw[unit, first] <= 0 or not units.is_self[unit, last])
     is_ended_by_supplier = units.is_out[unit, last] or not units.offer.present[unit, last]
     is_its_own_run = units.is_self[unit, first] or units.is_self[unit, last]
     # A day-ahead commitment is kept as it is, and has been judged there.

@@ -297,7 +297,10 @@ class Plan:
         minimum = np.maximum(self.day.supply.base_mw[units], 0)
         to_start, start = _next(on)
         to_stop, stop = _next(~on)
-        lead_in = np.maximum(np.take_along_axis(minimum, start, 1) - step * to_start, 0)
+        # DA-22: a self-schedule may give way to limited energy, so none is spent on nearing it.
+        is_limited = self.day.fleet.is_energy_limited[units, None]
+        aim = np.where(is_limited, np.minimum(minimum, self.day.offers.min_gen_mw[units]), minimum)
+        lead_in = np.maximum(np.take_along_axis(aim, start, 1) - step * to_start, 0)
         is_planned = np.take_along_axis(self.capability_mw[units], stop, 1) > 0
         ceiling = np.where(is_planned, minimum + step * np.maximum(to_stop - 1, 0), np.inf)
         ceiling = np.where(step >= high, np.inf, ceiling)

@@ -203,3 +203,14 @@ def test_bp_2_a_fixed_schedule_that_falls_at_midnight_is_reported(case):
     assert case.column("select mw from relaxations where kind = 'ramp' and stage = 'pass_6'") == [
         24
     ]
+
+
+def test_bp_2_an_hour_without_an_offer_between_self_schedules_is_no_outage(case):
+    """BP-2, DA-2"""
+    rows = "".join(f"\nF,self_fixed,30,60,5,100,60,45,{DAY} 0{hour}:00" for hour in (0, 2))
+    case.write(
+        generators="generator,participant,bus,min_down_h\nA,A,B1,\nF,F,B1,4",
+        offers="generator,mode,self_mw,uol_mw,min_gen_mw,min_gen_cost,mw_1,price_1,interval_start\n"
+        f"A,,,100,,,100,20,{rows}",
+    ).clear().until(f"{DAY} 02:10")
+    assert [case.mw("rt", hour)["F"] for hour in range(3)] == [30, 0, 30]

@@ -74,3 +74,13 @@ def test_da_22_a_spent_unit_does_not_ramp_up_for_a_shortage_past_midnight(case):
         actual_load=hourly("participant,zone,mw", "LSE,Z1,{}", [80] * 23 + [140]),
     ).run(through="real-time")
     assert given_mwh(case) == approx(0, abs=1e-3)
+
+
+def test_da_22_a_spent_unit_does_not_run_up_to_its_own_schedule(case):
+    """BP-2, DA-22"""
+    case.write(
+        generators="generator,participant,bus,daily_energy_mwh,ramp_mw_per_min\nA,A,B1,,\nH,H,B1,0,4",
+        offers="generator,market,mode,self_mw,uol_mw,min_gen_mw,min_gen_cost,mw_1,price_1,interval_start\n"
+        f"A,,,,100,,,100,20,\nH,,,,50,5,500,50,90,\nH,rt,self_fixed,45,50,5,500,50,90,{DAY} 01:00",
+    ).clear().until(f"{DAY} 01:00")
+    assert given_mwh(case) == 0
