@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
 from bidtobill.market.clock import INTERVAL_S
 from bidtobill.market.tables.real_time import ISO_INTERCHANGE
 from bidtobill.solvers.model.fast_start import from_zero, may_set_price
@@ -188,7 +188,15 @@ def _held_as_dispatched(
     # A unit that pass 1 took below its minimum is left for the pricing pass to relax in its turn.
     in_reach &= energy >= supply.base_mw - supply.yield_mw - NEGLIGIBLE_MW
     low, high = (np.where(in_reach, energy, mw) for mw in (supply.low_mw, supply.high_mw))
-    return replace(supply, low_mw=np.minimum(low, np.maximum(high, supply.base_mw)), high_mw=high)
+    low = np.minimum(low, np.maximum(high, supply.base_mw))
+    # A store that runs empty or full may have outrun its ramp in pass 1.
+    return replace(
+        supply,
+        low_mw=low,
+        high_mw=high,
+        ramp_up_mw=np.maximum(supply.ramp_up_mw, low - before(high)),
+        ramp_down_mw=np.maximum(supply.ramp_down_mw, before(low) - high),
+    )
 
 
 def _blocked_on(supply: Supply, blocks: Flags) -> Supply:

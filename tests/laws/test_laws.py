@@ -32,3 +32,12 @@ def test_a_market_with_events_storage_and_agc_keeps_every_law(tmp_path):
 def test_a_shortage_is_priced_where_a_limit_is_met_only_to_the_solvers_tolerance(tmp_path):
     """DA-17, DA-22"""
     settles(Trial(random_market(40064, schedulers=0), tmp_path, sees_tomorrow=True))
+
+
+@pytest.mark.slow
+def test_a_regulating_store_is_priced_as_it_runs_empty(tmp_path):
+    """RT-6"""
+    market = random_market(52040)
+    case = market.write(tmp_path / "case").clear(market.days[0])
+    case.until(f"{market.days[0]} 04:45", market.days[0])
+    assert case.one("select count(distinct interval_start) from rt_prices") >= 57
