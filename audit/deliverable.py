@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 from bidtobill.audit.followable import emergency_rate
+from bidtobill.audit.required import required_mw
 from bidtobill.audit.stored import TOLERANCE_MW
 from bidtobill.audit.units import StoredUnits
 from bidtobill.market.arrays import Flags, Floats
 from bidtobill.market.reserves import PRODUCTS, SERVED_BY, zone_regions
 from bidtobill.market.tables.grid import OUTWARD
-from bidtobill.market.timed import in_force
 
 _TOLERANCE_MWH = 0.005
 
@@ -109,13 +109,15 @@ def _most(units: StoredUnits) -> dict[str, Floats]:
 
 def _unmet_requirements(units: StoredUnits, held: dict[str, Floats]) -> list[str]:
     results, inputs = units.results, units.results.inputs
-    needed = in_force(inputs["requirements"], ["region", "product"], results.starts)
     zone = results.units["bus"].map(inputs["buses"].set_index("bus")["zone"])
     own = zone.map(zone_regions(inputs))
+
+    def units_in(region: str) -> Flags:
+        return np.array([region in OUTWARD[innermost] for innermost in own], dtype=bool)
+
     faults = []
-    for (region, product), required in zip(needed.keys, needed.numbers("mw", 0), strict=True):
-        name = pd.Index([f"{region} {product}"])
-        inside = np.array([region in OUTWARD[innermost] for innermost in own], dtype=bool)
+    for (region, product), required in required_mw(units, units_in).items():
+        name, inside = pd.Index([f"{region} {product}"]), units_in(region)
         met = sum(held[p][inside].sum(axis=0) for p in SERVED_BY[product]) + results.relaxed(
             "reserve", name
         )

@@ -26,6 +26,7 @@ SUBJECTS = (
     "energy",
     "emergency",
     "iso_interchange",
+    "shared_reserve",
     "imbalance",
     "reductions",
     "demand_response",

@@ -20,7 +20,7 @@ create table deviations as
 select participant, resource, kind, at_s, location_type, location, sum(mw) as mw
 from (
     select participant, resource, kind, at_s, location_type, location, mw from metered
-    where kind not in ('emergency', 'emergency_sale', 'payback_in', 'payback_out')
+    where kind not in ('emergency', 'shared_reserve', 'emergency_sale', 'payback_in', 'payback_out')
     union all
     select participant, if(kind = 'load', location, resource), kind, periods.at_s,
         location_type, location, -energy_mw

@@ -19,6 +19,13 @@ from scipy.sparse.linalg import splu
 def day_faults(tables: Tables, case: Case, snapshot: Snapshot, day: MarketDay) -> Iterator[Fault]:
     """`tables` are a market's snapshot, with each row's place."""
     yield from _requirement_faults(tables["requirements"], case)
+    if len(rows := tables.get("interface_limits", pd.DataFrame())):
+        yield from _region_faults(rows.dropna(subset="reserve_region"), case)
+    if len(rows := tables.get("curve_changes", pd.DataFrame())):
+        yield from _curve_change_faults(rows, case)
+    if len(rows := tables.get("events", pd.DataFrame())):
+        is_today = (rows["kind"] == "off_curve") & (rows["interval_start"] < day.end)
+        yield from _purchase_faults(rows[is_today], tables["requirements"], case, day)
     yield from _outage_faults(tables, case, day.hours if snapshot == "day_ahead" else day.intervals)
 
 
@@ -34,6 +41,51 @@ def _requirement_faults(rows: pd.DataFrame, case: Case) -> Iterator[Fault]:
             )
     for region, product in following_largest_unit(case.tariff):
         demand_curve(case.tariff, region, product)
+
+
+def _region_faults(limits: pd.DataFrame, case: Case) -> Iterator[Fault]:
+    for region, own in limits.groupby("reserve_region"):
+        if has_demand_curve(case.tariff, str(region), "ten"):
+            demand_curve(case.tariff, str(region), "ten")
+        else:
+            cause = f"the tariff has no ten requirement for {region}"
+            yield from faults_at(own, "reserve_region", cause)
+
+
+def _curve_change_faults(rows: pd.DataFrame, case: Case) -> Iterator[Fault]:
+    for (region, product), own in rows.groupby(["region", "product"]):
+        if not has_demand_curve(case.tariff, str(region), str(product)):
+            yield from faults_at(own, "region", f"the tariff has no {product} curve for {region}")
+    days = case.tariff["reserves.curve_change_days"]
+    # By the calendar, so that a change of the clocks does not count.
+    begins, ends = (
+        rows[name].dt.tz_convert(case.config.timezone).dt.tz_localize(None)
+        for name in ("begins_at", "ends_at")
+    )
+    too_long = rows[ends - begins > pd.Timedelta(days=days)]
+    yield from faults_at(too_long, "ends_at", f"a change lasts at most {days} days")
+    yield from _price_faults(rows, case)
+
+
+def _purchase_faults(
+    events: pd.DataFrame, requirements: pd.DataFrame, case: Case, day: MarketDay
+) -> Iterator[Fault]:
+    """Real time cannot take up a new requirement within the day."""
+    if not len(events):
+        return
+    held = in_force(requirements, ["region", "product"], day.intervals)
+    known = [*held.keys[held.numbers("mw", 0).any(axis=1)], *following_largest_unit(case.tariff)]
+    unknown = events[~events["name"].isin([" ".join(key) for key in known])]
+    cause = f"there is no such requirement on {day}; list it in requirements"
+    yield from faults_at(unknown, "name", cause)
+    yield from _price_faults(events, case)
+
+
+def _price_faults(rows: pd.DataFrame, case: Case) -> Iterator[Fault]:
+    """DA-17: reserve gives way before transmission does."""
+    cap = case.tariff["transmission.shadow_price_cap"]
+    outside = rows[(rows["price"] < 0) | (rows["price"] > cap)]
+    yield from faults_at(outside, "price", f"a price for reserve is from 0 to {cap:,.0f}")
 
 
 def _outage_faults(tables: Tables, case: Case, starts: pd.DatetimeIndex) -> Iterator[Fault]:

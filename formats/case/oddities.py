@@ -11,7 +11,7 @@ from bidtobill.market.tables import CASE_TABLES
 from bidtobill.market.tables.real_time import EVENT_SUBJECTS
 
 _Finding = tuple[str, str, pd.Series, str]  # table, column, its odd rows, why
-_SIZED_EVENTS = ["derate", "curtail", "demand_response"]
+_SIZED_EVENTS = ["derate", "curtail", "demand_response", "off_curve"]
 
 
 def oddities(tables: Tables) -> Iterator[Fault]:
@@ -28,7 +28,7 @@ def oddities(tables: Tables) -> Iterator[Fault]:
 
 def _unused(tables: Tables) -> Iterator[_Finding]:
     rows = tables["events"]
-    is_action = rows["kind"].map(EVENT_SUBJECTS).isna()
+    is_action = rows["kind"].map(EVENT_SUBJECTS).isna() & (rows["kind"] != "off_curve")
     yield (
         "events",
         "name",
@@ -37,7 +37,7 @@ def _unused(tables: Tables) -> Iterator[_Finding]:
     )
     is_odd = ~rows["kind"].isin(_SIZED_EVENTS) & (rows["mw"] > 0)
     yield "events", "mw", is_odd, "it has no size; this is not used"
-    is_odd = (rows["kind"] != "demand_response") & rows["price"].notna()
+    is_odd = ~rows["kind"].isin(["demand_response", "off_curve"]) & rows["price"].notna()
     yield "events", "price", is_odd, "it has no price; this is not used"
     rows = tables["offers"]
     is_odd = (rows["mode"] == "iso_flexible") & (rows["self_mw"].fillna(0) != 0)
@@ -53,6 +53,9 @@ def _unused(tables: Tables) -> Iterator[_Finding]:
     )
     is_odd = rows["firm"] & (rows["priority"] != 1)
     yield "transactions", "priority", is_odd, "a firm one has no priority; this is not used"
+    rows = tables["interface_limits"]
+    is_odd = rows["emergency_limit_mw"].notna() & rows["reserve_region"].isna()
+    yield "interface_limits", "emergency_limit_mw", is_odd, "it has no region; this is not used"
     rows = tables["pars"]
     is_odd = rows["optimized"] & rows["schedule_mw"].notna()
     yield "pars", "schedule_mw", is_odd, "an optimized PAR has no schedule; this is not used"

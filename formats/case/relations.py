@@ -7,12 +7,15 @@ import pandas as pd
 from bidtobill.formats.case.cells import FILE, ROW
 from bidtobill.market.config import CaseConfig
 from bidtobill.market.errors import SHOWN_FAULTS, Fault, did_you_mean
+from bidtobill.market.reserves import SERVED_BY
 from bidtobill.market.schema import CaseTable
+from bidtobill.market.tables.grid import REGIONS
 from bidtobill.market.tables.real_time import EVENT_SUBJECTS
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 _LEAST_X_PU = 1e-8
+_REQUIREMENTS = [f"{region} {product}" for region in REGIONS for product in SERVED_BY]
 Lookup = Callable[[str], pd.DataFrame]
 
 
@@ -41,6 +44,13 @@ def table_faults(rows: pd.DataFrame, table: CaseTable, lookup: Lookup) -> Iterat
         yield from faults_at(unnamed, "participant", "load needs its participant")
     if table.name == "outage_requests":
         yield from _request_faults(rows)
+    if table.name == "interface_limits":
+        unlimited = rows[rows["reserve_region"].notna() & rows["limit_mw"].isna()]
+        yield from faults_at(unlimited, "limit_mw", "an interface into a reserve region needs one")
+        lower = rows[rows["emergency_limit_mw"] < rows["limit_mw"]]
+        yield from faults_at(lower, "emergency_limit_mw", "it cannot be below limit_mw")
+    if table.name == "curve_changes":
+        yield from _curve_faults(rows)
     if table.name == "iso_interchange":
         unpriced = rows[(rows["kind"] == "emergency_sale") & rows["price"].isna()]
         yield from faults_at(unpriced, "price", "a sale needs its price")
@@ -59,8 +69,28 @@ def _event_faults(rows: pd.DataFrame, lookup: Lookup) -> Iterator[Fault]:
             yield from _unknown(own, "name", (subject,), lookup)
     sized = rows[rows["kind"].isin(["derate", "demand_response"]) & rows["mw"].isna()]
     yield from faults_at(sized, "mw", "a value is needed")
+    bought = rows[rows["kind"] == "off_curve"]
+    unnamed = bought[~bought["name"].isin(_REQUIREMENTS)]
+    yield from faults_at(unnamed, "name", "write a region and a product, like NYCA ten")
+    unstated = bought[bought["mw"].isna() & bought["price"].isna()]
+    yield from faults_at(unstated, "mw", "give the MW to buy, the price to pay, or both")
+    twice = bought[bought.duplicated(["interval_start", "name"])]
+    yield from faults_at(twice, "name", "an earlier row buys the same from the same time")
     backwards = rows[rows["until"] <= rows["interval_start"]]
     yield from faults_at(backwards, "until", "it must be after interval_start")
+
+
+def _curve_faults(rows: pd.DataFrame) -> Iterator[Fault]:
+    backwards = rows[rows["ends_at"] <= rows["begins_at"]]
+    yield from faults_at(backwards, "ends_at", "it must be after begins_at")
+    for _, steps in rows.sort_values("shortage_mw").groupby(["region", "product", "begins_at"]):
+        last = steps.tail(1)
+        cause = "the last step has no end, so leave it blank"
+        yield from faults_at(last.dropna(subset="shortage_mw"), "shortage_mw", cause)
+        falling = steps[steps["price"].diff() < 0]
+        yield from faults_at(falling, "price", "it must rise with the shortage")
+        apart = steps[steps["ends_at"] != last["ends_at"].iloc[0]]
+        yield from faults_at(apart, "ends_at", "a curve's steps must end together")
 
 
 def _request_faults(rows: pd.DataFrame) -> Iterator[Fault]:

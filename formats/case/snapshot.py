@@ -137,6 +137,9 @@ def _placed_tables(case: Case, snapshot: Snapshot, day: MarketDay) -> Tables:
     if "withdrawals" in tables and len(words := tables["withdrawals"]):
         last = bid_close(case, day) if snapshot == "day_ahead" else day.end
         tables["withdrawals"] = words[words["submitted_at"] <= last]
+    if "curve_changes" in tables and len(curves := tables["curve_changes"]):
+        holds = (curves["begins_at"] <= day.start) & (day.start < curves["ends_at"])
+        tables["curve_changes"] = curves[holds]
     if snapshot == "meter":
         costs, rates = tables["iso_costs"], tables["voltage_support_rates"]
         tables["iso_costs"] = costs[costs["month"] == month_of(day.date)]

@@ -68,7 +68,17 @@ def post_real_time(case: Path, inputs: Inputs, tables: Tables) -> None:
         rtlbmp_zone=hourly_zonal,
         rtlbmp_gen=hourly_by_bus,
         rtasp=_reserves(inputs, tables["rt_reserve_prices"], ending=True),
+        off_curve=_off_curve(inputs),
     )
+
+
+def _off_curve(inputs: Inputs) -> pd.DataFrame:
+    """ASM 4.8, 6.8: the notice of each purchase off a demand curve."""
+    rows = inputs["events"].loc[lambda events: events["kind"] == "off_curve"]
+    rows = rows.sort_values(["interval_start", "name"])
+    columns = {"Requirement": rows["name"], "MW": rows["mw"], "Price ($/MWHr)": rows["price"]}
+    until = [inputs.day.local(moment) for moment in rows["until"].fillna(inputs.day.end)]
+    return pd.DataFrame(_stamps(inputs, rows, with_zone=True) | columns).assign(Until=until)
 
 
 def post_requests(case: Path, inputs: Inputs) -> None:

@@ -8,7 +8,7 @@ from bidtobill.market.schema import stacked
 from bidtobill.market.settlement.book import PICKUPS, POSITION, Book
 from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
 from bidtobill.market.settlement.own_doing import SAME_MW
-from bidtobill.market.tables.real_time import ISO_INTERCHANGE, PAYBACKS
+from bidtobill.market.tables.real_time import ASSISTANCE, IN_KIND, ISO_INTERCHANGE
 from bidtobill.market.timed import in_force
 from bidtobill.market.transactions import endpoints, serves_load
 
@@ -64,8 +64,12 @@ def emergency_sale(book: Book, ledger: Lines) -> Lines:
 
 
 def inadvertent_payback(book: Book, ledger: Lines) -> Lines:
-    """RT-14: in kind, so it is listed at a rate of zero."""
-    return _as_agreed(book, PAYBACKS, book.results["input_iso_interchange"].assign(price=0.0))
+    """RT-14: paybacks and shared reserve are in kind, so they are listed at a rate of zero."""
+    if not len(rows := book.metered[book.metered["kind"].isin(IN_KIND)]):
+        return NONE
+    who = _positions(rows)
+    mwh = book.grid("rt", rows, POSITION, who, "energy_mw") * book.hours("rt")
+    return lines(book, "rt", who, mwh, np.zeros_like(mwh))
 
 
 def _as_agreed(book: Book, kinds: tuple[str, ...], agreed: pd.DataFrame) -> Lines:
@@ -84,7 +88,7 @@ def deviations(book: Book) -> tuple[pd.DataFrame, Floats]:
     sold = book.results["da_schedules"]
     sold = _load_by_zone(sold[~sold["kind"].isin(["generator", "bilateral"])])
     covered = contract_load(book)
-    metered = book.metered[~book.metered["kind"].isin(["emergency", *ISO_INTERCHANGE])]
+    metered = book.metered[~book.metered["kind"].isin([*ASSISTANCE, *ISO_INTERCHANGE])]
     taken = stacked([_load_by_zone(metered), _load_by_zone(covered)])
     who = _positions(stacked([sold[POSITION], taken[POSITION]]))
     day_ahead_mw = book.grid("da", sold, POSITION, who, "energy_mw")[:, book.hour_of_interval]

@@ -5,7 +5,7 @@ from bidtobill.market.clock import is_holiday
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.settlement.book import WITHDRAWALS, Book
 from bidtobill.market.settlement.performance import reserve_pickups
-from bidtobill.market.tables.real_time import PAYBACKS
+from bidtobill.market.tables.real_time import IN_KIND, PAYBACKS
 
 _SUNDAY = 6
 
@@ -36,6 +36,7 @@ def _inadvertent(book: Book) -> pd.DataFrame:
     """
     agreed = book.results["input_iso_interchange"]
     names = {*book.inputs["tie_meter"]["proxy"], *agreed["proxy"][agreed["kind"].isin(PAYBACKS)]}
+    names |= set(book.metered["location"][book.metered["kind"] == "shared_reserve"])
     if not names:
         return pd.DataFrame()
     metered = book.measured("rt", "tie_meter", "proxy", sorted(names))
@@ -43,7 +44,7 @@ def _inadvertent(book: Book) -> pd.DataFrame:
     proxies = pd.DataFrame({"location": metered.keys})
     expected, scheduled = (
         book.grid("rt", rows, ["location"], proxies, "energy_mw")
-        for rows in (at_proxies, at_proxies[~at_proxies["kind"].isin(PAYBACKS)])
+        for rows in (at_proxies, at_proxies[~at_proxies["kind"].isin(IN_KIND)])
     )
     mwh = (metered.mean("mw", expected) - scheduled) * book.hours("rt")
     local = book.starts("rt").tz_convert(book.inputs.config.timezone)

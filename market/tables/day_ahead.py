@@ -47,6 +47,45 @@ TABLES = (
         key=("region", "product", "interval_start", "market"),
     ),
     CaseTable(
+        "reserve_sharing",
+        "Reserve that a neighbour holds for the ISO, which lowers the requirements (DA-14).",
+        (
+            text("proxy", "Where it would come in.", required=True, refers=("proxies.proxy",)),
+            WHEN,
+            MARKET,
+            text(
+                "product",
+                "The best requirement that it meets.",
+                default="ten",
+                choices=("spin", "ten", "thirty"),
+            ),
+            text("region", "The innermost that it counts in.", default="NYCA", choices=REGIONS),
+            number("mw", "How much.", required=True, minimum=0),
+            text("participant", "The neighbour. Blank is the proxy's name."),
+        ),
+        key=("proxy", "interval_start", "market"),
+    ),
+    CaseTable(
+        "curve_changes",
+        "A demand curve that replaces the tariff's for a time; one row for each step (DA-14).",
+        (
+            text("region", "The reserve region.", required=True, choices=REGIONS),
+            text(
+                "product",
+                "As in `requirements`.",
+                required=True,
+                choices=("regulation", "spin", "ten", "thirty"),
+            ),
+            moment("begins_at", "It holds for the days that begin from then.", required=True),
+            moment("ends_at", "And before then; at most 90 days later.", required=True),
+            number(
+                "shortage_mw", "The shortage where the step ends. Blank is the last.", minimum=0
+            ),
+            number("price", "The step's price, $/MWh.", required=True, minimum=0),
+        ),
+        key=("region", "product", "begins_at", "shortage_mw"),
+    ),
+    CaseTable(
         "reference_levels",
         "Reference levels for mitigation.",
         (

@@ -113,6 +113,15 @@ TABLES = (
             number("limit_mw", "Most that may flow forward. Blank is none."),
             number("reverse_limit_mw", "Most that may flow back. Blank is none."),
             number("crm_mw", "Constraint reliability margin.", default=0, minimum=0),
+            text(
+                "reserve_region",
+                "The region that forward flow enters, if this limits the reserve that reaches it.",
+                choices=REGIONS[1:],
+            ),
+            number(
+                "emergency_limit_mw",
+                "Most that may enter that region once it loses a unit. Blank is `limit_mw`.",
+            ),
         ),
         key=("interface", "interval_start", "market"),
     ),

@@ -13,6 +13,9 @@ RT_STATE_COLUMNS = (
 
 PAYBACKS = ("payback_in", "payback_out")
 ISO_INTERCHANGE = ("emergency_sale", *PAYBACKS)
+# What neighbours send before load is shed, and what of all this is repaid in energy.
+ASSISTANCE = ("emergency", "shared_reserve")
+IN_KIND = (*PAYBACKS, "shared_reserve")
 
 # For each kind of event, what it names.
 EVENT_SUBJECTS = {
@@ -35,6 +38,8 @@ EVENT_SUBJECTS = {
     "agc_suspended": None,
     "constant_frequency": None,
     "constant_interchange": None,
+    # It names a requirement, which is no table's row.
+    "off_curve": None,
 }
 
 TABLES = (
@@ -57,12 +62,21 @@ TABLES = (
         (
             moment("interval_start", "When it begins, to the second.", required=True),
             text("kind", "What happens.", required=True, choices=tuple(EVENT_SUBJECTS)),
-            text("name", "The generator, branch, zone or transaction; blank for an action."),
+            text(
+                "name",
+                "The generator, branch, zone or transaction, or a requirement such as `NYCA ten`; "
+                "blank for an action.",
+            ),
             moment("until", "When it ends, if it is not a pickup. Blank is the end of its day."),
             number(
-                "mw", "A derate's or curtailment's limit, or the load that a call cuts.", minimum=0
+                "mw",
+                "A derate's or curtailment's limit, the load that a call cuts, a manual output, "
+                "or the reserve to buy.",
+                minimum=0,
             ),
-            number("price", "A special case resource's offer, $/MWh."),
+            number(
+                "price", "A special case resource's offer, or the most to pay for reserve, $/MWh."
+            ),
         ),
         key=("interval_start", "kind", "name", "price"),
         snapshots=REAL_TIME,

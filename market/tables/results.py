@@ -23,7 +23,7 @@ SCHEDULE_COLUMNS = (
         "kind",
         "`generator`, `load`, `virtual_load`, `virtual_supply`, `import`, `export`, "
         "`wheel_in`, `wheel_out`, `bilateral` (load under contract), `demand_reduction`, "
-        "`emergency`, `emergency_sale`, `payback_in` or `payback_out`.",
+        "`emergency`, `shared_reserve`, `emergency_sale`, `payback_in` or `payback_out`.",
     ),
     text("participant", "Its owner."),
     text("location", "Where it is priced."),

@@ -251,7 +251,7 @@ TABLES = (
     *MONTHLY_INPUTS,
     Table(
         "inadvertent_interchange",
-        "Metered net imports, less all schedules but paybacks. Its sum is what the ISO owes.",
+        "Metered net imports, less all schedules but those in kind. Its sum is what the ISO owes.",
         (
             text("proxy", "The proxy."),
             number("on_peak_mwh", "In the day's on-peak hours."),

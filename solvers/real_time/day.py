@@ -111,16 +111,26 @@ class RealTime:
         """BP-5: availability bids are $0. RT-11: what a unit cannot hold, it does not offer."""
         offers, names = self.bids.offers, self.fleet.names
         free = np.where(self.events.affects(names, "no_reserve"), np.nan, 0)
+        in_ten = np.where(self._ends_too_soon(), np.nan, free)
         regulation_mw = offers.regulation_mw * ~self.events.affects(names, "no_regulation")
         offers = replace(
             offers,
-            spin_price=free,
-            nonsync_price=free,
+            spin_price=in_ten,
+            nonsync_price=in_ten,
             thirty_price=free,
             regulation_mw=regulation_mw,
         ).derated(self.outage_mw)
         offers = offers.ramping_back(self.outage_mw, self.fleet, np.full(self.count, INTERVAL_MIN))
         return self._in_emergencies(offers)
+
+    def _ends_too_soon(self) -> Flags | bool:
+        """ASM 6.2.2: it is known to be out, or not offered, within the time that reserve lasts."""
+        tariff = self.inputs.tariff
+        if not tariff["reserves.sustain_for_all"]:
+            return False
+        is_out = ~self.bids.offers.derated(self.outage_mw).available
+        ahead = np.arange(max(np.ceil(tariff["reserves.sustain_min"] / INTERVAL_MIN), 1), dtype=int)
+        return is_out[:, self.within_window(np.arange(self.count)[:, None] + ahead)].any(axis=2)
 
     def _in_emergencies(self, offers: Offers) -> Offers:
         """DA-22: declared limits. RT-17: a maximum generation pickup frees self-fixed units."""
@@ -313,9 +323,28 @@ class RealTime:
         uol_mw, regions = self.bids.offers.uol_mw, self.fleet.texts("region")
         return Requirements.of(self.inputs, self.window.held_starts, uol_mw, regions)
 
+    def required(self, intervals: Ints) -> Requirements:
+        """DA-14: as far as the ISO buys off the curve. Of two such purchases, the later holds."""
+        needed, spans = self.requirements.at(intervals), self.events.spans("off_curve")
+        if not len(spans):
+            return needed
+        mw, price, bought = (
+            needed.mw.copy(),
+            needed.step_price.copy(),
+            self.events.of_kind("off_curve"),
+        )
+        rows = needed.names.get_indexer(bought["name"])
+        for row, holds, event in zip(rows, spans[:, intervals], bought.itertuples(), strict=True):
+            if pd.notna(event.mw):
+                mw[row, holds] = event.mw
+            # A run has one curve for all its points, which is that of the first.
+            if pd.notna(event.price) and holds[0]:
+                price[row] = event.price
+        return replace(needed.for_mw(mw), step_price=price)
+
     def needed(self, intervals: Ints) -> Requirements:
         """RT-8: where the tariff says so, load that a call has cut is also required as reserve."""
-        needed, tariff = self.requirements.at(intervals), self.inputs.tariff
+        needed, tariff = self.required(intervals), self.inputs.tariff
         if not tariff["scarcity.as_requirement"] or not self.load.called_mw.any():
             return needed
         mw = self._holds_zone @ self.load.called_mw[self.zones[:, None], intervals]

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from bidtobill.market.arrays import Ints
+from bidtobill.market.reserves import STATEWIDE, Requirements
 from bidtobill.solvers.model.market import Market
 from bidtobill.solvers.real_time.day import RealTime
 from bidtobill.solvers.real_time.interchange import Interchange
@@ -29,6 +32,16 @@ class Desk:
             self._markets, self._saved = {}, {}
         for part in (self.plan, self.interchange, self.outlook):
             part.take_up(day)
+
+    def needed(self, intervals: Ints) -> Requirements:
+        """ASM 6.1: 10-minute reserve may also have to cover the largest interruptible export."""
+        needed, deals = self.day.needed(intervals), self.interchange
+        if not self.day.inputs.tariff["reserves.cover_interruptible_exports"]:
+            return needed
+        is_interruptible = ~deals.is_firm & (deals.terms["kind"] == "export").to_numpy()
+        largest_mw = deals.flowing_mw(intervals)[is_interruptible].max(axis=0, initial=0)
+        is_ten = (needed.region == STATEWIDE) & (needed.product == "ten")
+        return needed.for_mw(np.maximum(needed.mw, np.outer(is_ten, largest_mw)))
 
     def market(self, name: str, **settings: Any) -> Market:
         if name not in self._markets:

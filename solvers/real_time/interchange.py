@@ -22,7 +22,12 @@ from bidtobill.solvers.network.facilities import interchange_limits
 from bidtobill.solvers.network.locations import NOWHERE, located
 from bidtobill.solvers.network.non_firm import ramp_room, selected_mw
 from bidtobill.solvers.real_time.day import RealTime
-from bidtobill.solvers.real_time.neighbours import checked_out_mw, emergency_supply, iso_interchange
+from bidtobill.solvers.real_time.neighbours import (
+    checked_out_mw,
+    emergency_supply,
+    iso_interchange,
+    shared_reserve,
+)
 from bidtobill.solvers.real_time.saved import Carried
 
 _PRICED = 1e-3
@@ -103,7 +108,7 @@ class Interchange:
         hourly_mw = np.where(self.is_external[:, None], sold_mw, asked_mw)
         self.mw = np.repeat(hourly_mw, INTERVALS_PER_HOUR, axis=1)
         self.cut_mw = np.zeros_like(self.mw)
-        self.emergency = emergency_supply(day)
+        self.emergency = emergency_supply(day) + shared_reserve(day)
         unbought = replace(self.emergency, high_mw=self.emergency.low_mw)
         self._controls = controls(inputs, day.network) + unbought + iso_interchange(day)
         self._checked_mw = np.where(self.is_external[:, None], checked_out_mw(day, names), np.nan)

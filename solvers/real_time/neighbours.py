@@ -33,6 +33,16 @@ def emergency_supply(day: RealTime) -> Transfers:
     return transfers(who["proxy"], "emergency", who["participant"], at, NOWHERE, 0, mw, price)
 
 
+def shared_reserve(day: RealTime) -> Transfers:
+    """By interval, the reserve that each neighbour sends at once when it is activated."""
+    if not day.inputs.has("reserve_sharing"):
+        return _none(day)
+    who, held = _agreed(day, "reserve_sharing", ["proxy"])
+    at = day.locations.find("proxy", who["proxy"])
+    mw = held.numbers("mw", 0) * (held.texts("product") != "thirty")
+    return transfers(who["proxy"], "shared_reserve", who["participant"], at, NOWHERE, 0, mw, 0)
+
+
 def iso_interchange(day: RealTime) -> Transfers:
     """By interval, the ISO's emergency sales and paybacks, fixed at their schedules."""
     if not day.inputs.has("iso_interchange"):

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
-from bidtobill.market.tables.real_time import ISO_INTERCHANGE
+from bidtobill.market.tables.real_time import ASSISTANCE, ISO_INTERCHANGE
 from bidtobill.solvers.network.non_firm import path_factors
 from bidtobill.solvers.real_time.day import INTERVAL_MIN
 from bidtobill.solvers.real_time.events import COMMITTING
@@ -157,7 +157,7 @@ def buy_emergency_energy(rtd: Rtd, span: Span, state: Running, run: Run) -> bool
     most_mw, bids = rtd.interchange.emergency.high_mw[:, span.interval], run.problem.transfers
     if run.physical.dispatch.shed_mw[0] < _MW or rtd.emergency_mw is not None or not most_mw.any():
         return False
-    rows, high_mw, price = bids.of_kind("emergency"), bids.high_mw.copy(), bids.price.copy()
+    rows, high_mw, price = bids.of_kind(*ASSISTANCE), bids.high_mw.copy(), bids.price.copy()
     high_mw[rows, 0] = most_mw
     # Dearer than anything but shedding, whatever its own price.
     price[rows] = _BID_WEIGHT * price[rows] + rtd.plan.day.inputs.tariff["rtd.emergency_price"]

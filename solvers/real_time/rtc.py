@@ -103,7 +103,7 @@ class Rtc:
             replace(offered.where(is_chosen, given), has_ramp=reach[:, 0] < day.span_mw),
             self.desk.interchange.transfers(ends),
             self.desk.outlook.load_mw(ends),
-            day.needed(ends),
+            self.desk.needed(ends),
             day.network.limits.at(ends),
             replace(commitment, fixed_cost=float(given_cost.sum()) * POINT_MIN / 60),
             storage=day.storage(state.unit.stored_mwh, ends),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
 from bidtobill.market.clock import INTERVAL_S
-from bidtobill.market.tables.real_time import ISO_INTERCHANGE
+from bidtobill.market.tables.real_time import ASSISTANCE, ISO_INTERCHANGE
 from bidtobill.solvers.model.fast_start import from_zero, may_set_price
 from bidtobill.solvers.model.market import Market
 from bidtobill.solvers.model.outcome import Outcome
@@ -98,7 +98,7 @@ class Rtd:
 
         flexible = within_reach(start_mw, start_mw)
         blocks = day.fleet.fixed_block[:, None] & plan.on[:, ends]
-        load_mw, needed = outlook.load_mw(ends), day.needed(ends)
+        load_mw, needed = outlook.load_mw(ends), self.desk.needed(ends)
         load_mw[:, 0] = span.mean(day.load.actual_mw)
         if span.mode in PICKUPS:
             needed = replace(needed, mw=needed.mw * (needed.product != "regulation")[:, None])
@@ -138,7 +138,7 @@ class Rtd:
 
     def _transfers(self, ends: Ints) -> Transfers:
         bids = self.interchange.transfers(ends)
-        for kinds, mw in ((("emergency",), self.emergency_mw), (ISO_INTERCHANGE, self.own_mw)):
+        for kinds, mw in ((ASSISTANCE, self.emergency_mw), (ISO_INTERCHANGE, self.own_mw)):
             if mw is not None:
                 bids = replace(bids, low_mw=bids.low_mw.copy(), high_mw=bids.high_mw.copy())
                 bids.low_mw[bids.of_kind(*kinds), 0] = bids.high_mw[bids.of_kind(*kinds), 0] = mw

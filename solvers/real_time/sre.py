@@ -93,7 +93,7 @@ class Sre:
             self._supply(offered),
             desk.interchange.transfers(begins),
             load_mw[:, np.arange(self.points), peaks],
-            day.requirements.at(begins),
+            day.required(begins),
             day.network.limits.at(self.within[:, -1]),
             self._commitment(offered),
             cover_only=True,
