@@ -88,7 +88,7 @@ def _held(units: StoredUnits) -> dict[str, Floats]:
 
 def _most(units: StoredUnits) -> dict[str, Floats]:
     results, tariff, on = units.results, units.results.inputs.tariff, units.on
-    sells = np.char.endswith(units.mode, "flexible")
+    sells = np.char.endswith(units.mode, "flexible") & ~(on & units.is_manual)
     qualified, notice = sells & results.unit("reserve_qualified"), results.unit("startup_min")
     standby_mw, rate = (~on & qualified) * units.emergency.clip(0), emergency_rate(units)
     regulation_mw = np.fmin(

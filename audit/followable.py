@@ -132,6 +132,7 @@ def daily_energy(units: StoredUnits) -> list[str]:
     total_mwh = given_mwh.cumsum(axis=1) - given_mwh + mw * hours
     could_give_less = mw > np.maximum(units.least, 0) + TOLERANCE_MW
     could_give_less &= ~(mw < units.earlier_mw + _moved_mw(units) - TOLERANCE_MW)
+    could_give_less &= ~units.is_manual
     could_give_less &= ~np.char.endswith(units.mode, "fixed") | (not units.is_real_time)
     wrong = (total_mwh > limit_mwh + TOLERANCE_MW) & could_give_less
     if not units.is_real_time:

@@ -73,7 +73,9 @@ def _overloads(units: StoredUnits) -> dict[str, tuple[Floats, Flags]]:
     buses = grid.places.get_indexer([("bus", bus) for bus in results.units["bus"]])
     injection_mw = results.by_place(results["schedules"], "energy_mw")
     # The unit's minimum must displace the output of others that is free to move.
-    room_mw = (units.mw - units.least) * (units.on & (units.mode == "iso_flexible"))
+    room_mw = (units.mw - units.least) * (
+        units.on & (units.mode == "iso_flexible") & ~units.is_manual
+    )
     room_mw = (room_mw - results.schedule.numbers("regulation_mw", 0)).clip(0)
     is_worth_it = _dearest(units) < _LEAST_RELIEF * tariff["transmission.shadow_price_cap"] / 2
     found = {

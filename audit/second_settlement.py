@@ -42,6 +42,7 @@ SUBJECTS = (
     "long_starts",
     "costs",
     "local_uplift",
+    "sre_uplift",
     "forecast_uplift",
     "recovery",
     "laws",

@@ -93,6 +93,14 @@ class StoredUnits:
         return self.results.by_unit(self.results["output"])
 
     @cached_property
+    def is_manual(self) -> Flags:
+        """The ISO has asked it to leave dispatch."""
+        inputs = self.results.inputs
+        if not self.is_real_time or not inputs.has("events"):
+            return np.zeros_like(self.on)
+        return lost_to(inputs, "manual_mode", self.names, self.results.starts)
+
+    @cached_property
     def earlier_mw(self) -> Floats:
         """The schedule one interval before; NaN where the day opens free."""
         if self.is_real_time:

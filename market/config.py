@@ -55,6 +55,10 @@ class Settings(Strict):
         description="A time such as `08:00` on the day before, until which the load forecast waits "
         "for weather. Without it, weather counts until bids close.",
     )
+    hold_in_pickups: bool = Field(
+        default=False,
+        description="In a reserve pickup, no flexible unit is sent a base point below its output.",
+    )
     agc: bool = Field(default=False, description="Simulate AGC's 6-second loop in real time.")
     agc_ranked: bool = Field(
         default=False, description="AGC moves the fastest units first, not all in proportion."

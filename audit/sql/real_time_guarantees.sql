@@ -60,7 +60,7 @@ select 'damap', participant, generator, 'rt', hour * 3600, 1, positive(sum(lost 
 from margins
 group by all;
 
-insert into lines
+create table real_time_losses as
 with runs as (
     select generator, at_s, started, startup_cost, committed, running, on_line,
         sum(started::int) over (partition by generator order by at_s) as run
@@ -100,11 +100,15 @@ with runs as (
     from lines
     where charge = 'regulation_adjustment'
 )
-select if(in_large_pickup, 'pickup_bpcg', 'rt_bpcg'), participant, generator, 'rt', 0, 1, positive(sum(
-    coalesce(startup_cost, 0) + gained * netted_share - beyond - coalesce(adjustment, 0) - forced_loss)), null
+select if(in_large_pickup, 'pickup_bpcg', 'rt_bpcg') as charge, participant, generator, at_s,
+    coalesce(startup_cost, 0) + gained * netted_share - beyond - coalesce(adjustment, 0) - forced_loss as loss
 from margins
 join netted using (generator, hour)
 left join paid_starts using (generator, at_s)
 left join adjustments using (generator, at_s)
-where not unguaranteed
+where not unguaranteed;
+
+insert into lines
+select charge, participant, generator, 'rt', 0, 1, positive(sum(loss)), null
+from real_time_losses
 group by all;

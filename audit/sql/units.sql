@@ -22,12 +22,13 @@ select fleet.*, periods.* exclude (market),
     da.regulation_mw + da.spin_mw + da.nonsync_mw + da.thirty_mw as awards_mw,
     rt.committed as on_line, rt.started, rt.startup_cost, rt.regulation_mw > 1e-5 as regulating,
     base_point_mw, ramped_mw, agc_mw as instruction_mw, performance_index, movement_mw,
+    deviation_mw, manual_mw is not null as is_manual,
     actual_mw + coalesce(corrections.mw, 0) as output_mw,
     coalesce(offer.uol_mw, 0) as uol_mw, coalesce(flexible, false) as flexible, offer_id,
     lbmp, in_large_pickup,
     -- ST-2; ASM 4.7.1
     case
-        when after_pickup or lbmp < 0 or intermittent or exempt then output_mw
+        when after_pickup or lbmp < 0 or intermittent or exempt or is_manual then output_mw
         when regulating then least(output_mw, instruction_mw)
         else least(output_mw,
             instruction_mw + tariff('settlement.output_tolerance') * coalesce(offer.uol_mw, 0))

@@ -11,7 +11,7 @@ from bidtobill.market.tables import CASE_TABLES
 from bidtobill.market.tables.real_time import EVENT_SUBJECTS
 
 _Finding = tuple[str, str, pd.Series, str]  # table, column, its odd rows, why
-_SIZED_EVENTS = ["derate", "curtail", "demand_response", "off_curve"]
+_SIZED_EVENTS = ["derate", "curtail", "demand_response", "off_curve", "manual_mode"]
 
 
 def oddities(tables: Tables) -> Iterator[Fault]:

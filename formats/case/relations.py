@@ -7,6 +7,7 @@ import pandas as pd
 from bidtobill.formats.case.cells import FILE, ROW
 from bidtobill.market.config import CaseConfig
 from bidtobill.market.errors import SHOWN_FAULTS, Fault, did_you_mean
+from bidtobill.market.fleet import INTERMITTENT_FUELS
 from bidtobill.market.reserves import SERVED_BY
 from bidtobill.market.schema import CaseTable
 from bidtobill.market.tables.grid import REGIONS
@@ -69,6 +70,8 @@ def _event_faults(rows: pd.DataFrame, lookup: Lookup) -> Iterator[Fault]:
             yield from _unknown(own, "name", (subject,), lookup)
     sized = rows[rows["kind"].isin(["derate", "demand_response"]) & rows["mw"].isna()]
     yield from faults_at(sized, "mw", "a value is needed")
+    if len(manual := rows[rows["kind"] == "manual_mode"]):
+        yield from _manual_faults(manual, lookup)
     bought = rows[rows["kind"] == "off_curve"]
     unnamed = bought[~bought["name"].isin(_REQUIREMENTS)]
     yield from faults_at(unnamed, "name", "write a region and a product, like NYCA ten")
@@ -78,6 +81,16 @@ def _event_faults(rows: pd.DataFrame, lookup: Lookup) -> Iterator[Fault]:
     yield from faults_at(twice, "name", "an earlier row buys the same from the same time")
     backwards = rows[rows["until"] <= rows["interval_start"]]
     yield from faults_at(backwards, "until", "it must be after interval_start")
+
+
+def _manual_faults(rows: pd.DataFrame, lookup: Lookup) -> Iterator[Fault]:
+    yield from faults_at(rows[~(rows["mw"] > 0)], "mw", "give its output, which is above zero")
+    units = lookup("generators")
+    is_other = units["demand_side"] | units["fuel"].str.lower().isin(INTERMITTENT_FUELS)
+    others = rows[
+        rows["name"].isin([*units["generator"][is_other], *lookup("storage")["generator"]])
+    ]
+    yield from faults_at(others, "name", "wind, sun, stores and loads have no manual mode")
 
 
 def _curve_faults(rows: pd.DataFrame) -> Iterator[Fault]:

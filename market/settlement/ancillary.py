@@ -117,6 +117,8 @@ def performance_charge(book: Book, ledger: Lines) -> Lines:
     if not book.inputs.tariff["settlement.performance_charges"]:
         return NONE
     off_mw = np.abs(book.actual_mw - book.output("agc_mw"))
+    measured_mw = book.output("deviation_mw", np.nan)
+    off_mw = np.where(np.isnan(measured_mw), off_mw, measured_mw)
     is_past = off_mw > _tolerance_mw(book) + NEGLIGIBLE_MW
     return _at_regulation_price(book, off_mw * (book.regulating | is_past))
 
@@ -139,7 +141,7 @@ def _tolerance_mw(book: Book) -> Floats:
 
 def _at_regulation_price(book: Book, mw: Floats) -> Lines:
     """Exempt are wind and sun, an exempt unit that bids fixed, a unit at its limit, and one that
-    the ISO has backed down for voltage."""
+    the ISO has backed down for voltage or asked to run in manual mode."""
     offers, fleet = book.offers("rt"), book.fleet
     exempt = fleet.intermittent[:, None] | (fleet.table[["exempt"]].to_numpy() & ~offers.flexible)
     if book.inputs.has("exemptions"):
@@ -147,7 +149,7 @@ def _at_regulation_price(book: Book, mw: Floats) -> Lines:
         exempt = np.where(claims, _within_caps(book)[:, None] & ~offers.flexible, exempt)
     at_limit = book.actual_mw >= offers.uol_mw - NEGLIGIBLE_MW
     exempt |= at_limit & (book.actual_mw < book.output("agc_mw"))
-    exempt |= book.backed_down_for_voltage
+    exempt |= book.backed_down_for_voltage | book.in_manual_mode
     price = supplier_price(book, "rt", "regulation")
     return lines(book, "rt", book.suppliers, -mw * ~exempt * book.hours("rt") * (price != 0), price)
 

@@ -105,9 +105,9 @@ class Book:
         """`[unit, interval]`: a column of the generators' day-ahead schedules."""
         return self.generators("da", column)[:, self.hour_of_interval]
 
-    def output(self, column: str) -> Floats:
+    def output(self, column: str, blank: float = 0) -> Floats:
         """`[unit, interval]`: a column of `rt_output`."""
-        return self._output.numbers(column, 0)
+        return self._output.numbers(column, blank)
 
     @cached_property
     def _output(self) -> InForce:
@@ -120,6 +120,10 @@ class Book:
     @cached_property
     def regulating(self) -> Flags:
         return self.generators("rt", "regulation_mw") > NEGLIGIBLE_MW
+
+    @cached_property
+    def in_manual_mode(self) -> Flags:
+        return self.output("manual_mw") > 0
 
     def measured(self, market: str, table: str, key: str, keys: Keys | None = None) -> Measured:
         """A table of the meter snapshot, over the market's intervals."""

@@ -145,7 +145,8 @@ def unpaid_output(book: Book, ledger: Lines) -> Lines:
 
 
 def paid_output_mw(book: Book) -> Floats:
-    """ST-2: wind, sun and exempt units are paid for all output, and so is any in a pickup.
+    """ST-2: wind, sun and exempt units are paid for all output, and so is any in a pickup
+    or in manual mode.
 
     Assumed: at a negative price all output counts, so that ignoring a base point is never free.
     """
@@ -155,6 +156,7 @@ def paid_output_mw(book: Book) -> Floats:
     lingering = np.ones(tariff["settlement.intervals_after_pickup"] + 1)
     in_pickup = np.convolve(book.in_mode(*PICKUPS), lingering)[: limit.shape[1]] > 0
     in_full = (book.fleet.intermittent | book.fleet.table["exempt"].to_numpy())[:, None] | in_pickup
+    in_full |= book.in_manual_mode
     return np.where(in_full | (book.lbmp < 0), book.actual_mw, np.minimum(book.actual_mw, limit))
 
 

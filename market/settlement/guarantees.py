@@ -35,7 +35,11 @@ def day_ahead_loss(book: Book, ledger: Lines) -> Floats:
 
 def real_time_guarantee(book: Book, ledger: Lines) -> Lines:
     """ST-9: the cost of running above the day-ahead schedule, less its revenue, over the day."""
-    return _shortfall(book, _real_time_loss(book, ledger) * ~book.in_mode(*_LARGE_PICKUPS))
+    return _shortfall(book, loss_outside_pickups(book, ledger))
+
+
+def loss_outside_pickups(book: Book, ledger: Lines) -> Floats:
+    return _real_time_loss(book, ledger) * ~book.in_mode(*_LARGE_PICKUPS)
 
 
 def pickup_guarantee(book: Book, ledger: Lines) -> Lines:

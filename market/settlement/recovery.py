@@ -1,10 +1,11 @@
 """ST-11 to ST-13: emptying the ISO's pass-through accounts onto those who take energy."""
 
 import numpy as np
+from bidtobill.market.arrays import Flags
 from bidtobill.market.schema import stacked
 from bidtobill.market.settlement import accounts
 from bidtobill.market.settlement.book import WITHDRAWALS, Book
-from bidtobill.market.settlement.guarantees import day_ahead_loss
+from bidtobill.market.settlement.guarantees import day_ahead_loss, loss_outside_pickups
 from bidtobill.market.settlement.lines import (
     NONE,
     Lines,
@@ -64,21 +65,47 @@ def net_congestion_rent(book: Book, ledger: Lines) -> Lines:
 def local_uplift_charge(book: Book, ledger: Lines) -> Lines:
     """ST-13: a zone bears a guarantee as far as the unit lost money in the hours that the zone
     asked for. Its load shares that by what it withdrew in those hours (ASM 2.3.3)."""
-    requests = book.results["da_commitments"].dropna(subset="zone")
-    if not len(requests):
-        return NONE
-    guarantees = ledger[ledger["charge"] == "da_bpcg"].groupby("resource")["amount"].sum()
-    loss, parts = day_ahead_loss(book, ledger).clip(0), [NONE]
-    for (name, zone), rows in requests.groupby(["generator", "zone"]):
-        if name not in guarantees:
+    parts = [NONE]
+    for charge, loss_of, requests in (
+        ("da_bpcg", day_ahead_loss, _day_ahead_requests(book)),
+        ("rt_bpcg", loss_outside_pickups, _later_requests(book)),
+    ):
+        if not requests:
             continue
-        asked = book.starts("da").isin(rows["interval_start"])
-        by_hour, mwh = loss[book.fleet.names.get_loc(name)], book.withdrawals_mwh("load", zone=zone)
-        cost = round(guarantees[name] * by_hour[asked].sum() / by_hour.sum())
-        then = mwh.loc[:, asked]
-        payers = then if then.round(PLACES).any(axis=None) else mwh
-        parts.append(recovered_daily(book, cost, payers).assign(location=zone))
+        guarantees = ledger[ledger["charge"] == charge].groupby("resource")["amount"].sum()
+        losses, hour = (
+            loss_of(book, ledger).clip(0),
+            book.inputs.day.hour_of(book.starts(charge[:2])),
+        )
+        for name, zone, asked in (request for request in requests if request[0] in guarantees):
+            loss, mwh = (
+                losses[book.fleet.names.get_loc(name)],
+                book.withdrawals_mwh("load", zone=zone),
+            )
+            cost = round(guarantees[name] * loss[asked].sum() / loss.sum())
+            then = mwh.loc[:, np.unique(hour[asked])]
+            payers = then if then.round(PLACES).any(axis=None) else mwh
+            parts.append(recovered_daily(book, cost, payers).assign(location=zone))
     return stacked(parts)
+
+
+def _day_ahead_requests(book: Book) -> list[tuple[str, str, Flags]]:
+    """Each unit that a zone asked for, the zone, and the hours."""
+    requests = book.results["da_commitments"].dropna(subset="zone")
+    return [
+        (str(name), str(zone), book.starts("da").isin(rows["interval_start"]))
+        for (name, zone), rows in requests.groupby(["generator", "zone"])
+    ]
+
+
+def _later_requests(book: Book) -> list[tuple[str, str, Flags]]:
+    """The same by interval, for an SRE. The zone is the unit's own."""
+    events, starts, found = book.results["input_events"], book.starts("rt"), []
+    for name, rows in events[events["kind"] == "sre_request"].groupby("name"):
+        spans = zip(rows["interval_start"], rows["until"].fillna(book.inputs.day.end), strict=True)
+        asked = np.any([(starts >= begins) & (starts < ends) for begins, ends in spans], axis=0)
+        found.append((str(name), book.fleet.texts("zone")[book.fleet.names.get_loc(name)], asked))
+    return found
 
 
 def unallocated(book: Book, ledger: Lines) -> Lines:

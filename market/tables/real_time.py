@@ -23,6 +23,8 @@ EVENT_SUBJECTS = {
     "derate": "generators.generator",
     "no_regulation": "generators.generator",
     "no_reserve": "generators.generator",
+    "manual_mode": "generators.generator",
+    "sre_request": "generators.generator",
     "line_outage": "branches.branch",
     "demand_response": "buses.zone",
     "curtail": "transactions.transaction",
@@ -252,12 +254,18 @@ TABLES = (
             text("generator", "The generator."),
             number("base_point_mw", "RTD's physical base point."),
             number("pricing_mw", "RTD's pricing base point."),
-            number("ramped_mw", "The mean of the base point, as AGC ramps to it."),
+            number(
+                "ramped_mw", "The mean of the base point as it was sent, and as AGC ramps to it."
+            ),
             number("agc_mw", "Mean AGC base point; `ramped_mw` when the unit is not regulating."),
             number("actual_mw", "Mean output: metered, simulated, or the base point."),
             number("performance_index", "RT-12's PI, from 0 to 1.", default=1),
             number("movement_mw", "Regulation movement that AGC instructed.", default=0),
             text("mode", "The RTD-CAM mode in force; null for normal dispatch."),
+            number("manual_mw", "The output agreed for manual mode; null when it is dispatched."),
+            number(
+                "deviation_mw", "A regulating unit's mean deviation, if AGC measures it (ST-8)."
+            ),
         ),
         key=("interval_start", "generator"),
     ),

@@ -15,7 +15,9 @@ from bidtobill.solvers.real_time.day import RealTime
 from bidtobill.solvers.real_time.regulation_shares import Shares
 from bidtobill.solvers.real_time.rtd import Span
 from bidtobill.solvers.real_time.saved import Carried
+from bidtobill.solvers.real_time.state import Running
 from bidtobill.solvers.results import megawatts
+from numpy.lib.stride_tricks import sliding_window_view
 
 
 @dataclass(frozen=True)
@@ -28,17 +30,24 @@ class Response:
     performance_index: Floats
     movement_mw: Floats
     final_mw: Floats
+    deviation_mw: Floats  # NaN where it is not measured
 
 
 def exact_response(base_point_mw: Floats, metered_mw: Floats) -> Response:
     actual = np.where(np.isnan(metered_mw), base_point_mw, metered_mw)
     perfect, still = np.ones_like(actual), np.zeros_like(actual)
-    return Response(base_point_mw, base_point_mw, actual, perfect, still, actual)
+    return Response(base_point_mw, base_point_mw, actual, perfect, still, actual, still + np.nan)
 
 
 def control_errors(signals: Floats, output_mw: Floats) -> Floats:
     """RT-12: how far output lies outside the signals on the last axis; negative below them."""
     return output_mw - np.clip(output_mw, signals.min(axis=-1), signals.max(axis=-1))
+
+
+def energy_deviation(errors_mw: Floats, moved_mw: Floats, full_step_mw: Floats) -> Floats:
+    """ASM 4.9: the mean error over the steps, less those that close it at the scheduled rate."""
+    is_closing = -np.sign(errors_mw) * moved_mw >= full_step_mw - NEGLIGIBLE_MW
+    return (np.abs(errors_mw) * ~is_closing).mean(axis=0)
 
 
 def performance_index(errors_mw: Floats, urm_mw: Floats, tariff: Tariff) -> Floats:
@@ -90,18 +99,31 @@ class Agc:
     def respond(
         self,
         span: Span,
-        from_mw: Floats,
+        was: Running,
         to_mw: Floats,
+        sent_mw: Floats,
         regulation_mw: Floats,
         capability_mw: Floats,
         metered_mw: Floats,
         share_seen: float,
     ) -> Response:
-        """`share_seen` is how much of the imbalance AGC acts on; none, while it is suspended."""
+        """`share_seen` is how much of the imbalance AGC acts on; none, while it is suspended.
+
+        `to_mw` is what the dispatch needs, and `sent_mw` the base points that units are given.
+        """
         count = -(-span.seconds // self._step_s)
-        from_mw = np.where(np.isnan(from_mw), to_mw, from_mw)
-        planned = from_mw + np.outer(np.arange(1, count + 1) / count, to_mw - from_mw)
-        ramped = np.minimum(planned, np.maximum(capability_mw, to_mw))
+        from_mw = np.where(np.isnan(was.base_point_mw), to_mw, was.base_point_mw)
+        gave_mw, done = (
+            np.where(np.isnan(was.unit.mw), from_mw, was.unit.mw),
+            np.arange(1, count + 1) / count,
+        )
+        ramped = planned = from_mw + np.outer(done, to_mw - from_mw)
+        goes_on = (sent_mw > to_mw) | self.tariff["agc.ramp_from_actual"]
+        if (goes_on := goes_on & (regulation_mw <= NEGLIGIBLE_MW)).any():
+            # ASM Att. B: from its output, as far as that lies between the two base points.
+            start_mw = np.where(goes_on, np.median([from_mw, gave_mw, sent_mw], axis=0), from_mw)
+            ramped = start_mw + np.outer(done, sent_mw - start_mw)
+        ramped = np.minimum(ramped, np.maximum(capability_mw, sent_mw))
         # The noise goes by the clock, so it is the same wherever a run begins.
         moment_s = int(self.day.inputs.day.start.timestamp()) + span.start_s
         self._random = np.random.default_rng([self.day.inputs.settings.seed, moment_s])
@@ -111,7 +133,11 @@ class Agc:
         self._off_base_mw[regulation_mw <= NEGLIGIBLE_MW] = 0
         size, rate = regulation_mw[units], np.fmax(self._rate[units], regulation_mw[units] / 5)
         low, high = (edge_mw[units] for edge_mw in self._forbidden_mw)
-        shares = Shares(size, rate, self.day.inputs.settings.agc_ranked, low, high)
+        is_ranked, least_mw = (
+            self.day.inputs.settings.agc_ranked,
+            self.tariff["agc.least_shared_mw"],
+        )
+        shares = Shares(size, rate, is_ranked, low, high, least_mw)
         asked = self._regulate(
             units, shares, share_seen, demand, output, signal, capability_mw, metered_mw
         )
@@ -122,6 +148,14 @@ class Agc:
         errors = control_errors(windows, output[checks][:, units])
         index = np.ones(len(to_mw))
         index[units] = performance_index(errors, rate * span.seconds / 60, self.tariff)
+        deviation = np.full(len(to_mw), np.nan)
+        if self.tariff["agc.deviation_by_step"]:
+            last = sliding_window_view(signals[:, units], self._window + 1, axis=0)
+            deviation[units] = energy_deviation(
+                control_errors(last, output[:, units]),
+                np.diff(output, axis=0, prepend=gave_mw[None])[:, units],
+                size / self.tariff["reserves.regulation_min"] * self._step_s / 60,
+            )
         movement = np.abs(np.diff(signal - ramped, axis=0)).sum(axis=0)
         self._recent = signals[-self._window :]
         at_s = span.start_s + (checks + 1) * span.seconds / count
@@ -129,7 +163,9 @@ class Agc:
         check, row = np.nonzero(np.abs(errors) > NEGLIGIBLE_MW)
         self._errors.append(np.vstack([at_s[check], units[row], errors[check, row]]))
         means = (values.mean(axis=0) for values in (ramped, signal, output))
-        return Response(next(means), next(means), next(means), index, movement, output[-1])
+        return Response(
+            next(means), next(means), next(means), index, movement, output[-1], deviation
+        )
 
     def _regulate(
         self,

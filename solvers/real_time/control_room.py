@@ -4,7 +4,7 @@ from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
-from bidtobill.market.arrays import NEGLIGIBLE_MW
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats
 from bidtobill.market.clock import HOUR_S, INTERVAL_S
 from bidtobill.market.offers import Offers
 from bidtobill.solvers.model.outcome import Outcome
@@ -13,7 +13,7 @@ from bidtobill.solvers.real_time.agc import Agc, Response, exact_response
 from bidtobill.solvers.real_time.control_performance import share_seen
 from bidtobill.solvers.real_time.day import RealTime
 from bidtobill.solvers.real_time.desk import Desk
-from bidtobill.solvers.real_time.events import PICKUPS, called_mode
+from bidtobill.solvers.real_time.events import PICKUPS, RESERVE_PICKUPS, called_mode
 from bidtobill.solvers.real_time.interchange import Interchange
 from bidtobill.solvers.real_time.log import Log
 from bidtobill.solvers.real_time.news import News
@@ -24,7 +24,7 @@ from bidtobill.solvers.real_time.rtc import POINT_MIN, Rtc
 from bidtobill.solvers.real_time.rtd import Rtd, Run, Span
 from bidtobill.solvers.real_time.saved import LAYOUT, Carried, State
 from bidtobill.solvers.real_time.scarcity import scarcity
-from bidtobill.solvers.real_time.sre import Sre
+from bidtobill.solvers.real_time.sre import Sre, start_requested
 from bidtobill.solvers.real_time.state import Running
 
 _QUARTER_S = POINT_MIN * 60
@@ -124,6 +124,7 @@ class ControlRoom:
         is_short = self.now_s >= self._next_rtc_s and self._commit(now)
         called = self._mode_called()
         is_called = self.now_s in self.news.event_s and self._learn()
+        start_requested(desk.plan, now, self.state)
         is_due = self.now_s >= self._last_sre_s + 60 * day.inputs.tariff["sre.every_min"]
         if is_called or (is_due and (is_short or self._wants_sre)):
             self._evaluate(now)
@@ -235,12 +236,26 @@ class ControlRoom:
     def _respond(self, span: Span, run: Run) -> Response:
         dispatch, plan = run.physical.dispatch, self.desk.plan
         base_mw, (read_mw, covered) = dispatch.energy_mw[:, 0], map(span.mean, self._metered)
-        metered_mw = np.where(covered > 0, read_mw + (1 - covered) * base_mw, np.nan)
+        sent_mw = self._as_sent(span, base_mw)
+        metered_mw = np.where(covered > 0, read_mw + (1 - covered) * sent_mw, np.nan)
         if not self.agc:
-            return exact_response(base_mw, metered_mw)
+            return exact_response(sent_mw, metered_mw)
         limits = dispatch.reserve_mw[:, REGULATION, 0], plan.capability_mw[:, span.interval]
         seen = share_seen(self.day.events, span.interval, self.day.inputs.tariff)
-        return self.agc.respond(span, self.state.base_point_mw, base_mw, *limits, metered_mw, seen)
+        return self.agc.respond(span, self.state, base_mw, sent_mw, *limits, metered_mw, seen)
+
+    def _as_sent(self, span: Span, base_mw: Floats) -> Floats:
+        """J I.A.1.c: a reserve pickup may leave a dispatchable unit at the output that it has.
+
+        A unit whose energy is limited is not left there, since RTD has budgeted for less.
+        """
+        day, plan, now = self.day, self.desk.plan, span.interval
+        if not day.inputs.settings.hold_in_pickups or span.mode not in RESERVE_PICKUPS:
+            return base_mw
+        is_held = plan.on[:, now] & ~day.is_fixed[:, now] & ~day.fleet.is_energy_limited
+        is_held[day.stores.units] = False
+        output_mw = np.minimum(self.state.unit.mw, plan.capability_mw[:, now])
+        return np.where(is_held, np.fmax(base_mw, output_mw), base_mw)
 
     def _why(self, unit: int, was: Running) -> str:
         """Why a unit has just started or stopped."""

@@ -108,6 +108,26 @@ class RealTime:
 
     @cached_property
     def offers(self) -> Offers:
+        offers = self.dispatched_offers
+        return offers.in_manual_mode(self.manual_mw) if self.is_manual.any() else offers
+
+    @cached_property
+    def manual_mw(self) -> Floats:
+        """RT-10: what a unit gives in manual mode while on line, within any derate; else NaN."""
+        mw, offers = self.events.limit_mw(self.fleet.names, "manual_mode"), self.dispatched_offers
+        may_run = (offers.uol_mw > 0) & ~((offers.mode == SELF_FIXED) & (offers.self_mw == 0))
+        return np.where(np.isfinite(mw) & may_run, np.fmin(mw, self.outage_mw), np.nan)
+
+    @cached_property
+    def is_manual(self) -> Flags:
+        return np.isfinite(self.manual_mw)
+
+    @cached_property
+    def is_requested(self) -> Flags:
+        return self.events.affects(self.fleet.names, "sre_request")
+
+    @cached_property
+    def dispatched_offers(self) -> Offers:
         """BP-5: availability bids are $0. RT-11: what a unit cannot hold, it does not offer."""
         offers, names = self.bids.offers, self.fleet.names
         free = np.where(self.events.affects(names, "no_reserve"), np.nan, 0)
@@ -195,6 +215,7 @@ class RealTime:
         fixed = offers.mode == ISO_FIXED
         # With no price for its energy, a store cannot be weighed against other units.
         fixed[self.stores.units] |= np.isnan(self._stores_as_planned[1])
+        fixed, schedule = fixed | self.is_manual, np.where(self.is_manual, self.manual_mw, schedule)
         return np.where(fixed, schedule, low), np.where(fixed, schedule, high)
 
     @cached_property
@@ -226,7 +247,7 @@ class RealTime:
 
     @cached_property
     def is_fixed(self) -> Flags:
-        return self.offers.offered & ~self.offers.flexible
+        return (self.offers.offered & ~self.offers.flexible) | self.is_manual
 
     @cached_property
     def span_mw(self) -> Floats:

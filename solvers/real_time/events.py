@@ -20,6 +20,7 @@ MODES = (
     "asap",
 )
 PICKUPS = MODES[:3]
+RESERVE_PICKUPS = MODES[1:3]
 COMMITTING = MODES[:4]
 
 

@@ -213,3 +213,8 @@ class Log:
     @cached_property
     def on(self) -> Flags:
         return self.stacked(lambda entry: entry.state.unit.online)
+
+    @cached_property
+    def manual_mw(self) -> Floats:
+        mw = self.stacked(lambda entry: entry.day.manual_mw[:, entry.span.interval])
+        return np.where(self.on, mw, np.nan)

@@ -268,6 +268,7 @@ class Plan:
         is_standby = np.arange(offered.reserve_mw.shape[1])[:, None] == STANDBY
         stands_by = ~on & (high <= NEGLIGIBLE_MW) & self._is_rested[:, intervals]
         stands_by &= self.allowed[:, intervals]
+        may_hold = in_range & ~self.day.is_manual[:, intervals]
         top_mw = np.minimum(offered.top_mw, np.maximum(self._end_limit_mw[:, intervals], high))
         return replace(
             offered,
@@ -285,7 +286,7 @@ class Plan:
                 [reach, before(low) - np.where(in_range, high, base), before(high) - capability]
             ),
             reserve_mw=offered.reserve_mw
-            * np.where(is_standby, stands_by[:, None], in_range[:, None]),
+            * np.where(is_standby, stands_by[:, None], may_hold[:, None]),
         )
 
     def _aim(self, units: Ints) -> None:

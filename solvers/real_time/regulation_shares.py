@@ -16,10 +16,12 @@ class Shares:
     is_ranked: bool
     forbidden_low_mw: Floats
     forbidden_high_mw: Floats
+    least_shared_mw: float = 0.0  # ASM 4.3.5: less than this is not worth moving every unit for
 
     def of(self, asked_mw: float, base_point_mw: Floats, room_mw: Floats) -> Floats:
         """Each unit's signal, less its ramped base point."""
-        sent = self._by_rank(asked_mw) if self.is_ranked else asked_mw * self._share
+        is_ranked = self.is_ranked or abs(asked_mw) < self.least_shared_mw
+        sent = self._by_rank(asked_mw) if is_ranked else asked_mw * self._share
         sent = np.minimum(sent, room_mw)
         return self._allowed(sent, base_point_mw, room_mw) if self._has_regions else sent
 

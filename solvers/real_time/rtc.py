@@ -90,6 +90,8 @@ class Rtc:
             # RTC commits a block unit at its full block.
             given = held_at(given, is_block & plan.on[:, ends], given.high_mw)
             offered = held_at(offered, is_block, offered.high_mw)
+        if (is_manual := day.is_manual[:, ends]).any():
+            offered = held_at(offered, is_manual, day.manual_mw[:, ends])
         reach = day.fleet.ramp_mw_per_min[:, None] * POINT_MIN
         up, down = ramp_limits(reach, offered.base_mw, offered.high_mw)
         offered = replace(offered, ramp_up_mw=up, ramp_down_mw=down)

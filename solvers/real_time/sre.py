@@ -14,6 +14,7 @@ from bidtobill.solvers.model.search import Found
 from bidtobill.solvers.model.supply import held_at
 from bidtobill.solvers.real_time.day import INTERVAL_MIN
 from bidtobill.solvers.real_time.desk import Desk
+from bidtobill.solvers.real_time.plan import Plan
 from bidtobill.solvers.real_time.state import Running
 
 # These small costs make it prefer fewer units, and the usual merit order.
@@ -23,6 +24,21 @@ _LEAST_RUN_COST = 0.1
 _MIP_GAP = 1e-4
 # It orders only what the next evaluation would be too late for, and this many hours more.
 _SPARE_HOURS = 2
+
+
+def start_requested(plan: Plan, now: int, state: Running) -> None:
+    """MST 4.2.3.1: a unit that a transmission owner asks for runs from as soon as it can."""
+    day, unit = plan.day, state.unit
+    for row in np.flatnonzero(day.is_requested[:, now]).tolist():
+        rest_min = 60 * (day.fleet.min_down_h[row] - unit.hours[row])
+        is_on = plan.on[row, now] or (unit.known[row] and unit.online[row])
+        wait_min = 0 if is_on else max(day.fleet.startup_min[row], rest_min)
+        wanted = day.is_requested[row] & plan.allowed[row] & ~plan.given[row]
+        wanted &= day.offers.available[row] & ~day.offers.self_committed[row]
+        wanted[: now + int(np.ceil(wait_min / INTERVAL_MIN - NEGLIGIBLE_MW))] = False
+        if wanted.any():
+            first = int(wanted.argmax())
+            plan.order(row, first, int(np.append(wanted[first:], False).argmin()), True, "sre")
 
 
 class Sre:

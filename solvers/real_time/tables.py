@@ -17,6 +17,7 @@ from bidtobill.solvers.real_time.log import Log
 _PAST_ITS_STORE = "its output passed what its store could give or take"
 _PAST_ITS_ENERGY = "its minimum, its ramp or its meter takes it past its energy for the day"
 _SHORT = "supply is short or an emergency was declared, so it runs above its normal limit"
+_MANUAL = "the ISO asked it to run in manual mode"
 _UNSETTLED = "the losses served did not settle on it"
 _OWN_SCHEDULE = "its own schedule moves faster than it ramps"
 
@@ -96,6 +97,7 @@ def dispatch_tables(log: Log) -> Tables:
     stored_mwh = day.stores.within_limits(left_mwh.T).T
     unsettled_mw, rows = log.stacked(lambda entry: entry.unsettled_losses_mw), stacked(schedules)
     relaxations += [
+        *_in_manual_mode(log),
         _relaxed(log, "storage", day.stores.names, np.abs(left_mwh - stored_mwh), _PAST_ITS_STORE),
         _relaxed(log, "daily_energy", day.fleet.names, _past_daily_mwh(log), _PAST_ITS_ENERGY),
         _relaxed(log, "ramp", day.fleet.names, _beyond_ramp_mw(log), _OWN_SCHEDULE),
@@ -143,7 +145,21 @@ def _past_daily_mwh(log: Log) -> Floats:
 
 def _above_normal_mw(log: Log) -> Floats:
     normal_mw = log.as_known(lambda day: day.bids.offers).uol_mw.clip(0)
-    return (log.dispatch.energy_mw - normal_mw) * (log.on & (log.offers.uol_mw > normal_mw))
+    is_raised = log.on & (log.offers.uol_mw > normal_mw) & np.isnan(log.manual_mw)
+    return (log.dispatch.energy_mw - normal_mw) * is_raised
+
+
+def _in_manual_mode(log: Log) -> list[pd.DataFrame]:
+    """RT-10: how far it is taken below its minimum, block or schedule, or above its limit."""
+    if not (is_manual := np.isfinite(log.manual_mw)).any():
+        return []
+    mw, fleet = log.dispatch.energy_mw, log.day.fleet
+    least_mw = np.where(fleet.fixed_block[:, None], log.offers.uol_mw, log.offers.least_mw)
+    normal_mw = log.as_known(lambda day: day.bids.offers).uol_mw
+    return [
+        _relaxed(log, kind, fleet.names, beyond_mw * is_manual, _MANUAL)
+        for kind, beyond_mw in (("low_limit", least_mw - mw), ("emergency_limit", mw - normal_mw))
+    ]
 
 
 def _offers(log: Log) -> pd.DataFrame:
@@ -165,13 +181,19 @@ def _output(log: Log) -> pd.DataFrame:
         if name in ("agc_mw", "performance_index"):
             recorded = day.metered.mean(name)[:, log.intervals]
             values = np.where(np.isnan(recorded), values, recorded)
+        if name == "deviation_mw" and np.isfinite(values).any():
+            # It was measured against the simulated signal, which a recorded one replaces.
+            values = np.where(
+                np.isnan(day.metered.mean("agc_mw")[:, log.intervals]), values, np.nan
+            )
         return results.megawatts(values)
 
-    names = ("ramped_mw", "agc_mw", "actual_mw", "performance_index", "movement_mw")
+    names = ("ramped_mw", "agc_mw", "actual_mw", "performance_index", "movement_mw", "deviation_mw")
     table = log.times.table(
         {"generator": day.fleet.names},
         base_point_mw=results.megawatts(log.dispatch.energy_mw),
         pricing_mw=results.megawatts(log.stacked(lambda entry: entry.state.pricing_mw)),
+        manual_mw=log.manual_mw,
         **{name: response(name) for name in names},
     )
     modes = pd.array([entry.span.mode for entry in log.entries], dtype="str")
