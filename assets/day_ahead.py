@@ -33,6 +33,7 @@ def _day(context: Context) -> DayAhead:
             context.shared(_like_day_flows),
             context.shared(_accepted_offers),
             context.carried("da_schedules") if inputs.settings.open_from_actual else None,
+            context.carried("long_lead_offers") if inputs.settings.advance_offers else None,
         ),
     )
 
@@ -161,6 +162,7 @@ PASSES = (
             "da_closing_state",
             "reliability_assessment",
             "long_lead_starts",
+            "long_lead_offers",
         ),
         reads=("load_forecast",),
         tests=checks.schedule_checks("da"),

@@ -41,7 +41,20 @@ def capped(units: StoredUnits) -> list[str]:
         wrong = applies & (mw > 0) & (now > then + _CENT * np.maximum(mw, 1))
         text = f"{{}} MW costs ${{}}/h, and ${{}} on its {market} offer"
         faults += results.said(wrong, names, text, mw, now, then)
-    return faults + _misstated_costs(units, used)
+    return faults + _misstated_costs(units, used) + _past_its_binding_bid(units, used)
+
+
+def _past_its_binding_bid(units: StoredUnits, used: InForce) -> list[str]:
+    """DA-19: on a long start's first day, its minimum costs no more than when it was ordered."""
+    results = units.results
+    if units.is_real_time or not results.inputs.settings.advance_offers:
+        return []
+    bound = results.by_unit(results.read("long_lead_offers"))
+    mw = np.maximum(used.numbers("min_gen_mw", 0), bound.numbers("min_gen_mw", 0))
+    now, then = _cost(used, mw), _cost(bound, mw)
+    wrong = (bound.numbers("uol_mw", 0) > 0) & units.on & ~units.is_self & (now > then + _CENT)
+    text = "its minimum costs ${}/h, and ${} on the offer that it was started on"
+    return results.said(wrong, units.names, text, now, then)
 
 
 def _misstated_costs(units: StoredUnits, offer: InForce) -> list[str]:

@@ -3,11 +3,13 @@
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from bidtobill.audit.grid import lost_to
 from bidtobill.audit.stored import TOLERANCE_MW, Results
 from bidtobill.market.arrays import Flags, Floats, before
 from bidtobill.market.emergency_limits import declared
 from bidtobill.market.fleet import INTERMITTENT_FUELS
+from bidtobill.market.schema import stacked
 from bidtobill.market.timed import InForce, Measured
 
 RATES = ["ramp_mw_per_min", "ramp_2_mw_per_min", "ramp_3_mw_per_min"]
@@ -21,9 +23,7 @@ class StoredUnits:
         self.is_real_time = results.market == "rt"
         self.mw = results.schedule.numbers("energy_mw", 0)
         self.on = results.schedule.flags("committed")
-        self.offer = results.by_unit(
-            results.read("rt_offers" if self.is_real_time else "valid_offers")
-        )
+        self.offer = results.by_unit(results["offers"] if self.is_real_time else self._as_bid())
         self.mode = self.offer.texts("mode").astype(str)
         self.is_self = np.char.startswith(self.mode, "self")
         self.is_block = results.unit("fixed_block")
@@ -44,6 +44,14 @@ class StoredUnits:
         self.elapsed_min = np.append(0, results.minutes.cumsum())
         # An event cuts an interval short, and the plan is kept by whole ones.
         self.grace_min = 5 * (self.is_real_time and results.inputs.has("events")) + 1e-3
+
+    def _as_bid(self) -> pd.DataFrame:
+        """DA-19: the valid offers, under any that a long start was held to."""
+        results, valid = self.results, self.results.read("valid_offers")
+        if not results.inputs.settings.advance_offers:
+            return valid
+        bound = results.read("long_lead_offers")
+        return stacked([valid, bound[bound["stands"]].assign(submitted_at=results.inputs.day.end)])
 
     def _derate_mw(self) -> Floats:
         inputs, starts = self.results.inputs, self.results.starts

@@ -46,6 +46,10 @@ class Settings(Strict):
         description="A unit that is not in its scheduled mode as bids close opens the next day "
         "in its actual one.",
     )
+    advance_offers: bool = Field(
+        default=False,
+        description="Days 2 to 7 are assessed on their own offers, which bind a long start.",
+    )
     transfer_capability: bool = Field(
         default=False, description="Compute TTC and ATC, before the market and after it."
     )

@@ -106,6 +106,19 @@ def in_force(
     return InForce(frame, index, rows)
 
 
+def unlapsed(bids: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+    """Less the standing bids whose validity misses this span."""
+    misses = (bids["valid_from"] >= end) | (bids["expires_at"] <= start)
+    # One that ends before it begins is kept, to fail with that reason.
+    misses &= bids["interval_start"].isna() & ~(bids["expires_at"] <= bids["valid_from"])
+    return bids[~misses] if misses.any() else bids
+
+
+def bids_for(bids: pd.DataFrame, day: MarketDay) -> pd.DataFrame:
+    start = bids["interval_start"]
+    return unlapsed(bids[~((start < day.start) | (start >= day.end))], day.start, day.end)
+
+
 @dataclass(frozen=True)
 class Pieces:
     """Periods cut at each row of a table, so that no row takes effect within a piece."""

@@ -10,6 +10,7 @@ import pandas as pd
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.sheets import files_in, listing, misnamed, plain
 from bidtobill.market.tables import CASE_TABLES
+from bidtobill.market.tables.load import FORECAST_DAYS
 
 # Days read at once, which bounds the memory that a large case takes.
 _CHUNK_DAYS = 92
@@ -44,6 +45,13 @@ class Fingerprints:
     def __init__(self, case: Case, reach: dict[str, tuple[int | None, int]], last: date) -> None:
         self._case, self._last = case, last
         self._reach = {name: days for name, days in reach.items() if case.has_table(name)}
+        if "offers" in self._reach:
+            # These read the offers of other days.
+            later = (FORECAST_DAYS - 1) * case.config.settings.advance_offers
+            earlier = None if "capacity_suppliers" in self._reach else self._reach["offers"][0]
+            self._reach["offers"] = earlier, max(later, self._reach["offers"][1])
+            if earlier is None:
+                self._reach["capacity_suppliers"] = 0, later
         self._loaded = date.max, date.min
         self._standing = ""
         self._timed: dict[str, tuple[_Sums, _Sums]] = {}

@@ -71,7 +71,9 @@ def _unused(tables: Tables) -> Iterator[_Finding]:
     is_odd = rows["transaction"].isin(deals["transaction"][is_inside])
     yield "checkouts", "transaction", is_odd, "it crosses no border; this is not used"
     rows = tables["service_events"]
-    is_odd = (rows["kind"] != "steady_state_failure") & (rows["replacement_cost"] != 0)
+    is_odd = ~rows["kind"].isin(["steady_state_failure", "reactive_request"]) & (
+        rows["replacement_cost"] != 0
+    )
     yield "service_events", "replacement_cost", is_odd, "only a steady-state failure has one"
     rows = tables["enrolments"]
     is_odd = (rows["program"] == "edrp") & rows["price"].notna()

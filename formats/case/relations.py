@@ -17,6 +17,11 @@ from scipy.sparse.csgraph import connected_components
 
 _LEAST_X_PU = 1e-8
 _REQUIREMENTS = [f"{region} {product}" for region in REGIONS for product in SERVED_BY]
+_MEASURES = {
+    "requested_mvar": "reactive_request",
+    "delivered_mvar": "reactive_request",
+    "hours": "condenser_run",
+}
 Lookup = Callable[[str], pd.DataFrame]
 
 
@@ -50,6 +55,11 @@ def table_faults(rows: pd.DataFrame, table: CaseTable, lookup: Lookup) -> Iterat
         yield from faults_at(unlimited, "limit_mw", "an interface into a reserve region needs one")
         lower = rows[rows["emergency_limit_mw"] < rows["limit_mw"]]
         yield from faults_at(lower, "emergency_limit_mw", "it cannot be below limit_mw")
+    if table.name == "service_events":
+        for name, kind in _MEASURES.items():
+            yield from faults_at(
+                rows[(rows["kind"] == kind) & rows[name].isna()], name, "a value is needed"
+            )
     if table.name == "curve_changes":
         yield from _curve_faults(rows)
     if table.name == "iso_interchange":

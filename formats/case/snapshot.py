@@ -4,6 +4,7 @@ from datetime import date
 
 import pandas as pd
 from bidtobill.formats.case.actual_status import actual_status
+from bidtobill.formats.case.advance_offers import with_advance_offers
 from bidtobill.formats.case.case import Case, without_places
 from bidtobill.formats.case.day_faults import day_faults
 from bidtobill.formats.case.entries import as_entered, names_unit, units_after
@@ -16,7 +17,7 @@ from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.inputs import Inputs, until_in
 from bidtobill.market.schema import Snapshot, Tables, stacked
 from bidtobill.market.tables import CASE_TABLES
-from bidtobill.market.timed import in_force
+from bidtobill.market.timed import bids_for, in_force, unlapsed
 
 _OTHER_MARKET = {"day_ahead": "rt", "real_time": "da"}
 _MEASURED = ("actual_load", "actual_output", "events")
@@ -43,6 +44,9 @@ def take_snapshot(case: Case, snapshot: Snapshot, when: date) -> Inputs:
     if not len(tables["generators"]):
         raise BadInput(Fault("there is no generator", "generators"))
     if snapshot == "day_ahead":
+        if case.config.settings.advance_offers or len(tables["capacity_suppliers"]):
+            so_far = Inputs(snapshot, when, case.config, case.tariff, dict(tables))
+            tables["offers"] = with_advance_offers(case, so_far)
         _require_bids(tables, day)
         if not _covers(tables["load_forecast"], "zone", day).any():
             tables |= forecast_inputs(case, day)
@@ -107,10 +111,7 @@ def rows_for(rows: pd.DataFrame, snapshot: Snapshot, day: MarketDay) -> pd.DataF
     if len(rows) and "market" in rows and snapshot in _OTHER_MARKET:
         rows = rows[rows["market"] != _OTHER_MARKET[snapshot]]
     if len(rows) and "expires_at" in rows:
-        misses = (rows["valid_from"] >= day.end) | (rows["expires_at"] <= day.start)
-        # One that ends before it begins is kept, to fail with that reason.
-        misses &= rows["interval_start"].isna() & ~(rows["expires_at"] <= rows["valid_from"])
-        rows = rows[~misses] if misses.any() else rows
+        rows = unlapsed(rows, day.start, day.end)
     return rows
 
 
@@ -163,7 +164,7 @@ def _covers(rows: pd.DataFrame, key: str | list[str], day: MarketDay) -> pd.Seri
 
 
 def _require_bids(tables: dict[str, pd.DataFrame], day: MarketDay) -> None:
-    if not len(tables["offers"]):
+    if not len(bids_for(tables["offers"], day)):
         raise NoInputs(Fault(f"there is no day-ahead offer for {day}", "offers"))
     if not len(tables["load_bids"]) and not len(tables["transactions"]):
         raise NoInputs(Fault(f"there is no load bid for {day}", "load_bids"))

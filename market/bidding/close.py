@@ -22,6 +22,7 @@ from bidtobill.market.bidding.withdrawal import withdrawn_at
 from bidtobill.market.inputs import Inputs
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.market.timed import bids_for
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,10 @@ def close_bids(inputs: Inputs) -> Tables:
     market = "da" if inputs.snapshot == "day_ahead" else "rt"
     tables, statuses = {}, []
     for bid_type in BID_TYPES:
-        bids = tables[f"valid_{bid_type.table}"] = inputs[bid_type.table]
+        bids = inputs[bid_type.table]
+        if market == "da" and inputs.settings.advance_offers:
+            bids = bids_for(bids, inputs.day)
+        tables[f"valid_{bid_type.table}"] = bids
         if not len(bids) or (market == "rt" and not bid_type.real_time):
             continue
         bids = judged(bid_type, bids, inputs)

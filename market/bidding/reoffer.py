@@ -59,6 +59,16 @@ def dearer(now: Offers, sold: Offers, awards: InForce, steps_may_rise: bool = Fa
     return found & has_curve & (now.mode != SELF_FIXED) & (sold_mw > NEGLIGIBLE_MW)
 
 
+def dearer_to_commit(now: Offers, then: Offers) -> Flags:
+    """`[unit, time]`: the new offer asks more to start, or to run at its minimum."""
+    least_mw = np.maximum(now.min_gen_mw, then.min_gen_mw)
+    found = now.running_cost(least_mw) > then.running_cost(least_mw) + _CENT
+    for off_h in (*now.curve_off_h.swapaxes(0, 1), *then.curve_off_h.swapaxes(0, 1)):
+        hours = np.nan_to_num(off_h)
+        found |= now.start_cost(hours) > then.start_cost(hours) + _CENT
+    return found & now.offered & then.offered & ~now.self_committed
+
+
 def cuts_reserve(
     held: InForce,
     sold: Offers,

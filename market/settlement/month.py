@@ -51,11 +51,32 @@ class Month:
 
     @cached_property
     def _events(self) -> list[tuple[str, date, str, float]]:
-        rows = self.tables["service_events"].sort_values(["interval_start", "kind"])
+        rows = self.tables["service_events"]
+        rows = rows.assign(
+            kind=rows["kind"].mask(self._misses_request(rows), "steady_state_failure")
+        )
+        rows = rows.sort_values(["interval_start", "kind"])
         days = rows["interval_start"].dt.tz_convert(self.timezone).dt.date
         return list(
             zip(rows["generator"], days, rows["kind"], rows["replacement_cost"], strict=True)
         )
+
+    def _misses_request(self, events: pd.DataFrame) -> pd.Series:
+        """ASM 3.4: it is not near what was asked, or near its capability if asked for all."""
+        tested = self.tables["voltage_support"].set_index("generator")["mvar"]
+        capability, asked = events["generator"].map(tested), events["requested_mvar"].abs()
+        given = events["delivered_mvar"].mask(events["requested_mvar"] < 0, lambda mvar: -mvar)
+        off = (given - asked).abs() - self.tariff["voltage_support.tolerance"] * asked
+        short = self.tariff["voltage_support.least_of_capability"] * capability - given
+        missed_mvar = short.where(asked >= capability, off).round(PLACES)
+        return (events["kind"] == "reactive_request") & (missed_mvar > 0)
+
+    def condensing_h(self, generator: str, days: Sequence[date]) -> float:
+        """ASM 3.3.2: the hours that it ran as a synchronous condenser, which no schedule shows."""
+        rows = self.tables["service_events"]
+        is_due = rows["interval_start"].dt.tz_convert(self.timezone).dt.date.isin(days)
+        is_own = (rows["generator"] == generator) & (rows["kind"] == "condenser_run")
+        return float(rows["hours"][is_own & is_due].sum())
 
     def owned(self, generator: str, days: Iterable[date]) -> dict[str, list[date]]:
         """These days, by who had the generator. It is no one's on a day that does not list it."""

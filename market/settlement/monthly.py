@@ -33,7 +33,7 @@ def voltage_support(month: Month, made: Lines) -> Lines:
             share = (
                 len(days) / month.length
                 if unit.installed_capacity
-                else own["hours_on"].sum() / hours
+                else min(own["hours_on"].sum() + month.condensing_h(name, days), hours) / hours
             )
             parts.append(month.line(owner, name, _paid_mvar(unit) * share, rate, "MVAr-month"))
     return stacked(parts)

@@ -256,6 +256,14 @@ PARTICIPANTS = CaseTable(
     snapshots=EVERY_SNAPSHOT,
 )
 
+CAPACITY_SUPPLIERS = CaseTable(
+    "capacity_suppliers",
+    "Generators that have sold capacity, whose offers the ISO carries on to later days (BP-7).",
+    (GENERATOR, text("month", "The month, as YYYY-MM.", required=True)),
+    key=("generator", "month"),
+    snapshots=DAY_AHEAD,
+)
+
 PROHIBITED_PATHS = CaseTable(
     "prohibited_paths",
     "Paths on which no transaction may be bid.",
@@ -301,6 +309,7 @@ TABLES = (
     REGISTRATIONS,
     DEMAND_REDUCTIONS,
     PARTICIPANTS,
+    CAPACITY_SUPPLIERS,
     PROHIBITED_PATHS,
     NET_BENEFITS,
     Table(

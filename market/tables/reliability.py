@@ -1,7 +1,8 @@
 """Local reliability rules, requested units, and the seven-day assessment."""
 
 from bidtobill.market.schema import DAY_AHEAD, CaseTable, Column, Table, flag, moment, number, text
-from bidtobill.market.tables.common import GENERATOR, WHEN, ZONE
+from bidtobill.market.tables.bids import OFFER_TERMS
+from bidtobill.market.tables.common import GENERATOR, INTERVAL_START, WHEN, ZONE
 from bidtobill.market.tables.load import FORECAST_DAYS
 
 TABLES = (
@@ -80,5 +81,16 @@ TABLES = (
             number("share_done", "The part of the sequence that has run, from 0 to 1."),
         ),
         key=("generator",),
+    ),
+    Table(
+        "long_lead_offers",
+        "With `advance_offers`: the offers that long starts were ordered on, for their first day.",
+        (
+            text("generator", "The generator."),
+            INTERVAL_START,
+            flag("stands", "On that day: it replaced a dearer offer, or one that was taken back."),
+            *OFFER_TERMS,
+        ),
+        key=("generator", "interval_start"),
     ),
 )

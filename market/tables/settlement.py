@@ -48,6 +48,8 @@ SERVICE_EVENTS = (
     "reactive_test_passed",
     "black_start_test_passed",
     "black_start_test_failed",
+    "reactive_request",
+    "condenser_run",
 )
 
 DAILY_INPUTS = (
@@ -234,12 +236,15 @@ MONTHLY_INPUTS = (
     ),
     CaseTable(
         "service_events",
-        "Tests and failures of voltage support and black start.",
+        "Tests, requests and failures of voltage support and black start.",
         (
             GENERATOR,
             moment("interval_start", "Its day.", required=True),
             text("kind", "What happened.", required=True, choices=SERVICE_EVENTS),
             number("replacement_cost", "$ paid to others for a steady-state failure.", default=0),
+            number("requested_mvar", "What a `reactive_request` asked for; negative absorbs."),
+            number("delivered_mvar", "What it gave ten minutes later."),
+            number("hours", "How long a `condenser_run` lasted that day.", minimum=0, maximum=25),
         ),
         key=("generator", "interval_start", "kind"),
         snapshots=METER,

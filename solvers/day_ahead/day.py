@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import Floats, Ints, summed_mw
+from bidtobill.market.arrays import Flags, Floats, Ints, summed_mw
 from bidtobill.market.clock import HOUR_S
 from bidtobill.market.emergency_limits import as_declared
 from bidtobill.market.fleet import Fleet
@@ -17,8 +17,10 @@ from bidtobill.market.reserves import Requirements
 from bidtobill.market.schema import Tables
 from bidtobill.market.state import UnitState
 from bidtobill.market.storage import Stores
+from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.market.timed import InForce, Measured, Pieces, hourly_bids, hourly_mean, in_force
 from bidtobill.market.transactions import serves_load
+from bidtobill.solvers.day_ahead.binding import as_bound
 from bidtobill.solvers.day_ahead.history import History
 from bidtobill.solvers.day_ahead.opening import opening_state
 from bidtobill.solvers.model.market import Market
@@ -90,10 +92,20 @@ class DayAhead:
         )
 
     @cached_property
+    def bound_offers(self) -> pd.DataFrame:
+        """DA-19: those that the long starts under way were ordered on."""
+        rows = LAKE_TABLES["long_lead_offers"].conform(self.history.long_lead_offers)
+        return rows[rows["interval_start"] >= self.inputs.day.start] if len(rows) else rows
+
+    @cached_property
+    def as_bid(self) -> tuple[Offers, Flags]:
+        """The offers in force, and where one is a long start's earlier offer."""
+        return as_bound(self.bids["valid_offers"], self.bound_offers, self.fleet, self.times.starts)
+
+    @cached_property
     def offers(self) -> Offers:
         """As bid, less outages and derates."""
-        offers = Offers.of(self.bids["valid_offers"], self.fleet, self.times.starts)
-        offers = as_declared(offers, self.inputs, self.fleet, self.times.starts)
+        offers = as_declared(self.as_bid[0], self.inputs, self.fleet, self.times.starts)
         minutes = self.times.seconds / 60
         return offers.derated(self.outage_mw).ramping_back(self.outage_mw, self.fleet, minutes)
 

@@ -16,3 +16,5 @@ class History:
     accepted_offers: pd.DataFrame = field(default_factory=pd.DataFrame)
     # The day before's, where the day opens from actual status.
     schedules: pd.DataFrame | None = None
+    # The day before's, with `advance_offers`.
+    long_lead_offers: pd.DataFrame | None = None

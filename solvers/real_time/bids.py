@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Names
 from bidtobill.market.bidding.close import real_time_notice
-from bidtobill.market.bidding.reoffer import refusals, reoffer_failures
+from bidtobill.market.bidding.reoffer import dearer_to_commit, refusals, reoffer_failures
 from bidtobill.market.bidding.status import Refused
 from bidtobill.market.clock import INTERVAL_S, INTERVALS_PER_HOUR
 from bidtobill.market.emergency_limits import as_declared
@@ -22,7 +22,6 @@ from bidtobill.solvers.real_time.window import Window
 
 _BIDS = ("valid_offers", "valid_transactions")
 ORDERED = "an SRE had ordered this run, so the offer that it was ordered on stands"
-_CENT = 0.005
 
 
 class Order(NamedTuple):
@@ -83,7 +82,7 @@ class Bids:
                 is_own = np.zeros_like(kept)
                 span = slice(max(order.first - first, 0), max(order.end - first, 0))
                 is_own[self.fleet.names.get_loc(order.generator), span] = True
-                is_own &= _dearer_to_commit(offers, then)
+                is_own &= dearer_to_commit(offers, then)
                 offers, kept = then.where(is_own, offers), kept | is_own
         return offers, kept
 
@@ -180,12 +179,3 @@ class Bids:
         rows = self.closed[name]
         elapsed = rows.get("complete_at", rows["submitted_at"]) - self.window.inputs.day.start
         return elapsed.dt.total_seconds().to_numpy()
-
-
-def _dearer_to_commit(now: Offers, then: Offers) -> Flags:
-    least_mw = np.maximum(now.min_gen_mw, then.min_gen_mw)
-    found = now.running_cost(least_mw) > then.running_cost(least_mw) + _CENT
-    for off_h in (*now.curve_off_h.swapaxes(0, 1), *then.curve_off_h.swapaxes(0, 1)):
-        hours = np.nan_to_num(off_h)
-        found |= now.start_cost(hours) > then.start_cost(hours) + _CENT
-    return found & now.offered & then.offered & ~now.self_committed

@@ -143,11 +143,11 @@ class RealTime:
         offers = offers.ramping_back(self.outage_mw, self.fleet, np.full(self.count, INTERVAL_MIN))
         return self._in_emergencies(offers)
 
-    def _ends_too_soon(self) -> Flags | bool:
+    def _ends_too_soon(self) -> Flags | np.bool_:
         """ASM 6.2.2: it is known to be out, or not offered, within the time that reserve lasts."""
         tariff = self.inputs.tariff
         if not tariff["reserves.sustain_for_all"]:
-            return False
+            return np.False_
         is_out = ~self.bids.offers.derated(self.outage_mw).available
         ahead = np.arange(max(np.ceil(tariff["reserves.sustain_min"] / INTERVAL_MIN), 1), dtype=int)
         return is_out[:, self.within_window(np.arange(self.count)[:, None] + ahead)].any(axis=2)

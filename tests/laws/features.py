@@ -308,3 +308,66 @@ class Features:
                 status=self.pick("approved", "approved", "cancelled"),
                 decided_at=decided_at,
             )
+
+    def event(self, kind, name=None, **terms):
+        start = self.moment()
+        until = start + pd.Timedelta(minutes=self.pick(20, 150, 400))
+        self.add("events", [start], kind=kind, name=name, until=until, **terms)
+
+    def advance_offers(self):
+        """An offer that the ISO copies, and a long start that bids again once it is ordered."""
+        first = self.hours[0]
+        self.add("generators", generator="KEPT", participant="KEPT", bus=self.pick("B1", "B4"))
+        eve = self.hours[4:20] - pd.Timedelta(days=self.pick(1, 3))
+        self.add("offers", eve, generator="KEPT", uol_mw=15, mw_1=15, price_1=self.pick(12, 50))
+        for month in pd.period_range(end=self.days[1], periods=3, freq="M"):
+            self.add("capacity_suppliers", generator="KEPT", month=str(month))
+        self.add("generators", generator="LONG", participant="LONG", bus="B3", startup_min=37 * 60)
+        self.add("unit_status", [first], generator="LONG", online=False, hours=100)
+        offer = {"generator": "LONG", "uol_mw": 30, "min_gen_mw": 10, "min_gen_cost": 900}
+        offer |= {"startup_cost": 500, "mw_1": 30, "price_1": 95}
+        self.add("offers", **offer)
+        change = self.pick({"min_gen_cost": 5000}, {"uol_mw": 0}, {"price_1": 300})
+        self.add("offers", self.hours[25:47], submitted_at=first, **offer | change)
+        self.add("capacity_outlook", name="SCARE", unavailable_mw=self.pick(0, 2000, 2000))
+        return {"advance_offers": self.maybe(0.8)}
+
+    def operator_actions(self):
+        for name in sorted({self.some_unit() for _ in range(2)}):
+            self.event(
+                "manual_mode", name, mw=self.offers[name]["uol_mw"] * self.pick(0.1, 0.6, 1.2)
+            )
+        self.event("sre_request", self.some_unit())
+        self.event("reserve_pickup")
+        self.add("service_events", [self.moment()], generator="G0", kind="condenser_run", hours=2)
+        mvar = {"requested_mvar": self.pick(8, 20), "delivered_mvar": 8}
+        self.add("service_events", [self.moment()], generator="G0", kind="reactive_request", **mvar)
+        return {"hold_in_pickups": self.maybe(0.8)}
+
+    def reserve_terms(self):
+        """Returns the overrides that go with its rows."""
+        bought = self.pick({"mw": 60}, {"price": 5}, {"mw": 9, "price": 2000})
+        self.event("off_curve", self.pick("NYCA regulation", "NYCA thirty", "EAST spin"), **bought)
+        span = {"begins_at": self.days[self.pick(0, 1)], "ends_at": self.hours[48]}
+        for mw, price in ((6, 1.5), (None, 450)):
+            step = {"shortage_mw": mw, "price": price}
+            self.add("curve_changes", region="NYCA", product="thirty", **span, **step)
+        if "proxies" in self.tables:
+            held = {
+                "product": self.pick("spin", "ten", "thirty"),
+                "region": self.pick(None, "EAST"),
+            }
+            self.add(
+                "reserve_sharing", self.pick([None], self.some_hours()), proxy="Q", mw=12, **held
+            )
+        if self.maybe(0.5):
+            for line, weight in (("L23", 1), ("L13", 1), ("L41", -1)):
+                self.add("interfaces", interface="CITY", branch=line, weight=weight)
+            limits = {"limit_mw": 300, "emergency_limit_mw": self.pick(None, 330, 370)}
+            self.add("interface_limits", interface="CITY", reserve_region="EAST", **limits)
+        switches = ("sustain_for_all", "cover_interruptible_exports")
+        return {
+            "reserves": {name: self.maybe(0.7) for name in switches},
+            "agc": {name: self.maybe(0.7) for name in ("ramp_from_actual", "deviation_by_step")}
+            | {"least_shared_mw": self.pick(0.0, 1.5)},
+        }

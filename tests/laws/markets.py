@@ -24,7 +24,7 @@ class Builder(Features):
         )
         self.days = [str(first.date()), str(first.date() + pd.Timedelta(days=1))]
         self.hours = pd.date_range(first, periods=49, freq="h")
-        self.tables, self.offers = {}, {}
+        self.tables, self.offers, self.seed = {}, {}, seed
 
     def pick(self, *choices):
         return choices[self.random.integers(len(choices))]
@@ -88,6 +88,12 @@ class Builder(Features):
             settings, overrides = settings | more_settings, overrides | more_overrides
         if self.maybe(schedulers):
             settings |= self.schedulers()
+        if self.seed % 5 == 2:
+            # A stream of their own, so that every other market is as it was without them.
+            self.random = np.random.default_rng([self.seed, 1])
+            settings |= self.advance_offers() | self.operator_actions()
+            for section, values in self.reserve_terms().items():
+                overrides[section] = overrides.get(section, {}) | values
         tables = {name: pd.DataFrame(rows) for name, rows in self.tables.items() if rows}
         return Market(self.days, config, settings, overrides, tables)
 

@@ -33,7 +33,8 @@ QUANTITIES = {
 HAPPENINGS = (
     "events", "generator_outages", "branch_outages", "unit_status", "actual_load", "actual_output", "revenue_meter",
     "voltage_dispatch", "reliability_requests", "load_forecast", "demand_reductions", "storage",
-    "outage_requests", "wind_forecast", "emergency_limits", "checkouts", "iso_interchange",
+    "outage_requests", "wind_forecast", "emergency_limits", "checkouts", "iso_interchange", "reserve_sharing",
+    "curve_changes",
 )  # fmt: skip
 
 
