@@ -64,7 +64,10 @@ class Month:
     def _misses_request(self, events: pd.DataFrame) -> pd.Series:
         """ASM 3.4: it is not near what was asked, or near its capability if asked for all."""
         tested = self.tables["voltage_support"].set_index("generator")["mvar"]
-        capability, asked = events["generator"].map(tested), events["requested_mvar"].abs()
+        capability, asked = (
+            events["generator"].map(tested).astype(float),
+            events["requested_mvar"].abs(),
+        )
         given = events["delivered_mvar"].mask(events["requested_mvar"] < 0, lambda mvar: -mvar)
         off = (given - asked).abs() - self.tariff["voltage_support.tolerance"] * asked
         short = self.tariff["voltage_support.least_of_capability"] * capability - given
