@@ -82,6 +82,7 @@ def run(
             raise BadInput("--until runs in one process, so it takes no --jobs or --cluster")
     from bidtobill.pipelines import blocks, runner
 
+    seams: list[date] = []
     with _saying_what_became_of_postings(opened, days):
         if cluster:
             from bidtobill.pipelines.cluster.services import addresses, require_extra
@@ -90,17 +91,14 @@ def run(
             addresses(opened.path)
             from bidtobill.pipelines.cluster.backfill import run_on_cluster
 
-            blocks.run_blocks(opened, days, through, jobs, run_on_cluster)
+            seams = blocks.run_blocks(opened, days, through, jobs, run_on_cluster)
         elif min(jobs, len(days)) > 1:
-            blocks.run_blocks(opened, days, through, jobs)
+            seams = blocks.run_blocks(opened, days, through, jobs)
         else:
             with progress_bar(days, through, shown=progress) as advance:
                 runner.run_days(opened, days, through, advance)
-    for block, _ in blocks.split(days, jobs)[1:] if progress else ():
-        print(
-            f"Seam before {block and block.first}: its block began from a warm-up day.",
-            file=sys.stderr,
-        )
+    for seam in seams if progress else ():
+        print(f"Seam before {seam}: its block began from a warm-up day.", file=sys.stderr)
     return sql(case, _DAYS, [first, last, through != "day-ahead", through == "settlement"])
 
 

@@ -307,6 +307,27 @@ def test_real_time_that_has_ended_is_not_taken_back(billed, no_solver):
     assert len(bidtobill.history(billed.path, DAY)) == 1
 
 
+def test_blocks_leave_current_markets_as_they_were_posted(billed, monkeypatch):
+    from concurrent.futures import ThreadPoolExecutor
+
+    from bidtobill.pipelines import blocks
+
+    monkeypatch.setattr(blocks, "ProcessPoolExecutor", lambda *given: ThreadPoolExecutor(1))
+    tomorrow = "2026-07-16"
+    billed.run(tomorrow).edit(revenue_meter=METER.replace(DAY, tomorrow))
+    with monkeypatch.context() as patched:
+        patched.setattr(program, "run", lambda *given: pytest.fail("a market was solved"))
+        bidtobill.run(billed.path, DAY, tomorrow, jobs=2)
+    assert list(bidtobill.history(billed.path, tomorrow)["steps"])[1:] == ["meter_inputs, ledger"]
+    assert billed.paid("rt_energy")["LSE"] == -6 * 20
+    # The only block with a market to run opens from the real day before.
+    dearer = "generator,uol_mw,mw_1,price_1,interval_start\nA,100,100,20,\n"
+    billed.edit(offers=f"{dearer}A,100,100,30,{tomorrow} 15:00")
+    with pytest.warns(Notice, match=f"{tomorrow}: this run replaced"):
+        bidtobill.run(billed.path, DAY, tomorrow, jobs=2, through="day-ahead")
+    assert not (billed.path / ".warm-up").exists()
+
+
 def test_bill_says_that_a_correction_has_not_been_run(billed):
     with pytest.warns(Notice, match=f"{DAY} is billed as it was last run.*revenue_meter"):
         invoices = bidtobill.bill(billed.edit(revenue_meter=METER).path, MONTH)
