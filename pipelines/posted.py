@@ -10,10 +10,15 @@ from bidtobill.formats.lake.step import Phase, Step
 from bidtobill.formats.lake.versions import Version
 from bidtobill.market.errors import BadInput
 
-# For each market: the asset that posts it, the phases behind that, and the assets of its results.
-_MARKETS: dict[str, tuple[str, tuple[Phase, ...], set[str]]] = {
-    "day-ahead": ("da_posting", ("day-ahead", "posting"), {"pass_5", "pass_6", "da_posting"}),
-    "real-time": ("rt_posting", ("real-time",), {"rt_pricing", "rt_dispatch"}),
+# For each market: the assets that show it to participants, its phases, and its results. Dagster
+# can settle a day without its postings, and what can be billed is as good as posted.
+_MARKETS: dict[str, tuple[set[str], tuple[Phase, ...], set[str]]] = {
+    "day-ahead": (
+        {"da_posting", "rt_posting", "ledger"},
+        ("day-ahead", "posting"),
+        {"pass_5", "pass_6", "da_posting"},
+    ),
+    "real-time": ({"rt_posting", "ledger"}, ("real-time",), {"rt_pricing", "rt_dispatch"}),
 }
 
 
@@ -21,7 +26,13 @@ def posted_steps(case: Case, day: date) -> list[Step]:
     """Real time is posted only once the day has ended."""
     version = latest(case.lake, str(day))
     held = version.tables if version else {}
-    return [s for posts, phases, _ in _MARKETS.values() if posts in held for s in steps_in(*phases)]
+    return [
+        step
+        for shown_by, phases, _ in _MARKETS.values()
+        if shown_by & held.keys()
+        for step in steps_in(*phases)
+        if step.names[-1] in held or step.names[-1] not in shown_by
+    ]
 
 
 def kept_steps(case: Case, day: date) -> list[Step]:
@@ -51,9 +62,9 @@ def require_unfinished(case: Case, day: date) -> None:
 def replaced_markets(before: Version | None, after: Version | None) -> list[str]:
     if before is None or after is None:
         return []
-    changed = changed_assets(before, after)
+    changed = changed_assets(before, after) & before.tables.keys()
     return [
         market
-        for market, (posts, _, results) in _MARKETS.items()
-        if posts in before.tables and changed & results
+        for market, (shown_by, _, results) in _MARKETS.items()
+        if shown_by & before.tables.keys() and changed & results
     ]

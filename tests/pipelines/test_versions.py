@@ -10,9 +10,12 @@ import dagster as dg
 import duckdb
 import pyarrow.parquet as pq
 import pytest
+from bidtobill.assets.timeline import TIMELINE
+from bidtobill.formats.case.case import Case
 from bidtobill.formats.lake import software
 from bidtobill.market.errors import Notice
 from bidtobill.market.tables import LAKE_TABLES
+from bidtobill.pipelines.execute import run_plainly
 from bidtobill.pipelines.status import ASSETS
 from bidtobill.solvers.model import program
 
@@ -165,6 +168,18 @@ def test_a_final_posting_changes_only_with_force_and_a_reason(billed):
     with pytest.warns(Notice, match="replaced"):
         bidtobill.run(billed.path, DAY, force=True, reason="Ordered by the market monitor")
     assert billed.lbmp() == {"B1": 30} and posted.read_bytes() != content
+
+
+@pytest.mark.parametrize("is_final", [True, False])
+def test_a_day_that_is_settled_without_its_postings_counts_as_posted(case, is_final):
+    unposted = [step for step in TIMELINE if not step.name.endswith("_posting")]
+    run_plainly(Case(case.write().path), date.fromisoformat(DAY), unposted)
+    (final(case) if is_final else case).edit(offers=OFFER.format(30))
+    with pytest.warns(Notice, match="market stands" if is_final else "replaced a posted market"):
+        bidtobill.run(case.path, DAY, through="real-time" if is_final else "day-ahead")
+    (posted,) = case.path.glob("postings/public/damlbmp_zone/*")
+    price = 20 if is_final else 30
+    assert case.lbmp() == {"B1": price} and f",{price}.0" in posted.read_text()
 
 
 def test_a_rerun_that_fails_leaves_the_version_that_was_there(billed, monkeypatch):
