@@ -14,6 +14,7 @@ from bidtobill.formats.lake.invoices import (
     billed_days,
     documents_folder,
     issued,
+    stray_files,
     totals_of,
     version_lines,
 )
@@ -61,6 +62,8 @@ def verify_month(case: Case, month: str, timeline: Timeline, number: int | None)
         has = f"no version {number}" if versions else "not been billed"
         raise BadInput(f"{month} has {has}")
     walked: set[str] = set()
+    if versions:
+        found.append(Finding(f"lake {month}", "hashes", _strays(lake, month, versions)))
     for version in (v for v in versions if number in (None, v.number)):
         name = _name(version)
         found.append(hashes := _invoice_hashes(lake, version))
@@ -68,6 +71,17 @@ def verify_month(case: Case, month: str, timeline: Timeline, number: int | None)
         if not hashes.faults:
             found += _billed(case, version, timeline, walked)
     return _frame(found)
+
+
+def _strays(lake: Lake, month: str, invoices: list[Version]) -> list[str]:
+    """Files that the month's views show, and that the walk from its invoices would never reach."""
+    found = stray_files(lake, month, invoices)
+    for path in sorted(lake.root.glob(f"*/market_day={month}-*/*.parquet")):
+        table, day = path.parent.parent.name, path.parent.name.removeprefix("market_day=")
+        own = lake.read(path.stem, day)
+        if own is None or not (table == "lineage" or table in own):
+            found.append(path)
+    return [f"no lineage lists {lake.chain(month).shown(path)}" for path in found]
 
 
 def _frame(found: list[Finding]) -> pd.DataFrame:

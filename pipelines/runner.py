@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import platform
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import date
@@ -20,7 +21,7 @@ from bidtobill.formats.lake.step import Step
 from bidtobill.formats.lake.store import Artifact
 from bidtobill.formats.lake.views import write_catalog
 from bidtobill.market.clock import month_of
-from bidtobill.market.errors import RunFailed
+from bidtobill.market.errors import Notice, RunFailed
 from bidtobill.pipelines.alerts import alert, alert_if_late, alerting
 from bidtobill.pipelines.calendar import note_status
 from bidtobill.pipelines.execute import (
@@ -107,13 +108,21 @@ def _due(case: Case, day: date, steps: list[Step], is_alone: bool) -> list[Step]
     kept = [step for step in kept_steps(case, day) if step in steps]
     for step in kept:
         standing(case, day, step)
-    if case.intent.force:
-        return steps
     status = DayStatus(case, day)
-    if (due := status.due(steps)) or not is_alone or kept or case.until is not None:
+    due = steps if case.intent.force else status.due(steps)
+    _say_if_damaged(status, due)
+    if due or not is_alone or kept or case.until is not None:
         return due
     case.afresh = _would_repeat(status)
     return steps if case.afresh else []
+
+
+def _say_if_damaged(status: DayStatus, due: list[Step]) -> None:
+    """Making a table again leaves no other trace that it had been edited or lost."""
+    names = (name for step in due for name in step.names if name in status.stored)
+    if faults := [fault for name in names for fault in status.stored[name].damage()]:
+        message = f"{status.day} is damaged, so this run makes part of it again: {faults[0]}."
+        warnings.warn(message, Notice, stacklevel=2)
 
 
 def _would_repeat(status: DayStatus) -> bool:

@@ -10,6 +10,7 @@ from bidtobill.formats.lake.versions import Damaged, Version, version_part
 from bidtobill.market.settlement.lines import ISO, Lines
 
 _UNKNOWN_SOFTWARE = "not recorded"
+_PART = re.compile(r"v(\d+)")
 
 
 def documents_folder(lake: Lake, month: str, version: int) -> Path:
@@ -17,8 +18,15 @@ def documents_folder(lake: Lake, month: str, version: int) -> Path:
 
 
 def latest_version(lake: Lake, month: str) -> int:
-    issued = lake.place("invoices", month, "any").parent.glob("v*.parquet")
-    return max([len(lake.chain(month)), *(int(path.stem[1:]) for path in issued)])
+    files = lake.place("invoices", month, "any").parent.glob("*.parquet")
+    names = (_PART.fullmatch(path.stem) for path in files)
+    return max([len(lake.chain(month)), *(int(name[1]) for name in names if name)])
+
+
+def stray_files(lake: Lake, month: str, versions: list[Version]) -> list[Path]:
+    """Those that the views show, though they are of no version."""
+    listed = {lake.place(table, month, part) for v in versions for part, table, _ in v.files()}
+    return sorted(set(lake.root.glob(f"*/month={month}/*.parquet")) - listed)
 
 
 def latest_documents(lake: Lake, month: str) -> int:
@@ -41,6 +49,8 @@ def version_lines(lake: Lake, month: str, version: int) -> Lines:
 
 def billed_days(lake: Lake, month: str, version: int, role: str = "day") -> dict[str, str]:
     """For each day, the hash of its ledger, or with the role `version` that of its version."""
+    if version and not lake.file("invoice_lineage", month, version_part(version)).exists():
+        raise _lost("invoice_lineage", month, version)
     rows = lake.rows("invoice_lineage", version_part(version), [month])
     rows = rows[rows["role"] == role]
     return dict(zip(rows["name"], rows["hash"], strict=True))
@@ -71,11 +81,18 @@ def require_intact(lake: Lake, month: str) -> list[Version]:
     versions = issued(lake, month)
     for version in versions:
         for table in altered_tables(lake, version):
-            raise Damaged(
-                f"{table} of version {version.number} of {month} is missing or was altered; "
-                "restore it from a backup"
-            )
+            raise _lost(table, month, version.number)
+    # The first release could be killed part of the way through a version. The next replaces that.
+    for path in (p for p in stray_files(lake, month, versions) if not _PART.fullmatch(p.stem)):
+        raise Damaged(f"{lake.chain(month).shown(path)} is of no invoice; move it out of the lake")
     return versions
+
+
+def _lost(table: str, month: str, number: int) -> Damaged:
+    return Damaged(
+        f"{table} of version {number} of {month} is missing or was altered; "
+        "restore it from a backup"
+    )
 
 
 def _adopted(lake: Lake, month: str, number: int, previous: str | None) -> Version:
@@ -84,7 +101,7 @@ def _adopted(lake: Lake, month: str, number: int, previous: str | None) -> Versi
         tables = billed_days(lake, month, number, "output")
         written = lake.place("invoices", month, part).stat().st_mtime
         rows = lake.rows("invoices", part, [month])
-    except (OSError, pa.ArrowException):
+    except (OSError, Damaged, pa.ArrowException):
         tables = {}
     # An invoice that names its days' versions had a record of its own.
     if not tables or billed_days(lake, month, number, "version"):

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+from bidtobill.formats.lake.versions import Damaged
 from bidtobill.market.schema import Table
 
 MONEY = pa.decimal128(18, 2)
@@ -23,6 +24,10 @@ ARROW_TYPES = {
 }
 # Left out of hashes, so that the same inputs give the same data version.
 TIMINGS = {"solves": ("seconds",)}
+
+
+class Unreadable(Damaged, OSError):
+    """A file is there, but is not Parquet. Whatever allows for a missing one allows for it."""
 
 
 def arrow_schema(table: Table) -> pa.Schema:
@@ -54,8 +59,11 @@ def to_frame(table: Table, arrow: pa.Table) -> pd.DataFrame:
 
 
 def read_arrow(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
-    with pq.ParquetFile(path) as file:
-        return file.read(columns, use_threads=False)
+    try:
+        with pq.ParquetFile(path) as file:
+            return file.read(columns, use_threads=False)
+    except pa.ArrowInvalid as error:
+        raise Unreadable(f"{path} cannot be read; restore it from a backup") from error
 
 
 def content_hash(name: str, arrow: pa.Table) -> str:

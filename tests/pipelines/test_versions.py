@@ -315,6 +315,41 @@ def test_status_says_that_a_file_is_lost(corrected, file):
             bidtobill.run(final(corrected).path, DAY)
 
 
+@pytest.mark.parametrize(
+    ("file", "copy"),
+    [
+        ("ledger/*/*", "ledger (1)"),
+        ("da_prices/*/*", "pass_6"),
+        ("invoices/*/v0002.*", "v0002 (1)"),
+    ],
+)
+def test_a_month_does_not_verify_with_a_stray_file_in_its_views(corrected, file, copy):
+    (path,) = corrected.path.glob(f"lake/{file}")
+    shutil.copy(path, path.with_stem(copy))
+    (said,) = bidtobill.verify(corrected.path, month=MONTH, version=1)["detail"].dropna()
+    assert said.startswith("no lineage lists lake/") and said.endswith(f"/{copy}.parquet")
+    if "invoices" in file:
+        with pytest.raises(bidtobill.RunFailed, match="is of no invoice"):
+            bidtobill.bill(corrected.path, MONTH)
+
+
+def test_a_file_that_is_cut_short_is_named_and_its_repair_is_told(corrected):
+    (prices,) = corrected.path.glob("lake/da_prices/*/*")
+    prices.write_bytes(b"PAR1")
+    with pytest.raises(bidtobill.RunFailed, match=r"pass_5.parquet cannot be read"):
+        bidtobill.explain_price(corrected.path, "B1", f"{DAY} 12:00")
+    with pytest.warns(Notice, match="is damaged.*da_prices was altered"):
+        bidtobill.run(corrected.path, DAY, through="day-ahead")
+    assert corrected.lbmp() == {"B1": 20}
+    (lineage,) = corrected.path.glob("lake/invoice_lineage/*/v0001.*")
+    for damage in (lambda: lineage.write_bytes(b"PAR1"), lineage.unlink):
+        damage()
+        with pytest.warns(Notice, match="Some invoices are not shown.*invoice_lineage"):
+            assert len(bidtobill.history(corrected.path, DAY)) == 2
+        with pytest.raises(bidtobill.RunFailed, match=r"invoice_lineage.*restore"):
+            bidtobill.explain_bill(corrected.path, "LSE", day=DAY, invoice=1)
+
+
 def test_real_time_that_has_ended_is_not_taken_back(billed, no_solver):
     billed.edit(offers=OFFER.format(30))
     with pytest.raises(bidtobill.BadInput, match="leave out --until"):
