@@ -5,7 +5,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import pyarrow as pa
-from bidtobill.formats.lake.store import Lake
+from bidtobill.formats.lake.parquet import content_hash
+from bidtobill.formats.lake.store import Lake, hash_at
 from bidtobill.formats.lake.versions import Damaged, Version, version_part
 from bidtobill.market.settlement.lines import ISO, Lines
 
@@ -26,7 +27,9 @@ def latest_version(lake: Lake, month: str) -> int:
 def stray_files(lake: Lake, month: str, versions: list[Version]) -> list[Path]:
     """Those that the views show, though they are of no version."""
     listed = {lake.place(table, month, part) for v in versions for part, table, _ in v.files()}
-    return sorted(set(lake.root.glob(f"*/month={month}/*.parquet")) - listed)
+    files = sorted(set(lake.root.glob(f"*/month={month}/*.parquet")) - listed)
+    # The first release wrote empty tables too, and did not list them.
+    return [path for path in files if hash_at(path) != content_hash("", pa.table({}))]
 
 
 def latest_documents(lake: Lake, month: str) -> int:
