@@ -23,8 +23,12 @@ class Site:
     through: date | None = None
 
     def __post_init__(self) -> None:
-        if self.prefix is not None and not re.fullmatch(r"[A-Za-z0-9_]+", str(self.prefix)):
-            raise BadInput(f"a prefix has only letters, digits and _, unlike {self.prefix!r}")
+        # Dagster takes only a Python name for a resource.
+        if self.prefix is not None and not re.fullmatch(r"[A-Za-z_]\w*", str(self.prefix), re.A):
+            raise BadInput(
+                "a prefix has only letters, digits and _, and no digit first, "
+                f"unlike {self.prefix!r}"
+            )
 
     @cached_property
     def calendar(self) -> Calendar:

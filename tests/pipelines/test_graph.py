@@ -123,9 +123,10 @@ def test_two_cases_load_and_run_beside_a_projects_own_assets(tmp_path):
         assert counted == {t: n for t, n in made["rows"].value.items() if t != "checks"}
 
 
-def test_a_prefix_must_be_a_name(case):
+@pytest.mark.parametrize("prefix", ["new york", "2026", 5])
+def test_a_prefix_must_be_a_name(case, prefix):
     with pytest.raises(bidtobill.BadInput, match="prefix"):
-        bidtobill.definitions(case.write().path, "new york")
+        bidtobill.definitions(case.write().path, prefix)
 
 
 def test_one_pass_or_one_check_can_be_run_alone(case):
