@@ -1,6 +1,7 @@
 """Real time in pieces. A is a $20 unit of 100 MW, B a $50 one, and 80 MW is bid and drawn."""
 
 import shutil
+import time
 from datetime import UTC, datetime, timedelta
 
 import dagster as dg
@@ -9,12 +10,24 @@ import pytest
 from bidtobill.formats.case.case import Case
 from bidtobill.pipelines import live
 from bidtobill.pipelines.instance import open_instance
+from dagster._core.remote_origin import (
+    RegisteredCodeLocationOrigin,
+    RemoteInstigatorOrigin,
+    RemoteRepositoryOrigin,
+)
+from dagster._core.scheduler.instigation import (
+    InstigatorState,
+    InstigatorStatus,
+    InstigatorType,
+    ScheduleInstigatorData,
+)
 
 import bidtobill
 from tests.pipelines.test_processes import eventually, ui
 from tests.support import DAY, SmallCase, hourly, lake_hashes
 
 NEXT = "2026-07-16"
+EVERY_MINUTE = "* * * * *"
 TRIP = "interval_start,kind,name,until\n{},trip,A,"
 
 
@@ -105,31 +118,44 @@ def test_ticks_leave_a_short_run_history(case):
         assert instance.get_runs_count() == 12
 
 
+def start_schedule(folder):
+    """As if in the UI a minute ago. The daemon then ticks at once, and not at the next minute."""
+    location = RegisteredCodeLocationOrigin("bidtobill")
+    origin = RemoteInstigatorOrigin(
+        RemoteRepositoryOrigin(location, "__repository__"), "live_real_time"
+    )
+    data = ScheduleInstigatorData(EVERY_MINUTE, time.time() - 60)
+    with open_instance(folder) as instance:
+        instance.add_instigator_state(
+            InstigatorState(origin, InstigatorType.SCHEDULE, InstigatorStatus.RUNNING, data)
+        )
+
+
 @pytest.mark.slow
 def test_under_the_daemon_today_advances_and_a_new_event_moves_the_price(case, monkeypatch):
-    # A zone in which it is now between 01:00 and 02:00, so that there is little to catch up on.
-    offset_h = (1 - datetime.now(UTC).hour + 12) % 24 - 12
-    today = str((datetime.now(UTC) + timedelta(hours=offset_h)).date())
-    two_units(case, config={"timezone": f"Etc/GMT{-offset_h:+}"}).clear(today)
-    latest = "select interval_start, lbmp from rt_prices order by 1 desc limit 1"
-    monkeypatch.setenv("BIDTOBILL_LIVE_CRON", "* * * * *")
-    with ui(case.path) as (_, ask):
-        (repository,) = ask(
-            "{ repositoriesOrError { ... on RepositoryConnection { nodes { name location { name } } } } }"
-        )["repositoriesOrError"]["nodes"]
-        selector = {
-            "repositoryName": repository["name"],
-            "repositoryLocationName": repository["location"]["name"],
-            "scheduleName": "live_real_time",
-        }
-        ask(
-            "mutation($s: ScheduleSelector!) { startSchedule(scheduleSelector: $s) { __typename } }",
-            s=selector,
-        )
-        ((start, price),) = eventually(lambda: case.rows(latest))
-        assert price == 20 and datetime.now(UTC) - start < timedelta(minutes=15)
-        case.edit(events=TRIP.format(start.isoformat()))
-        eventually(lambda: case.rows(latest)[0][1] == 50)
-        eventually(lambda: posted(case, "realtime_zone", today)["LBMP ($/MWHr)"].iloc[-1] == 50)
+    # In this zone it is past 02:00, and hours from any other schedule. The load stops short of
+    # that, so it says how far a tick goes, whatever the minute.
+    now = datetime.now(UTC)
+    offset_h = (2 - now.hour + 12) % 24 - 12
+    today = str((now + timedelta(hours=offset_h)).date())
+    load = f"participant,zone,mw,interval_start\nLSE,Z1,80,{today} 00:00"
+    two_units(case, config={"timezone": f"Etc/GMT{-offset_h:+}"}, actual_load=load).clear(today)
+    monkeypatch.setenv("BIDTOBILL_LIVE_CRON", EVERY_MINUTE)
+    start_schedule(case.path)
+
+    def posted_up_to(clock):
+        def price():
+            last = posted(case, "realtime_zone", today).iloc[-1]
+            return last["Time Stamp"].endswith(f"{clock}:00") and last["LBMP ($/MWHr)"]
+
+        return eventually(price)
+
+    with ui(case.path):
+        assert posted_up_to("01:00") == 20
+        more = f"{load}\nLSE,Z1,80,{today} 01:00"
+        case.edit(events=TRIP.format(f"{today} 01:30"), actual_load=more)
+        assert posted_up_to("02:00") == 50
+    dear = "select strftime(min(interval_start), '%H:%M') from rt_prices where lbmp = 50"
+    assert case.one(dear) == "01:30" and last_price(case) == (f"{today[-2:]} 02:00", 50)
     with open_instance(case.path) as instance:
         assert instance.get_runs_count(dg.RunsFilter(job_name=live.NAME)) >= 2
