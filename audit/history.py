@@ -3,6 +3,7 @@
 import warnings
 from contextlib import suppress
 from decimal import Decimal
+from itertools import pairwise
 
 import pandas as pd
 import pyarrow as pa
@@ -12,9 +13,10 @@ from bidtobill.formats.lake.record import versions_of
 from bidtobill.formats.lake.software import settings_differ
 from bidtobill.formats.lake.step import Timeline
 from bidtobill.formats.lake.store import Lake, Stored
-from bidtobill.formats.lake.versions import Damaged, Version
+from bidtobill.formats.lake.versions import Damaged, Version, version_part
 from bidtobill.market.errors import BadInput, Notice
 from bidtobill.market.tables import SNAPSHOT_PREFIX
+from bidtobill.market.tables.settlement import MONTHLY_INPUTS
 
 # These say how a result was reached, not what it is.
 _BOOKKEEPING = ("lineage", "solves", "checks")
@@ -50,10 +52,29 @@ def day_history(lake: Lake, day: str, timeline: Timeline, timezone: str) -> pd.D
 def month_history(lake: Lake, month: str, timezone: str) -> pd.DataFrame:
     versions = issued(lake, month)
     days = [billed_days(lake, month, version.number).items() for version in versions]
-    changed = [sorted(now - then) for then, now in zip([set(), *days], days, strict=False)]
-    return _rows(
-        versions, timezone, changed=[", ".join(day for day, _ in own) or None for own in changed]
-    )
+    changed = [
+        [day for day, _ in sorted(now - then)]
+        for then, now in zip([set(), *days], days, strict=False)
+    ]
+    for own, (before, after) in zip(changed[1:], pairwise(versions), strict=True):
+        own += _changed_monthly(lake, before, after)
+    return _rows(versions, timezone, changed=[", ".join(own) or None for own in changed])
+
+
+def _changed_monthly(lake: Lake, before: Version, after: Version) -> list[str]:
+    """What the monthly charges read that no day's ledger shows. The first release noted none."""
+    if before.adopted:
+        return []
+
+    def read(version: Version) -> set[tuple[str, str]]:
+        rows = lake.rows("invoice_inputs", version_part(version.number), [version.key])
+        earlier = billed_days(lake, version.key, version.number, "earlier").values()
+        return {
+            *zip(rows["name"], rows["content"], strict=True),
+            *(("an earlier month", digest) for digest in earlier),
+        }
+
+    return sorted({name for name, _ in read(before) ^ read(after)})
 
 
 def changed_assets(before: Version | None, after: Version) -> set[str]:
@@ -81,7 +102,10 @@ def _changed_inputs(lake: Lake, before: Version | None, after: Version) -> list[
         and asset in after.tables
         and not (table == _SETTINGS and _only_defaults_moved(lake, asset, before, after))
     }
-    return sorted(names)
+    # The first release did not copy these, so it is not known that they have changed.
+    monthly = {table.name for table in MONTHLY_INPUTS}
+    then = _read(lake, "meter_inputs", before) if names & monthly else None
+    return sorted(names - monthly if then is not None and "given" not in then.lineage else names)
 
 
 def _only_defaults_moved(lake: Lake, asset: str, before: Version, after: Version) -> bool:
@@ -116,13 +140,18 @@ def _read(lake: Lake, asset: str, version: Version) -> Stored | None:
     return None
 
 
+def _money_moved(before: Version | None, after: Version) -> Decimal | None:
+    """None if a ledger had been lost by the time that its version was recorded."""
+    if any(v and "ledger" in v.tables.get("ledger", {}) and not v.totals for v in (before, after)):
+        return None
+    then, now = before.totals if before else {}, after.totals
+    changes = [now.get(name, 0) - then.get(name, 0) for name in {*now, *then}]
+    gained, lost = sum(c for c in changes if c > 0), -sum(c for c in changes if c < 0)
+    return Decimal(max(gained, lost)).scaleb(-2)
+
+
 def _rows(versions: list[Version], timezone: str, **columns: list) -> pd.DataFrame:
-    moved, then = [], dict[str, int]()
-    for now in (version.totals for version in versions):
-        changes = [now.get(name, 0) - then.get(name, 0) for name in {*now, *then}]
-        gained, lost = sum(c for c in changes if c > 0), -sum(c for c in changes if c < 0)
-        moved.append(Decimal(max(gained, lost)).scaleb(-2))
-        then = now
+    moved = [_money_moved(*pair) for pair in zip([None, *versions], versions, strict=False)]
     times = pd.to_datetime([version.time for version in versions], utc=True)
     return pd.DataFrame(
         {

@@ -55,7 +55,7 @@ class Which:
 def history(case: Folder, day: Day | None = None, *, month: str | None = None) -> pd.DataFrame:
     """A row for each version of a day or of a month's invoices, oldest first.
 
-    `changed` names the inputs that differ from the version before, or for invoices the days.
+    `changed` names the inputs that differ from the version before, and for invoices the days too.
     `money_moved` is what participants gained in all, or what they lost if that is more.
     """
     from bidtobill.assets.timeline import TIMELINE

@@ -179,7 +179,7 @@ def test_a_day_that_is_settled_without_its_postings_counts_as_posted(case, is_fi
         bidtobill.run(case.path, DAY, through="real-time" if is_final else "day-ahead")
     (posted,) = case.path.glob("postings/public/damlbmp_zone/*")
     price = 20 if is_final else 30
-    assert case.lbmp() == {"B1": price} and f",{price}.0" in posted.read_text()
+    assert case.lbmp() == {"B1": price} and f",{price},0,0" in posted.read_text()
 
 
 def test_a_rerun_that_fails_leaves_the_version_that_was_there(billed, monkeypatch):
@@ -382,6 +382,29 @@ def test_bill_says_that_a_correction_has_not_been_run(billed):
     with pytest.warns(Notice, match=f"{DAY} is billed as it was last run.*revenue_meter"):
         invoices = bidtobill.bill(billed.edit(revenue_meter=METER).path, MONTH)
     assert set(invoices["version"]) == {1}
+
+
+def test_history_names_what_the_monthly_charges_read_as_the_cause(case):
+    costs, august = "generator,annual_cost\nA,{}", "2026-08"
+    failure = f"generator,interval_start,kind\nA,{august}-01,black_start_test_failed"
+    case.write(black_start=costs.format(37200), service_events=failure).run().run(f"{august}-01")
+    case.bill(), case.bill(august)
+    case.edit(black_start=costs.format(74400))
+    case.phases(DAY, "settlement").phases(f"{august}-01", "settlement")
+    case.bill(), case.bill(august)
+    for month, cause in ((MONTH, "black_start"), (august, "an earlier month, black_start")):
+        row = bidtobill.history(case.path, month=month).iloc[1]
+        assert (row["changed"], row["money_moved"]) == (cause, 37200 / 12 / 31)
+
+
+def test_history_claims_nothing_that_the_first_release_left_unknown(tmp_path, no_solver):
+    case = SmallCase(Path(shutil.copytree(RELEASED, tmp_path / "case")))
+    next(case.path.glob("lake/ledger/*/*")).unlink()
+    case.edit(iso_costs=f"month,amount\n{MONTH},3100", revenue_meter=METER)
+    with pytest.warns(Notice, match="ledger is missing"):
+        bidtobill.run(case.path, DAY)
+    rows = bidtobill.history(case.path, DAY)
+    assert rows["changed"][1] == "revenue_meter" and rows["money_moved"].isna().all()
 
 
 def test_history_names_another_day_as_the_cause(billed):
