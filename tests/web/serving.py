@@ -12,6 +12,8 @@ from bidtobill.web.clock import Clock
 from bidtobill.web.configuration import configure
 
 EVE = "2026-07-14"
+# The clock moves only when a test sets it, however long the test takes.
+_STILL = 1e-12
 
 
 def local(text):
@@ -26,7 +28,7 @@ class Site:
         configure(self.case.path)
         from bidtobill.web.service import Service
 
-        self.service = Service(self.case, Clock(self.case.path / ".bidpost", local(now), None))
+        self.service = Service(self.case, Clock(self.case.path / ".bidpost", local(now), _STILL))
         self._callers = {}
 
     def at(self, text):
