@@ -1,5 +1,6 @@
 """Reading and judging bids before their market closes, for `submit` and the service alike."""
 
+import re
 from dataclasses import replace
 from datetime import date
 
@@ -39,6 +40,7 @@ _TABLE_WITH = {
 COLUMNS = frozenset(column for name in _TABLE_WITH.values() for column in CASE_TABLES[name].names)
 FORMATS = "send CSV, an .xlsx workbook or Parquet, with a row of column names and one for each bid"
 _HELD_SNAPSHOTS = 32
+_INERT = re.compile(r"\A'(?=[=+@-])")
 
 
 class Book:
@@ -82,7 +84,7 @@ class Book:
 
         `senders` has the `participant` and `submitted_at` of each.
         """
-        cells = sheet.cells.drop(columns="submitted_at", errors="ignore")
+        cells = _as_named(sheet.cells.drop(columns="submitted_at", errors="ignore"))
         name = next((table for column, table in _TABLE_WITH.items() if column in cells), None)
         if name is None or not len(cells):
             cause = "it holds no offers, load bids, transactions, reductions or confirmations"
@@ -223,6 +225,13 @@ class Book:
             status=offers["status"].mask(fails, Status.FAILED.value),
             reason=said.fillna(offers["reason"].astype("str")),
         )
+
+
+def _as_named(cells: pd.DataFrame) -> pd.DataFrame:
+    """A download puts ' before a name that begins like a formula. Sent back, it is that name."""
+    if not any(isinstance(cell, str) and _INERT.match(cell) for cell in cells.to_numpy().flat):
+        return cells
+    return cells.replace(_INERT, "", regex=True)
 
 
 def _within(rows: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:

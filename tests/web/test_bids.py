@@ -260,6 +260,16 @@ def test_a_workbook_a_template_and_the_command_meet_in_one_record(case, tmp_path
     assert [row["price_1"] for row in owner.api(f"bids?day={DAY}")] == [20, 22, 23]
 
 
+def test_a_template_sent_back_changes_the_bids_whose_names_begin_like_formulas(case):
+    trader, book = Site(case.write().path)["T"], io.BytesIO()
+    trader.send(f"{VIRTUAL}\n=V,Z1,virtual_load,5,-1\n-W,Z1,virtual_load,5,1\n'X,Z1,fixed,5,")
+    template = trader.page("/bids/template/load_bids")
+    assert "\n'=V," in template
+    pd.read_csv(io.StringIO(template)).to_excel(book, index=False)
+    for data in (template, book.getvalue()):
+        assert {row["resource"] for row in trader.send(data)} == {"=V", "-W", "'X"}
+
+
 def test_uploads_that_are_dealt_with_together_get_what_each_would_alone(case):
     site = Site(case.write().path)
     from bidtobill.web.models import User
