@@ -8,6 +8,7 @@ from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.cells import FILE, ROW, typed
 from bidtobill.formats.case.day_faults import day_faults
 from bidtobill.formats.case.entries import STAMPED
+from bidtobill.formats.case.oddities import oddities
 from bidtobill.formats.case.outage_scheduler import with_scheduled_outages
 from bidtobill.formats.case.relations import table_faults
 from bidtobill.formats.case.sheets import Sheet
@@ -51,13 +52,14 @@ def rows_of(visit: Visit, table: str, rows: Sequence[Cells]) -> pd.DataFrame:
 
 
 def enter(visit: Visit, table: str, rows: pd.DataFrame, now: pd.Timestamp) -> None:
-    """Whatever would make a run refuse the case is refused here."""
+    """Whatever a run would refuse, or `check` warn of, is refused here, since an entry stands."""
     case = visit.service.record.book().case
     rows = rows.assign(entered_at=now) if table in STAMPED else rows
     together = stacked([case.placed_tables({table: None})[table], rows]).reset_index(drop=True)
     if (key := list(CASE_TABLES[table].key)) and together.duplicated(key).any():
         raise BadInput(_REPEATED.get(table, "this has already been entered, and it stands"))
     faults = list(table_faults(together, CASE_TABLES[table], case.table))
+    faults = faults or list(oddities({table: rows}))
     if not faults and table in _NETWORK:
         faults += _network_faults(case, table, rows, together, now)
     if faults:

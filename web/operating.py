@@ -5,16 +5,17 @@ from itertools import combinations
 import pandas as pd
 from bidtobill.market.bidding.registration import as_registered, registered
 from bidtobill.market.bidding.status import Status
-from bidtobill.market.errors import BadInput
+from bidtobill.market.errors import BadInput, did_you_mean
 from bidtobill.market.schema import stacked
 from bidtobill.web.entering import Cells, enter, hours_of, rows_of
-from bidtobill.web.models import Change, Message
+from bidtobill.web.models import Change, Message, User
 from bidtobill.web.refusal import Refusal, not_found
 from bidtobill.web.service import Visit
 from django.db.models import Q
 
 MESSAGE_KINDS = ("general", "call for bids", "SRE", "DARU")
 _MESSAGE_LENGTH = 4000
+_PLACES = {"bus": "buses", "zone": "buses", "hub": "hubs", "proxy": "proxies"}
 _LIMITS = ["max_mw", "emergency_max_mw", "min_mw", "max_regulation_mw"]
 
 
@@ -30,7 +31,24 @@ def units(visit: Visit) -> pd.DataFrame:
 def register(visit: Visit, table: str, cells: Cells) -> None:
     """A row of `participants` or `generators`, for the days whose bids have not closed."""
     visit.require_operator()
-    visit.service.desk.do(lambda now: enter(visit, table, rows_of(visit, table, [cells]), now))
+    rows = rows_of(visit, table, [cells])
+    if table == "generators":
+        _require_no_place(visit, rows["generator"].iloc[0])
+    visit.service.desk.do(lambda now: enter(visit, table, rows, now))
+
+
+def _require_no_place(visit: Visit, name: str) -> None:
+    """Transactions to that place would become transactions to the unit, shown to its owner."""
+    for kind, table in _PLACES.items():
+        if name in set(visit.book.table(table)[kind]):
+            raise BadInput(f"{name!r} is the name of a {kind}; give the unit another")
+
+
+def participants(visit: Visit) -> set[str]:
+    """Those that are registered, own a unit, or have a user."""
+    listed = (visit.book.table(name)["participant"] for name in ("participants", "generators"))
+    users = User.objects.exclude(participant=None).values_list("participant", flat=True)
+    return set(users).union(*listed)
 
 
 def set_limits(visit: Visit, cells: Cells) -> None:
@@ -146,6 +164,9 @@ def send(visit: Visit, kind: str, text: str, participant: str | None = None) -> 
     visit.require_operator()
     if kind not in MESSAGE_KINDS or not text.strip() or len(text) > _MESSAGE_LENGTH:
         raise Refusal(400, f"A message has a kind, and 1 to {_MESSAGE_LENGTH:,} characters.")
+    if participant is not None and participant not in (known := participants(visit)):
+        hint = did_you_mean(participant, known)
+        raise BadInput(f"no one would read it: {participant!r} has no user{hint}")
     Message.objects.create(at=visit.now, participant=participant, kind=kind, text=text.strip())
 
 

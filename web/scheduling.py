@@ -49,10 +49,9 @@ def decide_outage(visit: Visit, cells: Cells) -> None:
     moved = {name: cells[name] for name in ("begins_at", "ends_at") if cells.get(name)}
     if moved or cells["decision"] != "cancel" or rows["branch"].notna().any():
         visit.require_operator()
-    status, was = (
-        DECISIONS[cells["decision"]],
-        rows.iloc[0].dropna().drop("decided_at", errors="ignore"),
-    )
+    status = DECISIONS[cells["decision"]]
+    unused = ["decided_at", *["limit_mw"] * bool(rows["branch"].notna().any())]
+    was = rows.drop(columns=unused).iloc[0].dropna()
     row = rows_of(visit, "outage_requests", [{**was.astype(str), **moved, "status": status}])
     visit.service.desk.do(
         lambda now: enter(visit, "outage_requests", row.assign(decided_at=now), now)
@@ -99,5 +98,9 @@ def declare_emergency_limits(visit: Visit, cells: Cells) -> None:
 def _require_bid(visit: Visit, name: str, hours: pd.DatetimeIndex) -> None:
     case = visit.service.record.book().case
     for day in map(case.day, sorted(set(hours.tz_convert(visit.timezone).date))):
-        if name not in set(case.table("transactions", (day.start, day.end))["transaction"]):
+        bids = case.table("transactions", (day.start, day.end))
+        ends = bids.loc[bids["transaction"] == name, ["source", "sink"]]
+        if not len(ends):
             raise BadInput(f"there is no transaction {name!r} on {day}")
+        if not ends.isin(set(case.table("proxies")["proxy"])).any(axis=None):
+            raise BadInput(f"{name!r} crosses no border, so it has no checkout")

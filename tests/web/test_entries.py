@@ -106,3 +106,22 @@ def test_refusals_say_what_is_wrong(case):
     assert owner.api(f"bids/{deal['id']}")[0]["confirmed"] is True
     iso.page("/operator/access", name=owner.name, action="revoke tokens")
     assert "revoked" in owner.api("messages", status=401)["detail"]
+
+
+def test_an_entry_that_would_do_nothing_or_harm_is_refused(case):
+    case.write(
+        proxies="proxy,bus\nP,B1", transactions="transaction,participant,source,sink,mw\nD,T,A,Z1,5"
+    )
+    iso, hour = Site(case.path)["ISO"], {"from": f"{DAY} 12:00", "until": f"{DAY} 13:00"}
+    # A unit named Z1 would take over the sink of D, and its owner would be shown D.
+    for name in ("Z1", "B1", "P"):
+        unit = {"generator": name, "participant": "NEW", "bus": "B1"}
+        assert "give the unit another" in iso.page("/operator/unit", 400, **unit)
+    message = {"kind": "SRE", "participant": "OWNERA", "text": "Start A"}
+    assert "did you mean" in iso.page("/operator/message", 400, **message)
+    assert "no size" in iso.page("/operator/event", 400, kind="trip", name="A", mw=10)
+    checkout = {"task": "checkout", "transaction": "D", "tag": "X", "mw": 1}
+    assert "no border" in iso.page("/interchange", 400, **checkout, **hour)
+    payback = {"task": "own", "proxy": "P", "kind": "payback_in", "mw": 1, "price": 9}
+    assert "in kind" in iso.page("/interchange", 400, **payback, **hour)
+    assert not list(case.path.glob("*/submitted-*"))

@@ -196,13 +196,12 @@ def _console(
 ) -> HttpResponse:
     visit = request.visit
     units, users = visit.book.table("generators"), User.objects.order_by("name")
-    participants = {*units["participant"], *(user.participant for user in users)} - {None}
     suggested = {
         "generator": units["generator"],
         "branch": visit.book.table("branches")["branch"],
         "bus": visit.book.table("buses")["bus"],
         "zone": set(visit.book.table("buses")["zone"]),
-        "participant": participants,
+        "participant": operating.participants(visit),
     }
     forms = [
         {
