@@ -4,6 +4,7 @@ from itertools import count
 
 import pandas as pd
 from bidtobill.market.errors import BadInput
+from bidtobill.market.schema import stacked
 from bidtobill.web import operating
 from bidtobill.web.entering import Cells, enter, hours_of, rows_of
 from bidtobill.web.refusal import not_found
@@ -40,8 +41,11 @@ def request_outage(visit: Visit, cells: Cells) -> None:
     visit.service.desk.do(change)
 
 
-def decide_outage(visit: Visit, cells: Cells) -> None:
-    """The operator decides, and may move it. A participant may only cancel its own."""
+def decide_outage(visit: Visit, cells: Cells) -> str | None:
+    """The operator decides, and may move it. A participant may only cancel its own.
+
+    Returns a warning if the decision is too late for some of its hours.
+    """
     known = outages(visit)
     rows = known[known["outage"] == cells["outage"]]
     if not len(rows) or cells["decision"] not in DECISIONS:
@@ -53,13 +57,34 @@ def decide_outage(visit: Visit, cells: Cells) -> None:
     unused = ["decided_at", *["limit_mw"] * bool(rows["branch"].notna().any())]
     was = rows.drop(columns=unused).iloc[0].dropna()
     row = rows_of(visit, "outage_requests", [{**was.astype(str), **moved, "status": status}])
-    visit.service.desk.do(
-        lambda now: enter(visit, "outage_requests", row.assign(decided_at=now), now)
-    )
+
+    def change(now: pd.Timestamp) -> str | None:
+        enter(visit, "outage_requests", row.assign(decided_at=now), now)
+        both = stacked([rows, row])
+        begins = both.loc[both["status"] == "approved", "begins_at"]
+        return _too_late(Visit(visit.service, visit.user, now), begins)
+
+    warning = visit.service.desk.do(change)
     if visit.participant is None:
         owners = operating.units(visit).set_index("generator")["participant"]
         said = f"The ISO has {status} outage {was['outage']}{', at new times' * bool(moved)}."
-        operating.send(visit, "general", said, owners.get(was.get("generator")))
+        to = owners.get(was.get("generator"))
+        operating.send(visit, "general", f"{said} {warning or ''}", to)
+    return warning
+
+
+def _too_late(visit: Visit, begins: pd.Series) -> str | None:
+    """Real time takes a day's requests once, as bids for its first hour close."""
+    notice = pd.Timedelta(minutes=visit.case.tariff["bids.real_time_close_min"])
+    live = visit.case.day((visit.now + notice).tz_convert(visit.timezone).date()).plus(1)
+    if (begins < live.start).any():
+        return (
+            f"It is too late for the hours before {live.date}. "
+            "For those, the ISO must schedule an outage or enter an event."
+        )
+    if (begins < visit.case.day(visit.open_day).start).any():
+        return f"Before {visit.open_day} it counts in real time only, since day-ahead has closed."
+    return None
 
 
 def enter_hours(visit: Visit, table: str, cells: Cells) -> None:

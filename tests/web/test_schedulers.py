@@ -27,6 +27,26 @@ def test_da_21_an_outage_counts_once_it_is_approved_and_only_its_owner_sees_it(c
     assert "approved outage A 2" in owner.page("/messages") and "A 2" not in other.page("/messages")
 
 
+def test_da_21_a_decision_says_which_markets_it_is_too_late_for(case):
+    """DA-21"""
+    site = Site(case.write().path)
+    owner, iso = site["OWNER_A"], site["ISO"]
+    owner.page("/outages", task="request", generator="A", **NOON)
+
+    def decided(when, decision, who=iso):
+        site.at(f"{EVE} {when}")
+        return who.page("/outages", task="decide", outage="A 1", decision=decision)
+
+    assert "notice error" not in decided("04:59", "approve")
+    assert "Before 2026-07-16 it counts in real time only" in decided("22:44", "cancel", owner)
+    assert "notice error" not in decided("22:46", "deny")
+    late = "too late for the hours before 2026-07-16"
+    assert late in decided("22:47", "approve") and late in owner.page("/messages")
+    hour = {"from": NOON["begins_at"], "until": NOON["ends_at"]}
+    iso.page("/operator/outage", generator="A", limit_mw=37.25, **hour)
+    assert "37.25" in iso.page("/outages") and "37.25" not in site["T"].page("/outages")
+
+
 def test_da_21_an_outage_that_would_island_a_bus_is_refused(case):
     """DA-21"""
     line = {
@@ -49,6 +69,8 @@ def test_rt_14_the_operator_enters_checkouts_paybacks_and_declared_limits(case):
     iso.page("/interchange", task="own", proxy="P", kind="payback_out", mw=5, **hour)
     iso.page("/operator/emergency", **hour)
     page = f"/interchange?day={DAY}"
+    # A rival's bid under the same name neither shows it the checkout nor hides it from T.
+    site["OWNER_A"].send("transaction,source,mw,price\nIN,P,1,1")
     assert "TAG-7" in site["T"].page(page) and "TAG-7" not in site["OWNER_A"].page(page)
     assert "payback_out" not in site["T"].page(page)
     case.clear().until(f"{DAY} 00:05")

@@ -34,7 +34,7 @@ SPAN = [field(name, "On the hour.", **_TIME) for name in ("from", "until")]
 
 @dataclass(frozen=True)
 class Task:
-    """One of the operator's forms. `do` may return a secret, which is shown once."""
+    """One of the operator's forms. `do` may return words to show once, such as a secret."""
 
     title: str
     fields: list[Row]

@@ -1,9 +1,10 @@
 """The pages of the Outage Scheduler and the Interchange Scheduler."""
 
+from datetime import date
 from functools import partial
 
 from bidtobill.market.errors import BadInput
-from bidtobill.web import postings, scheduling
+from bidtobill.web import bids, postings, scheduling, statuses
 from bidtobill.web.entering import Cells
 from bidtobill.web.pages.operator import SPAN, Task, fields_of
 from bidtobill.web.pages.parts import Row, day_asked, day_picker, field, page, posted_cells, table
@@ -65,12 +66,20 @@ _INTERCHANGE = {
 @require_http_methods(["GET", "HEAD", "POST"])
 def outages(request: HttpRequest) -> HttpResponse:
     visit, rows = request.visit, scheduling.outages(request.visit)
+    tables = {"Requests": table(request, rows[rows["ends_at"] > visit.now])}
+    if visit.participant is None:
+        for kind in ("generator", "branch"):
+            hours = visit.book.table(f"{kind}_outages")
+            hours = hours[~(hours["interval_start"] < visit.now.floor("h"))]
+            hours = hours.sort_values("interval_start", kind="stable")
+            tables[f"Other {kind} outages, by hour"] = table(request, hours)
     return _page(
         request,
         "Outages",
         _OUTAGES if visit.participant is None else _FOR_PARTICIPANTS,
-        hint="An approved request counts in each market that closes after it is approved.",
-        tables={"Requests": table(request, rows[rows["ends_at"] > visit.now])},
+        hint="A decision counts day-ahead if it is made before bids close, and in real time if it "
+        "is made before bids for the day's first hour close.",
+        tables=tables,
     )
 
 
@@ -84,10 +93,9 @@ def interchange(request: HttpRequest) -> HttpResponse:
         start = rows["interval_start"]
         rows = rows[start.isna() | start.between(*span, "left")]
         if visit.participant is not None:
-            deals = book.table("transactions")
-            is_anothers = deals["participant"] != visit.participant
-            own = set(deals["transaction"]) - set(deals["transaction"][is_anothers])
-            rows = rows[rows["transaction"].isin(own)]
+            rows = rows[
+                rows["transaction"].isin(_own_transactions(visit, day) if len(rows) else ())
+            ]
         return table(request, rows)
 
     shown = {
@@ -109,10 +117,17 @@ def interchange(request: HttpRequest) -> HttpResponse:
     )
 
 
+def _own_transactions(visit: Visit, day: date) -> set[str]:
+    """A bid under a name that is another's fails, so it gives no claim to the name."""
+    rows = bids.of_day(visit, day)
+    rows = rows[(rows["bid_type"] == "transactions") & (rows["participant"] == visit.participant)]
+    return set(rows.loc[~statuses.is_void(rows), "resource"])
+
+
 def _page(
     request: HttpRequest, title: str, tasks: dict[str, Task], **context: object
 ) -> HttpResponse:
-    """A form names its task in the field `task`."""
+    """A form names its task in the field `task`. What a task returns is a warning."""
     faults, opened, cells = [], request.POST.get("task", ""), {}
     if request.method == "POST":
         if opened not in tasks:
@@ -120,8 +135,10 @@ def _page(
         cells = posted_cells(request, (one["name"] for one in tasks[opened].fields))
         request.detail = ", ".join(f"{name} = {text}" for name, text in cells.items() if text)
         try:
-            tasks[opened].do(request.visit, cells)
+            warning = tasks[opened].do(request.visit, cells)
             messages.success(request, f"{tasks[opened].title}: done.")
+            if warning:
+                messages.error(request, warning)
             return redirect(request.get_full_path())
         except BadInput as error:
             faults = str(error).splitlines()
