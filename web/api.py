@@ -42,7 +42,10 @@ api = NinjaAPI(
     title="Bid/Post",
     version="1",
     description="Answers are JSON lists of rows, or CSV with `format=csv`. "
-    "A result that has not been posted yet is an empty list. Another participant's ID answers 404.",
+    "A result that has not been posted yet is an empty list. "
+    "A refusal has a `detail`: 400 for what cannot be read, with its `faults`; 401 with no valid "
+    "token; 403 for another user's act; 404 for another participant's ID; 409 once the market has "
+    "closed; 413 for too large an upload.",
     auth=Bearer(),
     urls_namespace="api",
 )

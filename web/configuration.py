@@ -147,6 +147,7 @@ def _settings(secret: str, label: str) -> dict[str, Any]:
         "SESSION_COOKIE_NAME": label,
         "SESSION_COOKIE_AGE": 12 * 3600,
         "SESSION_COOKIE_SECURE": public.scheme == "https",
+        "CSRF_FAILURE_VIEW": "bidtobill.web.guard.stale_form",
         "CSRF_COOKIE_NAME": f"{label}_csrf",
         "CSRF_COOKIE_SECURE": public.scheme == "https",
         "DATA_UPLOAD_MAX_MEMORY_SIZE": UPLOAD_BYTES,

@@ -95,6 +95,12 @@ def refused(request: HttpRequest, error: Refusal | BadInput) -> HttpResponse:
     return JsonResponse(said, status=status)
 
 
+def stale_form(request: HttpRequest, reason: str = "") -> HttpResponse:
+    """Logging in again, as in another tab, ends the forms that were open."""
+    said = "This form has expired, and nothing was changed. Reload its page, and send it again."
+    return refused(request, Refusal(403, said))
+
+
 def frame(request: HttpRequest) -> dict[str, Any]:
     """What the top of every page shows."""
     service = request.META[KEY]

@@ -270,6 +270,12 @@ def test_a_template_sent_back_changes_the_bids_whose_names_begin_like_formulas(c
         assert {row["resource"] for row in trader.send(data)} == {"=V", "-W", "'X"}
 
 
+def test_the_page_says_why_an_uploaded_bid_for_a_later_day_failed(case):
+    rows = f"{OFFER},interval_start\nA,100,100,20,{DAY}\nA,100,100,2000,2026-07-17"
+    page = Site(case.write().path)["OWNER_A"].page("/bids", file=io.BytesIO(rows.encode()))
+    assert f"Received for {DAY} to 2026-07-17" in page and "A: a price is above the bid cap" in page
+
+
 def test_uploads_that_are_dealt_with_together_get_what_each_would_alone(case):
     site = Site(case.write().path)
     from bidtobill.web.models import User

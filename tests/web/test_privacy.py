@@ -203,5 +203,6 @@ def test_logins_are_limited_and_forms_need_their_token(site):
     strict = Client(enforce_csrf_checks=True, **nobody.environ)
     strict.cookies = nobody.client.cookies
     assert strict.get("/account").status_code == 200
-    assert strict.post("/account", {"task": "token"}).status_code == 403
+    stale = strict.post("/account", {"task": "token"})
+    assert stale.status_code == 403 and "form has expired" in text_of(stale)
     assert strict.get("/api/v1/messages").status_code == 401

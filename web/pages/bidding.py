@@ -36,6 +36,7 @@ _NOUNS = {
 _SET_BY_THE_SERVICE = ("participant", "submitted_at", "confirmed")
 _SELDOM_USED = re.compile(r"(mw|price)_([4-9]|1\d)|off_h_\d|startup_cost_\d|valid_from|expires_at")
 _LISTED = ["resource", "status", "reason", "hour", "market", "terms", "rt_status", "submitted_at"]
+_SHOWN_REASONS = 3
 _CAN_CHANGE = (Status.PASSED, Status.WAITING)
 
 
@@ -79,7 +80,12 @@ def _received(request: HttpRequest, rows: Rows) -> HttpResponse:
     counts = pd.Series([row["status"] for row in rows]).value_counts()
     said = ", ".join(f"{count:,} {status}" for status, count in counts.items())
     tell = messages.error if Status.FAILED in counts else messages.success
-    tell(request, f"Received for {rows[0]['market_day']}: {said}.")
+    days = sorted({row["market_day"] for row in rows})
+    span = " to ".join(map(str, dict.fromkeys([days[0], days[-1]])))
+    # The list below has one day, and on a phone its reasons are out of sight.
+    failed = (row for row in rows if row["status"] == Status.FAILED)
+    why = list(dict.fromkeys(f" {row['resource']}: {row['reason']}." for row in failed))
+    tell(request, f"Received for {span}: {said}.{''.join(why[:_SHOWN_REASONS])}")
     return redirect(link("/bids", day=rows[0]["market_day"]))
 
 

@@ -20,6 +20,7 @@ from django.shortcuts import render
 Row = dict[str, Any]
 Links = Mapping[str, Callable[[Row], str | None]]
 _PAGE_ROWS = 300
+_LONG_NAME = 16
 _TONES = {
     "good": ("BID ACCEPTED", "VALIDATION PASSED", "ADVISORY ACCEPTED", "CONFIRMED", "final"),
     "bad": ("VALIDATION FAILED", "DECLINED"),
@@ -104,10 +105,10 @@ def cell(name: str, value: Any, href: str | None = None) -> Cell:
     if name.endswith("status"):
         tone = next((tone for tone, words in _TONES.items() if value in words), "pending")
         return Cell(str(value), f"status {tone}", href)
-    if name in ("charge", "term"):
-        return Cell(str(value), "wraps", href)
-    is_prose = name.endswith(("reason", "detail", "text", "formula", "action"))
-    return Cell(str(value), "prose" if is_prose else "", href)
+    if name.rpartition("_")[2] in ("reason", "detail", "text", "formula", "action"):
+        return Cell(str(value), "prose", href)
+    is_long = name in ("resource", "generator", "transaction") and len(value) > _LONG_NAME
+    return Cell(str(value), "wraps" if is_long or name in ("charge", "term") else "", href)
 
 
 def moment(value: datetime) -> str:
