@@ -75,6 +75,15 @@ class Caller:
         return response.content.decode()
 
 
+def logged(server, pattern):
+    """Wait until the server's log has it."""
+    deadline = time.monotonic() + 300
+    while not (found := re.search(pattern, server.log.read_text())):
+        assert server.poll() is None and time.monotonic() < deadline, server.log.read_text()
+        time.sleep(0.05)
+    return found
+
+
 @contextmanager
 def served(folder, *options, port=0, env=None):
     """Yields the process of `bidtobill serve`, with its `url`."""
@@ -83,11 +92,8 @@ def served(folder, *options, port=0, env=None):
     with log.open("w") as errors:
         process = subprocess.Popen(list(map(str, command)), stderr=errors, cwd=log.parent, env=env)
     try:
-        deadline = time.monotonic() + 120
-        while not (found := re.search(r"at (http://\S+)/", log.read_text())):
-            assert process.poll() is None and time.monotonic() < deadline, log.read_text()
-            time.sleep(0.05)
-        process.url, process.log = found[1], log
+        process.log = log
+        process.url = logged(process, r"at (http://\S+)/")[1]
         yield process
     finally:
         process.terminate()

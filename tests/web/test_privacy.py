@@ -8,6 +8,7 @@ import zipfile
 import pytest
 from bidtobill.pipelines.service_links import _PAGES, page_of
 
+from bidtobill import sql
 from tests.support import DAY, SmallCase
 from tests.web.serving import EVE, Site
 
@@ -60,8 +61,24 @@ def text_of(response):
         return " ".join(book.read(name).decode() for name in book.namelist())
 
 
+@pytest.fixture
+def each_query_once(monkeypatch):
+    """The lake does not change here, and a page asks it just what its API route does."""
+    answers = {}
+
+    def once(case, query, parameters=()):
+        # The clock ticks a microsecond at each reading.
+        key = query, re.sub(r"\.\d{6}\+", "+", str(parameters))
+        if key not in answers:
+            answers[key] = sql(case, query, parameters)
+        return answers[key].copy()
+
+    monkeypatch.setattr("bidtobill.web.service.sql", once)
+    monkeypatch.setattr("bidtobill.verbs.bid_book.sql", once)
+
+
 @pytest.mark.slow
-def test_bp_12_every_route_as_no_one_as_another_participant_and_as_the_owner(site):
+def test_bp_12_every_route_as_no_one_as_another_participant_and_as_the_owner(site, each_query_once):
     """BP-12"""
     from bidtobill.web.pages.operator import TASKS
     from bidtobill.web.postings import POSTINGS
@@ -115,8 +132,8 @@ def test_bp_15_nothing_is_shown_before_its_posting_time(site):
     """BP-15"""
     from bidtobill.web.postings import POSTINGS
 
-    def shown(who=OWNER):
-        return {name for name in POSTINGS if site[who].api(f"postings/{name}?day={DAY}")}
+    def shown(who=OWNER, names=POSTINGS):
+        return {name for name in names if site[who].api(f"postings/{name}?day={DAY}")}
 
     site.at(f"{EVE} 07:59")
     assert shown("ISO") == set()
@@ -128,7 +145,7 @@ def test_bp_15_nothing_is_shown_before_its_posting_time(site):
     site.at(f"{EVE} 11:00")
     assert {row["lbmp"] for row in site[OWNER].api(f"prices?day={DAY}&market=da")} == {50}
     assert [row["energy_mw"] for row in site[OWNER].api(f"schedules?day={DAY}")] == [53.37] * 24
-    assert not {name for name in shown() if name.startswith("rt_") or name == "ledger"}
+    assert not shown(names=["ledger", *(name for name in POSTINGS if name.startswith("rt_"))])
     site.at(f"{DAY} 12:07")
     for route in ("prices", "schedules"):
         rows = site[OWNER].api(f"{route}?day={DAY}&market=rt")

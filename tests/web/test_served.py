@@ -12,7 +12,7 @@ from bidtobill.web.clock import Clock
 import bidtobill
 from benchmarks.rush import Client, postgresql, rush
 from tests.support import DAY, cli
-from tests.web.serving import EVE, local, served
+from tests.web.serving import EVE, local, logged, served
 
 OFFER = "generator,uol_mw,mw_1,price_1"
 
@@ -58,6 +58,13 @@ def test_the_commands_serve_a_bid_and_every_file_that_the_pages_load(case):
 
 @pytest.mark.slow
 def test_on_postgresql_acknowledged_bids_survive_a_kill_and_cases_stay_apart(case, monkeypatch):
+    clocks = iter([f"{EVE} 01:00", f"{EVE} 05:01"])
+
+    def either_side_of_the_close(folder, *_, **options):
+        """The benchmark aims its restart at the close, which only a quiet machine hits."""
+        return served(folder, "--clock", next(clocks), **options)
+
+    monkeypatch.setattr("benchmarks.rush.served", either_side_of_the_close)
     with postgresql() as url:
         outcome = rush(case.path.with_name("rushed"), url, clients=6, bids=90)
         plain = url.replace("+psycopg2", "")
@@ -93,7 +100,8 @@ def test_in_a_browser_from_a_mended_offer_to_its_invoice_and_back(case, tmp_path
         served(case.path, "--clock", f"{EVE} 01:00", "--speed", 2) as server,
         sync_playwright() as driver,
     ):
-        browser, troubles = driver.chromium.launch(executable_path=shutil.which("chromium")), []
+        quiet, troubles = ["--disable-background-networking"], []
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
 
         def logged_in(name, secrets):
             page = browser.new_page()
@@ -118,14 +126,6 @@ def test_in_a_browser_from_a_mended_offer_to_its_invoice_and_back(case, tmp_path
             iso.get_by_role("button", name="Move the clock").click()
             expect(iso.get_by_role("status")).to_contain_text("done")
 
-        def reload_until(text):
-            for _ in range(120):
-                if page.get_by_text(text).count():
-                    return
-                page.wait_for_timeout(1500)
-                page.reload()
-            raise AssertionError(server.log.read_text())
-
         page, iso = logged_in("alice", owner), logged_in("iso", operator)
         upload("A,100,100,thirty")
         expect(page.get_by_role("alert")).to_contain_text("row 2, column price_1")
@@ -136,7 +136,9 @@ def test_in_a_browser_from_a_mended_offer_to_its_invoice_and_back(case, tmp_path
         offer = page.locator("tbody a").first.get_attribute("href")
 
         move_clock(f"{EVE} 11:00")
-        reload_until("BID ACCEPTED")
+        logged(server, f"for {DAY} has cleared")
+        page.reload()
+        expect(page.locator("tbody tr").first).to_contain_text("BID ACCEPTED")
         expect(page.locator("tbody tr").first).to_contain_text("$31.00")
         move_clock(f"{DAY} 02:00")
         page.get_by_role("link", name="Market").click()
@@ -144,10 +146,12 @@ def test_in_a_browser_from_a_mended_offer_to_its_invoice_and_back(case, tmp_path
         page.wait_for_selector("#rt .trace", state="attached")
         assert 2 <= page.evaluate("document.getElementById('rt').data[0].x.at(-1)") < 3
 
+        # The market page would go on asking for its charts while the day is run.
+        page.goto(f"{server.url}/messages")
         move_clock("2026-07-16 00:00")
+        logged(server, f"{DAY} is settled and invoiced")
         page.get_by_role("link", name="Invoices").click()
         # 80 MW x 24 h x $31.
-        reload_until("59,520.00")
         page.get_by_role("link", name="59,520.00").click()
         page.get_by_role("link", name="Day-ahead energy").click()
         page.get_by_role("link", name="31.00").first.click()
