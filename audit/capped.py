@@ -22,6 +22,9 @@ def capped(units: StoredUnits) -> list[str]:
     )
     if units.is_real_time:
         top_mw = np.sum([units.sold.numbers(f"{p}_mw", 0) for p in ("energy", *_HELD)], axis=0)
+        # A derate cuts a minimum down to the limit. The steps left above it are not on offer.
+        is_cut = minimum >= np.fmax(used.numbers("uol_mw", 0), used.numbers("emergency_uol_mw"))
+        top_mw = np.where(is_cut, np.minimum(top_mw, minimum), top_mw)
         earlier, sizes, market = (
             results.by_unit(results.read("da_offers")),
             [top_mw, units.mw],

@@ -6,6 +6,7 @@ with departures as (
     select conduct.*, da as da_offer, rt as rt_offer,
         conduct.generator in (select generator from offers where min_gen_mw < 0) as stores_energy,
         greatest(output_mw, ramped_mw) as kept_mw, least(forced_mw, instructed_mw) as forced_to_mw,
+        least(sold_mw, conduct.uol_mw) as offered_mw,
         if(committed, sold_mw, if(on_line, coalesce(rt.min_gen_mw, 0), 0)) as unforced_mw
     from conduct
     left join offers rt on rt.rowid = offer_id
@@ -39,9 +40,9 @@ with departures as (
             and not exceeds(sold_mw + awards_mw, uol_mw)
             and if(sold_mw > 0, not exceeds(sold_mw, able_mw), exceeds(able_mw, 0))
             and generator not in (select generator from input_generators where daily_energy_mwh is not null)
-            and not bool_or(tariff('bids.dearer_reoffers') and exceeds(sold_mw, kept_mw)
-                and cost(rt_offer, sold_mw) - cost(rt_offer, kept_mw)
-                    > cost(da_offer, sold_mw) - cost(da_offer, kept_mw) + 0.005 * (sold_mw - kept_mw)
+            and not bool_or(tariff('bids.dearer_reoffers') and exceeds(offered_mw, kept_mw)
+                and cost(rt_offer, offered_mw) - cost(rt_offer, kept_mw)
+                    > cost(da_offer, offered_mw) - cost(da_offer, kept_mw) + 0.005 * (offered_mw - kept_mw)
             ) over (partition by generator)
             and not raised_least and not is_backed_down as cut_by_the_iso
     from departures

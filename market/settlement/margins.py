@@ -89,11 +89,13 @@ def _offers_the_cut_dearer(book: Book) -> Flags:
     sold_mw, kept_mw = book.awarded("energy_mw"), _kept_mw(book)
     if not book.inputs.tariff["bids.dearer_reoffers"]:
         return np.zeros(sold_mw.shape, dtype=bool)
+    # It asks nothing for MW above its limit, whatever a derate has left of its curve there.
+    top_mw = np.minimum(sold_mw, book.offers("rt").uol_mw)
     now, then = (
-        offers.running_cost(sold_mw) - offers.running_cost(kept_mw)
+        offers.running_cost(top_mw) - offers.running_cost(kept_mw)
         for offers in (book.offers("rt"), _sold(book))
     )
-    is_dearer = (kept_mw < sold_mw - SAME_MW) & (now - then > _HALF_CENT * (sold_mw - kept_mw))
+    is_dearer = (kept_mw < top_mw - SAME_MW) & (now - then > _HALF_CENT * (top_mw - kept_mw))
     return is_dearer.sum(axis=1, keepdims=True) > 0
 
 

@@ -143,3 +143,16 @@ def test_st_10_a_unit_that_withdraws_a_service_is_not_assured_its_energy(case, w
         "select count(*) from ledger where charge = 'damap' and resource = 'A' and hour(interval_start) = 12"
     )
     assert assured == (not withdraws)
+
+
+def test_st_10_a_derate_under_a_cheap_minimum_is_no_dearer_offer(case):
+    """ST-10, BP-7"""
+    # The load is back at 21:00, and A climbs 30 MW at 1 MW a minute while B sets $50.
+    case.write(
+        config={"tariff": "nyiso-2026"},
+        generators=UNITS.format(1),
+        offers=f"{OFFERS}\nA,100,50,500,0,100,30\nB,200,0,0,0,200,50",
+        actual_load=f"participant,zone,mw,interval_start\nLSE,Z1,80,\nLSE,Z1,50,{DAY} 20:00",
+        events=events(f"02:00,derate,A,{DAY} 03:00,30,"),
+    ).run()
+    assert case.paid("damap") == {"OA": approx((25 + 20 + 15 + 10 + 5) / 12 * (50 - 30), abs=0.01)}
