@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
@@ -18,11 +19,13 @@ import dagster as dg
 import pytest
 from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.pipelines.cluster.services import programs
+from bidtobill.pipelines.history import dagster_home
 from bidtobill.pipelines.instance import open_instance
 from bidtobill.pipelines.status import ASSETS
 from dagster._core.execution.backfill import BulkActionStatus, PartitionBackfill
 
 import bidtobill
+from tests.pipelines.test_unattended import as_in_a_terminal
 from tests.solvers.test_day_ahead import peaker, peaks, units
 from tests.support import DAY, SmallCase, cli, lake_hashes
 
@@ -41,7 +44,8 @@ def carrying(folder):
 def started(*words, **options):
     """A command in its own process group, all of which is ended afterwards."""
     command = [sys.executable, "-m", "bidtobill", *map(str, words)]
-    with subprocess.Popen(command, start_new_session=True, text=True, **options) as process:
+    options |= {"start_new_session": True, "preexec_fn": as_in_a_terminal}
+    with subprocess.Popen(command, text=True, **options) as process:
         try:
             yield process
         finally:
@@ -73,7 +77,8 @@ def undisturbed(tmp_path_factory):
 def test_a_killed_backfill_resumes_to_the_same_tables(tmp_path, undisturbed, seed):
     folder, (whole, seconds) = carrying(tmp_path), undisturbed
     with started("run", folder, "--day", DAY, "--to", LAST, stdout=subprocess.DEVNULL) as process:
-        time.sleep(random.Random(seed).uniform(0.1, 0.95) * seconds)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(random.Random(seed).uniform(0.1, 0.95) * seconds)
         process.send_signal(signal.SIGINT if seed == 3 else signal.SIGKILL)
         process.wait()
     bidtobill.sql(
@@ -118,8 +123,11 @@ def ui(folder):
         yield url, ask
 
 
-def backfilled(ask, field, arguments, **variables):
-    """Launch a backfill with the UI's own mutation, and wait for its outcome."""
+def backfilled(ask, field, arguments, meanwhile=lambda: None, **variables):
+    """Launch a backfill with the UI's own mutation, and wait for its outcome.
+
+    The daemon looks for backfills only every half minute, which leaves time for other work.
+    """
     kinds = {"p": "LaunchBackfillParams!", "r": "ReexecutionParams!"}
     declared = ", ".join(f"${name}: {kinds[name]}" for name in variables)
     launch = f"mutation({declared}) {{ {field}({arguments}) {{ ... on LaunchBackfillSuccess {{ backfillId }} }} }}"
@@ -130,6 +138,7 @@ def backfilled(ask, field, arguments, **variables):
         found = ask(status, id=backfill)["partitionBackfillOrError"]["status"]
         return found != "REQUESTED" and found
 
+    meanwhile()
     return backfill, eventually(outcome, 900)
 
 
@@ -141,10 +150,13 @@ def test_a_backfill_settles_the_days_before_a_bad_one_and_a_relaunch_finishes_it
         "bid,participant,zone,kind,mw,interval_start\nL1,LSE,Z1,fixed,130,\n"
         f"L2,LSE,NOWHERE,fixed,5,{days[2]} 12:00\n"
     )
+    with (dagster_home(folder) / "dagster.yaml").open("a") as settings:
+        settings.write("run_queue:\n  dequeue_interval_seconds: 1\n")
+    reference = partial(bidtobill.run, by_command, days[0], days[-1])
     with ui(folder) as (_, ask):
         selection = {"assetSelection": [{"path": [n]} for n in ASSETS], "partitionNames": days}
         first, outcome = backfilled(
-            ask, "launchPartitionBackfill", "backfillParams: $p", p=selection
+            ask, "launchPartitionBackfill", "backfillParams: $p", reference, p=selection
         )
         assert outcome == "COMPLETED_FAILED"
         states = list(bidtobill.status(folder, days[0], days[-1])["status"])
@@ -157,7 +169,6 @@ def test_a_backfill_settles_the_days_before_a_bad_one_and_a_relaunch_finishes_it
         again = {"parentRunId": first, "strategy": "FROM_FAILURE"}
         _, outcome = backfilled(ask, "reexecutePartitionBackfill", "reexecutionParams: $r", r=again)
         assert outcome == "COMPLETED_SUCCESS"
-    bidtobill.run(by_command, days[0], days[-1])
     # The schedules are running too, and may clear tomorrow meanwhile.
     stored = {key: h for key, h in lake_hashes(folder).items() if key[1][-10:] in days}
     assert stored == lake_hashes(by_command)
@@ -235,9 +246,8 @@ def test_celery_workers_give_the_same_tables_as_one_machine_though_one_is_killed
     with started("cluster", there, stderr=subprocess.PIPE) as cluster:
         workers = re.findall(r"\d+", cluster.stderr.readline())
         with started("run", there, *span, "--cluster") as run:
-            eventually(
-                lambda: len(list(Path(there, "lake", "lineage").glob("*/rt_inputs.parquet"))) == 2
-            )
+            lineage = Path(there, "lake", "lineage")
+            eventually(lambda: len(list(lineage.glob("*/rt_inputs.parquet"))) >= 2, 600)
             os.kill(int(workers[0]), signal.SIGKILL)
             assert run.wait(600) == 0
     assert lake_hashes(there) == lake_hashes(here)

@@ -100,6 +100,7 @@ def test_a_run_that_is_stopped_in_a_solve_fails_with_an_alert(
 
 
 def as_in_a_terminal():
+    """A shell's background job ignores these, and so would all that it starts."""
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_DFL)
 
