@@ -58,6 +58,8 @@ def assess(day: DayAhead, on: Flags) -> Tables:
     today = _Terms.of(day.offers, fleet)
     starts = _under_way(day).set_index("generator")
     starts["status"] = np.where(starts["needed_at"] < inputs.day.end, "completed", "aborted")
+    # One that completes today and stops needs a new start, which tomorrow is the first to order.
+    is_done = fleet.names.isin(starts.index[starts["status"] == "completed"])
     planned = np.zeros(len(fleet), dtype=bool)
     rows, bound = [], [_still_bound(day)]
     for peak_at, peak_mw in _peaks(day).items():
@@ -68,14 +70,15 @@ def assess(day: DayAhead, on: Flags) -> Tables:
         able_mw = np.fmin(size_mw, limit.numbers("limit_mw")[:, 0])
         row = _balance(day, at, peak_mw, size_mw[~is_cold].sum(), able_mw[~is_cold].sum())
         ahead_h = (peak_at - posted) / _HOUR
-        begun = fleet.names.isin(starts.index[starts["needed_at"] <= peak_at])
-        able = np.flatnonzero(is_cold & ~planned & (able_mw > 0) & (begun | (lead_h <= ahead_h)))
+        begun = fleet.names.isin(starts.index[starts["needed_at"] <= peak_at]) & ~is_done
+        is_in_time = begun | (lead_h <= ahead_h - 24 * is_done)
+        able = np.flatnonzero(is_cold & ~planned & (able_mw > 0) & is_in_time)
         # What a start under way has cost so far is paid whether or not it goes on.
-        sunk = fleet.names.isin(starts.index) * start_cost
+        sunk = (fleet.names.isin(starts.index) & ~is_done) * start_cost
         short_mw = -row["surplus_mw"] - able_mw[planned].sum()
         for unit in able[_cheapest_cover(able_mw[able], (cost - sunk)[able], short_mw)]:
             planned[unit], name = True, fleet.names[unit]
-            if name in starts.index:
+            if name in starts.index and not is_done[unit]:
                 starts.loc[name, "status"] = "starting"
             elif lead_h[unit] > ahead_h - 24:
                 begins = peak_at - lead_h[unit] * _HOUR

@@ -349,6 +349,15 @@ def test_da_19_a_long_start_is_ordered_in_time_and_completed(case):
     assert why(case) == [(17, "pass_1a", "long_lead", None)]
 
 
+def test_da_19_a_completed_start_is_not_taken_up_again_for_a_later_peak(case):
+    """DA-19"""
+    long_lead_case(case).edit(load_forecast=week({18: 150, 23: 150}))
+    for day in range(15, 20):
+        case.clear(f"2026-07-{day}")
+    assert case.rows(STARTS)[2:] == [(18, "B", "completed", 1)]
+    assert why(case) == [(17, "pass_1a", "long_lead", None)]
+
+
 def test_da_19_st_9_a_long_start_no_longer_needed_is_aborted_and_paid_pro_rata(case):
     """DA-19, ST-9"""
     long_lead_case(case).clear().clear("2026-07-16")
