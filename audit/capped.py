@@ -44,7 +44,17 @@ def capped(units: StoredUnits) -> list[str]:
         wrong = applies & (mw > 0) & (now > then + _CENT * np.maximum(mw, 1))
         text = f"{{}} MW costs ${{}}/h, and ${{}} on its {market} offer"
         faults += results.said(wrong, names, text, mw, now, then)
+    faults += _dearer_movement(units, earlier) if units.is_real_time else []
     return faults + _misstated_costs(units, used) + _past_its_binding_bid(units, used)
+
+
+def _dearer_movement(units: StoredUnits, sold: InForce) -> list[str]:
+    """BP-7: a unit that sold regulation moves on no dearer a bid than it sold it on."""
+    now, then = (offer.numbers("movement_price", 0) for offer in (units.offer, sold))
+    schedules = units.sold, units.results.schedule
+    regulates = np.all([s.numbers("regulation_mw", 0) > TOLERANCE_MW for s in schedules], axis=0)
+    text = "its movement bid is ${}/MW, and ${} on its day-ahead offer"
+    return units.results.said(regulates & (now > then), units.names, text, now, then)
 
 
 def _past_its_binding_bid(units: StoredUnits, used: InForce) -> list[str]:

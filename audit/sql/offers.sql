@@ -37,6 +37,7 @@ select market, generator, second_of(interval_start) as from_s, hour_of(from_s) a
         else min_gen_mw
     end as least_mw,
     min_gen_mw, min_gen_cost, regulation_price, spin_price, nonsync_price, thirty_price,
+    coalesce(movement_price, 0) as movement_price,
     [
         {low_mw: greatest(min_gen_mw, if(n > 1, ends_mw[n - 1], null)),
          high_mw: greatest(min_gen_mw, ends_mw[n]), price: step_prices[n]}

@@ -21,8 +21,8 @@ with departures as (
             coalesce(bid_for(da_offer, product), 0) as da_bid,
             positive(held_mw - award_mw) * (price - coalesce(rt_bid, 0)) as beyond,
             positive(award_mw - held_mw) * (price - da_bid) as lost,
-            rt_bid <= da_bid and (product <> 'regulation' or not exceeds(award_mw, rt_offer.regulation_mw))
-                as still_offered
+            rt_bid <= da_bid and (product <> 'regulation' or not exceeds(award_mw, rt_offer.regulation_mw)
+                and rt_offer.movement_price <= coalesce(da_offer.movement_price, 0)) as still_offered
         from services
         join departures using (generator, at_s)
     )

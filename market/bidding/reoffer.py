@@ -13,6 +13,7 @@ from bidtobill.market.timed import InForce
 
 DEARER = "capacity scheduled day-ahead is offered dearer, so that offer stands"
 CUT = "capacity scheduled day-ahead as reserve is cut without notice, so that offer stands"
+MOVEMENT = "regulation scheduled day-ahead has a dearer movement bid, so that offer stands"
 _RESERVES = ("spin_mw", "nonsync_mw", "thirty_mw")
 _CENT = 0.005
 
@@ -29,6 +30,7 @@ def refusals(
     """`[unit, time]`: why the real-time offer does not replace the day-ahead one, or ""."""
     reasons = np.full(held.rows.shape, "", dtype=object)
     reasons[cuts_reserve(held, sold, awards, fleet, starts, tariff)] = CUT
+    reasons[dearer_to_move(now, sold, awards)] = MOVEMENT
     reasons[dearer(now, sold, awards, tariff["bids.dearer_reoffers"])] = DEARER
     return reasons
 
@@ -57,6 +59,16 @@ def dearer(now: Offers, sold: Offers, awards: InForce, steps_may_rise: bool = Fa
     # A schedule with no curve took any price, and so does a self-fixed one now.
     has_curve = np.isfinite(sold.step_end_mw[:, 0]) | (sold.min_gen_cost != 0)
     return found & has_curve & (now.mode != SELF_FIXED) & (sold_mw > NEGLIGIBLE_MW)
+
+
+def dearer_to_move(now: Offers, sold: Offers, awards: InForce) -> Flags:
+    """`[unit, time]`: the new offer asks more for the movement of regulation that was sold.
+
+    All movement is paid at the real-time price, whereas a capacity bid prices only deviations.
+    """
+    regulates = (awards.numbers("regulation_mw", 0) > NEGLIGIBLE_MW) & (now.regulation_mw > 0)
+    is_raised = np.nan_to_num(now.movement_price) > np.nan_to_num(sold.movement_price)
+    return regulates & now.flexible & is_raised
 
 
 def dearer_to_commit(now: Offers, then: Offers) -> Flags:

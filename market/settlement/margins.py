@@ -119,6 +119,8 @@ def _still_offered(book: Book, product: str) -> Flags:
     still_offered = getattr(offers, f"{product}_price") <= bid
     if product == "regulation":
         still_offered &= offers.regulation_mw >= book.awarded("regulation_mw") - SAME_MW
+        now, then = (np.nan_to_num(own.movement_price) for own in (offers, _sold(book)))
+        still_offered &= now <= then
     return still_offered
 
 
