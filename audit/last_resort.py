@@ -36,7 +36,8 @@ def _idle(units: StoredUnits) -> Flags:
     # Only a flexible unit can be started by RTC.
     is_quick = results.unit("startup_min") <= results.inputs.tariff["rtc.max_startup_min"]
     is_offered = (units.mode == "iso_flexible") | ((units.mode == "iso_fixed") & ~is_quick)
-    is_rested = units.minutes_in_state >= results.unit("min_down_h") * 60
+    rested_min = np.minimum(units.minutes_in_state, units.minutes_since_failed_start)
+    is_rested = rested_min >= results.unit("min_down_h") * 60
     is_off = ~units.on & (np.abs(units.mw) <= TOLERANCE_MW)
     has_energy = np.isnan(results.unit("daily_energy_mwh"))
     return is_off & is_rested & is_offered & has_energy & (units.upper > _LEAST_MW)

@@ -129,6 +129,14 @@ class StoredUnits:
         within = self.minutes_since_change
         return np.where(np.isinf(within), opened_min + self.elapsed_min[:-1], within)
 
+    @cached_property
+    def minutes_since_failed_start(self) -> Floats:
+        """As each interval begins: since an outage cut short a run-up, within the day."""
+        was_starting = before(self.results.schedule.texts("state") == "starting") & ~self.was_on
+        fails = was_starting & (self.derate_mw <= 0)
+        failed_at = np.where(fails, self.elapsed_min[:-1], -np.inf)
+        return self.elapsed_min[:-1] - np.maximum.accumulate(failed_at, axis=1)
+
     def minutes_between(self, one: Floats, other: Floats) -> Floats:
         """The time to move between two outputs at the normal rates, range by range."""
         unit = self.results.unit

@@ -24,6 +24,7 @@ _IN_REAL_TIME = {
     "rtd_cam": "by RTD-CAM",
     "sre": "by an SRE",
     "outage": "by an outage",
+    "own_offer": "by its own offer",
     "over_generation": "for over-generation",
 }
 

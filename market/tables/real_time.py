@@ -236,12 +236,16 @@ TABLES = (
     ),
     Table(
         "rt_commitments",
-        "Starts and stops in real time.",
+        "Starts and stops in real time. An outage that cuts short a run-up is a stop.",
         (
             INTERVAL_START,
             text("generator", "The generator."),
             flag("online", "True for a start, false for a stop."),
-            text("reason", "`day_ahead`, `rtc`, `rtd_cam`, `sre`, `outage` or `over_generation`."),
+            text(
+                "reason",
+                "`day_ahead`, `rtc`, `rtd_cam`, `sre`, `outage`, `over_generation`, or `own_offer` "
+                "for a self-schedule or a withdrawal.",
+            ),
         ),
         key=("interval_start", "generator"),
     ),

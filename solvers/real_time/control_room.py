@@ -220,6 +220,7 @@ class ControlRoom:
             dispatch.reserve_mw[:, [SPIN, THIRTY, STANDBY], 0].sum(axis=1) > NEGLIGIBLE_MW,
             rises & ~on & (base_mw > NEGLIGIBLE_MW),
             day.given_on[:, now],
+            day.is_sold[:, now],
             was.given_mwh + response.actual_mw * span.seconds / HOUR_S,
         )
         is_called = day.events.spans("demand_response")[:, now].any()
@@ -231,6 +232,10 @@ class ControlRoom:
                 (span.start_s, day.fleet.names[unit], on[unit], self._why(unit, was))
             )
         plan.carried_out(span.start_s, was.unit, base_mw)
+        failed = was.is_running_up & ~on & (day.outage_mw[:, now] <= 0) & ~day.always_on
+        for unit in np.flatnonzero(failed).tolist():
+            self.log.changes.append((span.start_s, day.fleet.names[unit], False, "outage"))
+            plan.failed_to_start(unit, span.start_s)
         self.now_s, self._runs = span.end_s, self._runs + 1
 
     def _respond(self, span: Span, run: Run) -> Response:
@@ -259,16 +264,25 @@ class ControlRoom:
 
     def _why(self, unit: int, was: Running) -> str:
         """Why a unit has just started or stopped."""
-        plan, state = self.desk.plan, self.state
-        if self.day.outage_mw[unit, plan.now] <= 0:
+        day, plan, state = self.day, self.desk.plan, self.state
+        at, starts = (unit, plan.now), state.unit.online[unit]
+        if day.outage_mw[at] <= 0:
             return "outage"
-        is_scheduled = (state if state.unit.online[unit] else was).was_scheduled[unit]
-        if reason := REASONS[plan.reason[unit, plan.now]]:
+        if reason := REASONS[plan.reason[at]]:
             return reason
-        if self.day.bids.is_quick[unit] and not is_scheduled:
+        run = state if starts else was
+        is_withdrawn = not starts and (
+            day.offers.self_committed[at] or not day.offers.available[at]
+        )
+        if run.was_scheduled[unit]:
+            is_as_sold = run.was_sold[unit] and not (is_withdrawn and state.was_sold[unit])
+            return "day_ahead" if is_as_sold else "own_offer"
+        if is_withdrawn:
+            return "own_offer"
+        if day.bids.is_quick[unit]:
             return "rtc"
-        is_ordered = self.day.fleet.names[unit] in {order.generator for order in plan.orders}
-        return "sre" if is_ordered and not is_scheduled else "day_ahead"
+        is_ordered = day.fleet.names[unit] in {order.generator for order in plan.orders}
+        return "sre" if is_ordered else "day_ahead"
 
 
 def _is_short(outcome: Outcome) -> bool:

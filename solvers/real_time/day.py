@@ -223,11 +223,16 @@ class RealTime:
         return self.bids.offers.at(np.arange(self.window.today)).always_on(self.fleet)
 
     @cached_property
+    def is_sold(self) -> Flags:
+        """Where it is committed day-ahead."""
+        return self.awards.flags("committed")
+
+    @cached_property
     def given_on(self) -> Flags:
         """RT-1: day-ahead commitments are kept, and so are self-commitments."""
         offers = self.offers
         idle = offers.self_committed & (offers.self_mw == 0) & ~offers.flexible
-        asked = (self.awards.flags("committed") | offers.self_committed) & offers.available & ~idle
+        asked = (self.is_sold | offers.self_committed) & offers.available & ~idle
         return asked | (self.always_on[:, None] & offers.offered)
 
     @cached_property

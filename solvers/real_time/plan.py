@@ -39,6 +39,8 @@ class Plan:
         self.reason = np.zeros(shape, dtype=np.int8)
         # By unit: the first interval for which its last hour's output allows a stop.
         self.may_stop_from = np.zeros(len(day.fleet), dtype=int)
+        # By unit: the first interval in which it may be on line, after a start that failed.
+        self._may_start_from = np.zeros(len(day.fleet), dtype=int)
         self.now, self._opening, self.orders = 0, opening, list[Order]()
         self._read(day)
         if keeps_times:
@@ -50,7 +52,7 @@ class Plan:
 
     def saved(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in (*_BY_INTERVAL, "may_stop_from", "orders")}
-        return own | {"given_on": self.day.given_on}
+        return own | {"given_on": self.day.given_on, "may_start_from": self._may_start_from}
 
     def restore(self, saved: Mapping[str, Any], carried: Carried, now: int) -> None:
         for name in _BY_INTERVAL:
@@ -63,6 +65,10 @@ class Plan:
             )
         self.may_stop_from = carried.by_row(saved["may_stop_from"], 0) - carried.intervals
         self.now, orders = now, (Order(*order) for order in saved["orders"])
+        if "may_start_from" in saved:
+            self._may_start_from = carried.by_row(saved["may_start_from"], 0) - carried.intervals
+            if carried.intervals:
+                self._removed |= np.arange(self.day.count) < self._may_start_from[:, None]
         self.orders = [order for order in orders if order.end >= self.day.window.first]
         self._let_go(self.day.given_on, carried.onto(self.day.given_on, saved["given_on"]))
         self._derive()
@@ -98,6 +104,13 @@ class Plan:
         if (changed := was.known & (on != was.online) & ~self.day.always_on).any():
             self._hold(changed & on, changed & ~on, np.full(len(on), now_s))
             self._settle()
+
+    def failed_to_start(self, unit: int, now_s: int) -> None:
+        """A trip in a run-up is a stop, though the unit had yet to come on line."""
+        rested_s = now_s + self.day.fleet.min_down_h[unit] * HOUR_S
+        self._may_start_from[unit] = np.ceil(rested_s / INTERVAL_S - NEGLIGIBLE_MW)
+        self._removed[unit, self.now : self._may_start_from[unit]] = True
+        self._settle()
 
     def _hold(self, started: Flags, stopped: Flags, at_s: Floats) -> None:
         """A start holds for the minimum run, and a stop for the minimum down time.
@@ -302,6 +315,8 @@ class Plan:
         is_limited = self.day.fleet.is_energy_limited[units, None]
         aim = np.where(is_limited, np.minimum(minimum, self.day.offers.min_gen_mw[units]), minimum)
         lead_in = np.maximum(np.take_along_axis(aim, start, 1) - step * to_start, 0)
+        # A run-up waits for an outage that is known to come before the start, and would fail it.
+        lead_in *= _next(self.day.outage_mw[units] <= 0)[0] >= to_start
         is_planned = np.take_along_axis(self.capability_mw[units], stop, 1) > 0
         ceiling = np.where(is_planned, minimum + step * np.maximum(to_stop - 1, 0), np.inf)
         ceiling = np.where(step >= high, np.inf, ceiling)

@@ -21,6 +21,7 @@ class Running:
     holds_reserve: Flags
     is_running_up: Flags  # it has left zero, and has yet to come on line
     was_scheduled: Flags  # by the day-ahead market, or by its own offer
+    was_sold: Flags  # committed by the day-ahead market
     given_mwh: Floats  # since midnight
 
     @classmethod
@@ -31,16 +32,15 @@ class Running:
             fleet, day.window.day_ahead["da_opening_state"] if rows is None else rows
         )
         unit = replace(unit, stored_mwh=day.stores.opening_mwh(unit.stored_mwh))
+        on = unit.online
         if rows is None:
             # A unit that starts at midnight has run up to its minimum by then.
             starts = unit.known & ~unit.online & day.given_on[:, 0]
             mw = np.where(starts, day.supply.base_mw[:, 0].clip(0), unit.mw)
-            return cls(
-                replace(unit, mw=mw), mw, mw, never, never, unit.online, np.zeros(len(fleet))
-            )
+            return cls(replace(unit, mw=mw), mw, mw, never, never, on, on, np.zeros(len(fleet)))
         rows = rows.set_index("generator").reindex(fleet.names)
         base_mw, pricing_mw = rows["base_point_mw"].to_numpy(), rows["pricing_mw"].to_numpy()
-        return cls(unit, base_mw, pricing_mw, never, never, unit.online, 0.0 * never)
+        return cls(unit, base_mw, pricing_mw, never, never, on, on, 0.0 * never)
 
     @classmethod
     def restored(cls, saved: Mapping[str, np.ndarray], carried: Carried) -> "Running":
@@ -48,6 +48,7 @@ class Running:
         blank = {name: False if v.dtype == bool else np.nan for name, v in saved.items()}
         blank |= {"hours": np.inf, "given_mwh": 0.0}
         arrays = {name: carried.by_row(values, blank[name]) for name, values in saved.items()}
+        arrays.setdefault("was_sold", arrays["was_scheduled"])  # An earlier release lacks it.
         unit = UnitState(**{field.name: arrays.pop(field.name) for field in fields(UnitState)})
         return cls(unit, **arrays)
 
