@@ -196,6 +196,7 @@ TABLES = (
         "input_actual_status",
         "With `open_from_actual`: the units whose state was metered as bids closed (DA-23).",
         (
+            text("snapshot", "Always `day_ahead`.", default="day_ahead"),
             text("generator", "The generator."),
             moment("since", "When it tripped; otherwise the close."),
             number("mw", "Its output."),

@@ -2,6 +2,7 @@
 
 from pytest import approx
 
+import bidtobill
 from tests.support import DAY, at, fixed_load, hourly
 
 EVE = "2026-07-14"
@@ -73,6 +74,14 @@ def test_da_23_a_unit_that_is_off_its_schedule_at_the_close_opens_the_next_day_s
     ]
     assert case.one(started) == 700
     assert case.write(**units).clear(EVE).clear().one(started) == 0
+
+
+def test_da_23_a_status_added_after_an_upgrade_makes_the_day_stale(case, monkeypatch):
+    """DA-23"""
+    case.write(settings={"open_from_actual": True}).clear()
+    case.edit(actual_output=f"generator,mw,interval_start\nA,50,{EVE} 04:00")
+    monkeypatch.setattr("bidtobill.pipelines.edits.is_other_software", lambda stored: True)
+    assert "(actual_status)" in bidtobill.status(case.path, DAY)["detail"].iloc[0]
 
 
 def test_da_23_a_par_carries_its_base_flow_and_its_share_of_the_imports(case):
