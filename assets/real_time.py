@@ -14,6 +14,7 @@ _DAY_AHEAD = (
     "da_reference_levels",
     "da_flows",
     "da_opening_state",
+    "long_lead_offers",
     "valid_offers",
     "valid_transactions",
 )

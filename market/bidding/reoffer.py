@@ -13,7 +13,6 @@ from bidtobill.market.timed import InForce
 
 DEARER = "capacity scheduled day-ahead is offered dearer, so that offer stands"
 CUT = "capacity scheduled day-ahead as reserve is cut without notice, so that offer stands"
-MOVEMENT = "regulation scheduled day-ahead has a dearer movement bid, so that offer stands"
 _RESERVES = ("spin_mw", "nonsync_mw", "thirty_mw")
 _CENT = 0.005
 
@@ -30,7 +29,7 @@ def refusals(
     """`[unit, time]`: why the real-time offer does not replace the day-ahead one, or ""."""
     reasons = np.full(held.rows.shape, "", dtype=object)
     reasons[cuts_reserve(held, sold, awards, fleet, starts, tariff)] = CUT
-    reasons[dearer_to_move(now, sold, awards)] = MOVEMENT
+    reasons[dearer_to_move(now, sold, awards)] = DEARER
     reasons[dearer(now, sold, awards, tariff["bids.dearer_reoffers"])] = DEARER
     return reasons
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Ints, Names
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Ints, Names
 from bidtobill.market.clock import MarketDay
 from bidtobill.market.schema import stacked
 from bidtobill.market.timed import InForce, in_force
@@ -35,6 +35,7 @@ KINDS_OF = {
 
 WITHIN_THE_HOUR = "day-ahead takes the offer in force as each hour begins, so this one is not used"
 _PASSED_OVER = "no interval of its hour begins after it, so it is not used"
+_BOUND = "the offer that its long start was ordered on stands"
 _VERSION = ["resource", "interval_start", "valid_from", "submitted_at"]
 _HOUR = pd.Timedelta(hours=1)
 
@@ -59,6 +60,11 @@ def in_hours(times: pd.DatetimeIndex, day: MarketDay) -> str:
     )
 
 
+def binding_bids(bound: pd.DataFrame, starts: pd.DatetimeIndex, names: pd.Index) -> Flags:
+    """DA-19: `[unit, time]`, where a long start's binding bid displaced the valid offer."""
+    return in_force(bound, "generator", starts, names).flags("stands")
+
+
 def final_status(
     validation: pd.DataFrame,
     schedules: pd.DataFrame,
@@ -66,15 +72,19 @@ def final_status(
     starts: pd.DatetimeIndex,
     notice: pd.Timedelta | None = None,
     refused: Refused | None = None,
+    bound: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """A valid bid is accepted if anything was scheduled on it while it was in force."""
+    """A valid bid is accepted if anything was scheduled on it while it was in force.
+
+    `bound` is the day's `long_lead_offers`.
+    """
     awarded = schedules[schedules[AWARDS].abs().max(axis=1) > NEGLIGIBLE_MW]
     awards = {name: awarded[awarded["kind"].isin(kinds)] for name, kinds in KINDS_OF.items()}
     flowing = transactions[transactions["mw"] > NEGLIGIBLE_MW]
     awards["transactions"] = flowing.rename(columns={"transaction": "resource"})
     valid = validation["status"] == Status.EVALUATING
     outcomes = [
-        _outcome(bids, awards[str(bid_type)], starts, notice, refused)
+        _outcome(bids, awards[str(bid_type)], starts, notice, refused, bound)
         for bid_type, bids in validation[valid].groupby("bid_type")
     ]
     rows = stacked([validation[~valid], *outcomes])
@@ -93,6 +103,7 @@ def _outcome(
     starts: pd.DatetimeIndex,
     notice: pd.Timedelta | None,
     refused: Refused | None,
+    bound: pd.DataFrame | None,
 ) -> pd.DataFrame:
     is_offer, times = bids["bid_type"].iloc[0] == "offers", pd.DatetimeIndex(bids["interval_start"])
     # The other bids count for their part of an hour.
@@ -102,6 +113,10 @@ def _outcome(
     rows, said = held.rows, pd.Series(None, range(len(bids)), "str")
     if is_offer and refused is not None and (refused.why != "").any():
         rows, said = _as_refused(bids, held, starts, refused)
+    displaced = rows[:0]
+    if is_offer and bound is not None:
+        stands = binding_bids(bound, starts, held.keys)
+        rows, displaced = np.where(stands, -1, rows), rows[stands]
     resource = held.keys.get_indexer(awards["resource"])
     point = starts.searchsorted(awards["interval_start"], side="right") - 1
     is_awarded = np.zeros((len(held.keys), len(starts)), dtype=bool)
@@ -110,6 +125,7 @@ def _outcome(
     accepted = np.isin(position, rows[is_awarded[:, starts.searchsorted(pieces, "right") - 1]])
     is_used, is_refused = np.isin(position, rows), said.notna().to_numpy()
     why = np.where(is_used, "not scheduled", "replaced by another version").astype(object)
+    why[np.isin(position, displaced)] = _BOUND
     if is_offer:
         hour = starts[0] + (times - starts[0]).floor("h")
         is_missed = starts.searchsorted(times) == starts.searchsorted(hour + _HOUR)

@@ -9,7 +9,7 @@ import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Names
 from bidtobill.market.bidding.close import real_time_notice
 from bidtobill.market.bidding.reoffer import dearer_to_commit, refusals, reoffer_failures
-from bidtobill.market.bidding.status import Refused
+from bidtobill.market.bidding.status import Refused, binding_bids
 from bidtobill.market.clock import INTERVAL_S, INTERVALS_PER_HOUR
 from bidtobill.market.emergency_limits import as_declared
 from bidtobill.market.fleet import Fleet
@@ -109,7 +109,8 @@ class Bids:
         why = np.where(np.arange(window.count) < window.today, why, "")
         day, offers = window.inputs.day, window.day_ahead["valid_offers"]
         sold = in_force(offers, "generator", day.hours, self.fleet.names)
-        rows = np.repeat(sold.rows, INTERVALS_PER_HOUR, axis=1)
+        is_bound = binding_bids(window.day_ahead["long_lead_offers"], day.hours, self.fleet.names)
+        rows = np.repeat(np.where(is_bound, -1, sold.rows), INTERVALS_PER_HOUR, axis=1)
         rows[why[:, : window.today] == ORDERED] = -1
         return Refused(day, why, held, replace(sold, rows=rows))
 

@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.snapshot import take_snapshot
+from bidtobill.market.bidding.status import final_status
 
 import bidtobill
 from tests.support import DAY, fixed_load
@@ -134,3 +135,16 @@ def test_da_19_a_long_start_is_held_to_its_minimum_generation_bid(case, later, s
         == loss
     )
     assert case.paid("da_bpcg") == ({"C": loss} if "4000" in later else {})
+    latest = "market_day = '2026-07-17' and resource = 'C' and submitted_at > '2026-07-15'"
+    assert (
+        case.rows(f"from bid_status where {latest} and market = 'rt' and status like '%ACC%'") == []
+    )
+    names = ("bid_validation", "da_schedules", "da_transactions", "long_lead_offers")
+    lake, day = Case(case.path).lake, Case(case.path).day(date(2026, 7, 17))
+    valid, *results, bound = (
+        lake.read("bid_close" if name == names[0] else "pass_6", str(day))[name] for name in names
+    )
+    status = final_status(valid, *results, day.hours, bound=bound).query("resource == 'C'")
+    assert (status.sort_values("submitted_at", na_position="first")["status"].iloc[-1]) == (
+        "BID REJECTED" if stands else "BID ACCEPTED"
+    )
