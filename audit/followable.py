@@ -120,11 +120,11 @@ def minimum_times(units: StoredUnits) -> list[str]:
                     f"minimum {what} time is {least_h:g} h, and it lasted {lasted_min / 60:g}"
                 )
     if units.is_real_time:
-        rested_min, least_h = units.minutes_since_failed_start, results.unit("min_down_h")
-        too_soon = changes & units.on & (rested_min < least_h * _HOUR_MIN - units.grace_min)
+        rested_min, down_h = units.minutes_since_failed_start, results.unit("min_down_h")
+        too_soon = changes & units.on & (rested_min < down_h * _HOUR_MIN - units.grace_min)
         text = "its minimum down time is {} h, and its run-up failed {} h before"
         too_soon &= ~units.always_on[:, None]
-        faults += results.said(too_soon, units.names, text, least_h, rested_min / _HOUR_MIN)
+        faults += results.said(too_soon, units.names, text, down_h, rested_min / _HOUR_MIN)
     return faults
 
 
