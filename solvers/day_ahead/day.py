@@ -20,6 +20,7 @@ from bidtobill.market.storage import Stores
 from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.market.timed import InForce, Measured, Pieces, hourly_bids, hourly_mean, in_force
 from bidtobill.market.transactions import serves_load
+from bidtobill.solvers.commitment.committer import Committer
 from bidtobill.solvers.day_ahead.binding import as_bound
 from bidtobill.solvers.day_ahead.history import History
 from bidtobill.solvers.day_ahead.opening import opening_state
@@ -76,8 +77,9 @@ class DayAhead:
         return self.network.locations
 
     @cached_property
-    def committer(self) -> Market:
-        return Market(self.network, self.inputs.tariff, self.inputs.settings)
+    def committer(self) -> Committer:
+        searcher = Market(self.network, self.inputs.tariff, self.inputs.settings)
+        return Committer(self.dispatcher, searcher)
 
     @cached_property
     def dispatcher(self) -> Market:

@@ -117,9 +117,9 @@ def _commitment(units: Units, supply: Supply, commitment: Commitment, earlier: P
         problem = replace(open_problem(units, bids, supply, commitment), blocks=day.blocks)
         found = _commit(day, problem, hint)
         on = _without_idle_blocks(units, found, commitment)
-    if day.blocks:
+    if found and day.blocks:
         is_block = np.isin(np.arange(len(bids)), day.blocks.rows)[:, None]
-        taken = bids.high_mw * (day.committer.model.transfers.value > bids.high_mw / 2)
+        taken = bids.high_mw * (found.transfer_mw > bids.high_mw / 2)
         bids = replace(bids, low_mw=taken, high_mw=taken).where(is_block, bids)
     problem = bid_load_problem(units, on, bids)
     return Pass(units, on, problem, day.dispatcher.dispatch(problem, **_PRICED), found)
@@ -291,7 +291,7 @@ def _at_least(first: Pass, problem: Problem) -> Problem:
 def _without_idle_blocks(units: Units, found: Found, commitment: Commitment) -> Flags:
     """A flexible block unit may be on at 0 MW for free. Keep the span in which it ran."""
     on = units.with_choice(found.on)
-    needed = units.day.committer.model.energy.value > NEGLIGIBLE_MW
+    needed = found.energy_mw > NEGLIGIBLE_MW
     needed[commitment.units] |= commitment.must_run
     if len(commitment.rule_needs):
         counts = (commitment.rule_weights * commitment.rule_needs[:, None]).any(axis=0)

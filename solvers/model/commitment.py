@@ -53,9 +53,9 @@ def minimum_times(model: Model) -> Update | None:
 
     def update(problem: Problem) -> None:
         # Where outages and self-commitments leave no way to keep a minimum time, it gives way.
-        flat, starts, stops = least_changes(committing(problem))
-        stays_on.bound(upper=np.maximum(run @ starts - flat, 0))
-        stays_off.bound(upper=np.maximum(down @ stops + flat, 1))
+        over_run, over_down = broken_times(committing(problem))
+        stays_on.bound(upper=over_run.ravel(order="F"))
+        stays_off.bound(upper=1 + over_down.ravel(order="F"))
 
     return update
 
@@ -111,10 +111,19 @@ def ends_of_runs(model: Model) -> None:
         units = model.chosen[here]
         top = model.constant(lambda p: p.supply.high_mw[units])
         used = pick(units, model.units) @ model.energy.var + model.held_on_line(units)
-        within_run(model, here, used, top, top)
+        # After a run's first point, the ramp holds reserves back only where the tariff says so.
+        points = _TRAJECTORY_POINTS if model.tariff["reserves.within_ramp"] else 1
+        within_run(model, here, used, top, top, points)
 
 
-def within_run(model: Model, position: Ints, mw: Any, width: Floats, end_mw: Floats | None) -> None:
+def within_run(
+    model: Model,
+    position: Ints,
+    mw: Any,
+    width: Floats,
+    end_mw: Floats | None,
+    points: int = _TRAJECTORY_POINTS,
+) -> None:
     """mw <= width x on - (what a start at t - i leaves out of reach) - (and a stop at t + 1)
 
     Each row is a band of output, `width` wide up to `end_mw`, of the unit at `position`. The ramps
@@ -137,7 +146,7 @@ def within_run(model: Model, position: Ints, mw: Any, width: Floats, end_mw: Flo
     )
     stops_next = (mine @ model.stop.var) @ sparse.eye_array(model.points, k=-1, format="csc")
     last, started, starting = np.clip(end_mw - stop_mw, 0, width), mine @ model.start.var, 0
-    for lag in range(min(_TRAJECTORY_POINTS, model.points)):
+    for lag in range(min(points, model.points)):
         cut = np.clip(end_mw - reach, 0, width) * ((lag == 0) | (lag < least - 1))
         if cut.any():
             starting = starting + cp.multiply(cut, started)
@@ -157,16 +166,7 @@ def stop_limits(model: Model) -> Update | None:
     if limit is None or not len(here := np.flatnonzero(np.isfinite(limit))):
         return None
     rows = model.rows(pick(here, len(limit)) @ model.stop.var @ np.ones((model.points, 1)))
-
-    def update(problem: Problem) -> None:
-        given = committing(problem)
-        least = least_commitment(given)
-        was_on = before(least, np.where(np.isnan(given.initial_on), least[:, 0], given.initial_on))
-        stays_on = (was_on[:, 0] > 0) & given.may_run.all(axis=1)
-        forced = np.where(stays_on, 0, ((was_on > 0) & ~least).sum(axis=1))
-        rows.bound(upper=np.maximum(np.floor(limit), forced)[here, None])
-
-    return update
+    return lambda problem: rows.bound(upper=most_stops(committing(problem))[here, None])
 
 
 def local_rules(model: Model) -> Update | None:
@@ -181,7 +181,7 @@ def local_rules(model: Model) -> Update | None:
     if gives_way:
         short = model.columns(len(weights))
         met = met + cp.multiply(weights.max(axis=1), short.var)
-    rows = model.rows(met)
+    rows = model.rules = model.rows(met)
 
     def update(problem: Problem) -> None:
         rows.bound(lower=committing(problem).rule_needs)
@@ -210,14 +210,34 @@ def least_commitment(given: Commitment) -> Flags:
     return on
 
 
-def least_changes(given: Commitment) -> tuple[Floats, Floats, Floats]:
-    """The least commitment, its starts and its stops, flattened as `windows` takes them."""
-    least = least_commitment(given).astype(float)
-    change = least - before(
-        least, np.where(np.isnan(given.initial_on), least[:, 0], given.initial_on)
-    )
-    on, starts, stops = (a.ravel(order="F") * 1.0 for a in (least, change > 0, change < 0))
-    return on, starts, stops
+def changes(given: Commitment, on: Flags) -> tuple[Flags, Flags]:
+    """The starts and the stops of a commitment."""
+    was_on = before(on, np.where(np.isnan(given.initial_on), on[:, 0], given.initial_on == 1))
+    return on & ~was_on, was_on & ~on
+
+
+def recent(events: Flags, lengths: Ints) -> Ints:
+    """`[unit, point]`: how many there are in each unit's last `length` points, as in `windows`."""
+    total = np.column_stack([np.zeros(len(events), int), events.cumsum(axis=1)])
+    first = (np.arange(1, total.shape[1]) - np.maximum(lengths, 1)[:, None]).clip(0)
+    return total[:, 1:] - np.take_along_axis(total, first, axis=1)
+
+
+def broken_times(given: Commitment) -> tuple[Ints, Ints]:
+    """`[unit, point]`: the minimum runs and down times that even the least commitment breaks."""
+    on = least_commitment(given)
+    starts, stops = changes(given, on)
+    over_run = recent(starts, given.min_run_points) - on
+    return over_run.clip(0), (recent(stops, given.min_down_points) + on - 1).clip(0)
+
+
+def most_stops(given: Commitment) -> Floats:
+    if given.max_stops is None:
+        return np.full(len(given.units), np.inf)
+    least = least_commitment(given)
+    opens_on = np.where(np.isnan(given.initial_on), least[:, 0], given.initial_on == 1)
+    forced = changes(given, least)[1].sum(axis=1) * ~(opens_on & given.may_run.all(axis=1))
+    return np.maximum(np.floor(given.max_stops), forced)
 
 
 def dear_starts(given: Commitment, starts: Floats) -> tuple[Ints, float, float]:

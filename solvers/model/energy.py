@@ -45,7 +45,9 @@ def offer_steps(model: Model) -> Update:
         width = model.constant(lambda p: p.supply.step_mw[unit[gated], step[gated]])
         ends = model.constant(
             lambda p: (
-                p.supply.base_mw[:, None] + p.supply.step_mw.cumsum(axis=1)
+                (p.supply.base_mw[:, None] + p.supply.step_mw.cumsum(axis=1))[
+                    unit[gated], step[gated]
+                ]
                 if p.hours[0] >= 1
                 else None
             )
@@ -54,13 +56,7 @@ def offer_steps(model: Model) -> Update:
             pick(gated, len(unit)) @ steps.var,
             np.searchsorted(model.chosen, unit[gated]),
         )
-        within_run(
-            model,
-            position,
-            taken_mw,
-            width,
-            None if ends is None else ends[unit[gated], step[gated]],
-        )
+        within_run(model, position, taken_mw, width, ends)
     given = unless_chosen(model, everyone)
     floor = model.tariff["bids.floor"]
 

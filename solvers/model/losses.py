@@ -48,7 +48,11 @@ class Losses:
             self._rows = model.program.add_rows(model.losses.index.T, np.ones((model.points, 1)))
             model.losses.bound(-np.inf, np.inf)
             if around is not None and around.shape == self.factors.shape:
-                self._linearize(around)
+                self.linearize(around)
+
+    @property
+    def offset_mw(self) -> Floats:
+        return self._offset
 
     def saved(self) -> dict[str, Any]:
         return {
@@ -74,12 +78,12 @@ class Losses:
                 self._offset = np.where(is_near, self._offset, tangent)
             self._update()
 
-    def follow_flow(self, points: int) -> bool:
+    def follow_flow(self, points: int, injection: Floats | None = None) -> bool:
         """Move the factors towards the last solution's. False if the first `points` agree."""
         model = self.model
         if not model.network.has_losses:
             return False
-        injection = model.injections()
+        injection = model.injections() if injection is None else injection
         error = np.abs(model.network.losses(injection, model.problem.limits)[1] - self.factors)
         if (worst := error[:, :points].max()) <= _FACTOR_TOLERANCE:
             return False
@@ -87,7 +91,7 @@ class Losses:
         share = 1 if worst < self._last_error / 2 else 0.5
         self._last_error = worst
         around = np.zeros_like(injection) if self.around is None else self.around
-        self._linearize(around + share * (injection - around))
+        self.linearize(around + share * (injection - around))
         return True
 
     def settle(self, points: int, rounds: int) -> bool:
@@ -156,7 +160,7 @@ class Losses:
         """Add a tangent where it `cuts`. Where it `strays`, go back to one, at the present flow."""
         around = np.zeros_like(injection) if self.around is None else self.around
         kept = self._offset
-        self._linearize(np.where(strays, injection, around))
+        self.linearize(np.where(strays, injection, around))
         self._offset = np.where(begins | strays, self._offset, kept)
         self._is_cut, self._was_cut = (self._is_cut | begins) & ~strays, self._was_cut | begins
         for row in [row for row, (point, _) in self._cuts.items() if strays[point]]:
@@ -181,7 +185,7 @@ class Losses:
         self.model.program.change(rows, self.model.shed.index[0, points], -spread)
         self.model.program.change(rows, self.model.excess.index[0, points], spread)
 
-    def _linearize(self, injection: Floats) -> None:
+    def linearize(self, injection: Floats) -> None:
         model = self.model
         losses, self.factors = model.network.losses(injection, model.problem.limits)
         # Losses are quadratic, so dL/dP . injections is twice the losses.

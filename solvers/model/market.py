@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from time import perf_counter
 from typing import Any
 
 import numpy as np
-from bidtobill.market.arrays import Flags
+from bidtobill.market.arrays import Flags, Floats
 from bidtobill.market.config import Settings
 from bidtobill.market.tariff import Tariff
 from bidtobill.solvers.model import commitment, energy, reserves, resources, start_costs, storage
@@ -23,9 +24,8 @@ from bidtobill.solvers.model.outcome import (
     read_slacks,
 )
 from bidtobill.solvers.model.problem import Problem
-from bidtobill.solvers.model.program import OutOfTime
 from bidtobill.solvers.model.record import record_pricing
-from bidtobill.solvers.model.relaxation import priced_at_last_mw, relax
+from bidtobill.solvers.model.relaxation import give_way, priced_at_last_mw
 from bidtobill.solvers.model.search import Found, Search
 from bidtobill.solvers.model.ties import share_ties
 from bidtobill.solvers.model.transmission import Transmission
@@ -60,8 +60,6 @@ FAMILIES: tuple[Family, ...] = (
 )
 
 _FACTOR_ROUNDS = 8
-# A schedule found without the relaxation is much poorer, so it has this long under any limit.
-_LEAST_RELAXATION_S = 60.0
 
 
 class Market:
@@ -115,16 +113,16 @@ class Market:
         the delivery factors, and tied offers are `shared`.
         """
         points = binding_points or len(problem.hours)
-        self._load(problem)
+        self.load(problem)
         self._converge(points, _FACTOR_ROUNDS if self.losses.around is None else factor_rounds)
         self._make_whole(points)
         resolve = partial(self._resolve, points)
-        relax(self.model, self.lines, resolve)
+        give_way(self.model, self.lines, resolve)
         outcome = self.outcome(priced, recorded, points)
         if not shared:
             return outcome
         solution = self.model.program.solution
-        share_ties(self.model, outcome.prices.lbmp, points, resolve)
+        share_ties(self.model, outcome.prices.lbmp, points, partial(self._stands, points), resolve)
         if self.model.program.solution is solution:
             return outcome
         binding = at_present_flows(self.model, outcome.binding)
@@ -138,15 +136,23 @@ class Market:
         factor_rounds: int = 3,
         work: float = np.inf,
     ) -> Found:
-        """Choose the commitment. Delivery factors come from the relaxation's flows."""
-        self._load(problem)
-        factor_rounds = max(factor_rounds, self.losses.around is None)
-        try:
-            with self.model.program.within(max(self.settings.time_limit_s, _LEAST_RELAXATION_S)):
-                self._converge(len(problem.hours), factor_rounds, settles=False)
-        except OutOfTime:
-            return self._search().by_merit()
-        return self._search(work).run(hint)
+        """Commit by the full search. Delivery factors come from the relaxation's flows."""
+        self.load(problem)
+        self.relax(max(factor_rounds, self.losses.around is None))
+        return self.search(work=work).run(hint)
+
+    def relax(self, factor_rounds: int = 0) -> None:
+        """Solve the problem that is loaded, with its choices free to be split."""
+        self._converge(self.model.points, factor_rounds, settles=False)
+
+    def search(
+        self, gap: float | None = None, work: float = np.inf, deadline: float = np.inf
+    ) -> Search:
+        """From the last solution. Its gap and its time are the settings', or as given."""
+        resolve = partial(self._converge, 0, 0, settles=False)
+        gap = self.settings.mip_gap if gap is None else gap
+        deadline = min(deadline, perf_counter() + self.settings.time_limit_s)
+        return Search(self.model, resolve, gap, work, deadline)
 
     def outcome(self, priced: bool = False, recorded: bool = False, points: int = 1) -> Outcome:
         """Read the last solution. Its first `points` bind."""
@@ -166,6 +172,9 @@ class Market:
             binding = at_present_flows(model, binding)
         return Outcome(dispatch, prices, binding, solution.objective, given, record, has_next_mw)
 
+    def _stands(self, points: int) -> bool:
+        return self.model.is_whole() and not (self.lines.secure() or self.losses.settle(points, 0))
+
     def _resolve(self, points: int) -> None:
         self._converge(points, 0)
         self._make_whole(points)
@@ -173,7 +182,7 @@ class Market:
     def _make_whole(self, points: int) -> None:
         """Any change of costs or bounds can split a switch that the last solution left whole."""
         if not self.model.is_whole():
-            search, relaxed = self._search(), self.model.program.solution
+            search, relaxed = self.search(), self.model.program.solution
             # Where later points only advise, the next run chooses again, so no search is made.
             if points == self.model.points or not search.lean():
                 self.model.program.solution = relaxed
@@ -181,16 +190,13 @@ class Market:
                 search.polish()
             self._converge(points, 0)
 
-    def _search(self, work: float = np.inf) -> Search:
-        resolve = partial(self._converge, 0, 0, settles=False)
-        return Search(self.model, self.settings, resolve, work)
-
-    def _load(self, problem: Problem) -> None:
+    def load(self, problem: Problem, around: Floats | None = None) -> None:
+        """Losses are linear `around` these injections, or else around the last ones."""
         if not (self._is_built and self.model.fits(problem)):
             saved, self._saved = self._saved, {}
-            around = self.losses.around if self._is_built else saved.get("around")
+            last = self.losses.around if self._is_built else saved.get("around")
             self.model = Model(problem, self.network, self.tariff, FAMILIES)
-            self.lines, self.losses = Transmission(self.model), Losses(self.model, around)
+            self.lines, self.losses = Transmission(self.model), Losses(self.model, last)
             if (
                 "program" in saved
                 and saved["fingerprint"] == self.model.fingerprint + self.network.fingerprint
@@ -202,6 +208,8 @@ class Market:
         self.model.load(problem)
         self.lines.reset()
         self.losses.reset()
+        if around is not None:
+            self.losses.linearize(around)
 
     def _converge(self, points: int, factor_rounds: int, settles: bool = True) -> None:
         """Solve until no limit is broken, and if it `settles`, until losses are the flow's."""

@@ -67,6 +67,7 @@ class Model:
     level: Rows
     requirement: Rows
     interchange: Rows
+    rules: Rows
 
     def __init__(
         self, problem: Problem, network: Network, tariff: Tariff, families: Sequence[Family]

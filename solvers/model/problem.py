@@ -1,6 +1,6 @@
 """What one solve is given. A pass is a choice of these arrays; the model never knows which pass."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from bidtobill.market.arrays import Flags, Floats, Ints, Names, OverTime
@@ -76,6 +76,26 @@ class Commitment:
     rule_weights: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
     rule_needs: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     rules_give_way: bool = False
+
+    def only(self, kept: Flags) -> "Commitment":
+        """The same for the units at these positions."""
+        whole = (
+            "fixed_cost",
+            "curved",
+            "curve_saving",
+            "rule_weights",
+            "rule_needs",
+            "rules_give_way",
+        )
+        by_unit = {k: v[kept] for k, v in vars(self).items() if k not in whole and v is not None}
+        has_curve = kept[self.curved]
+        return replace(
+            self,
+            **by_unit,
+            curved=(kept.cumsum() - 1)[self.curved[has_curve]],
+            curve_saving=self.curve_saving[has_curve],
+            rule_weights=self.rule_weights[:, kept] if len(self.rule_needs) else self.rule_weights,
+        )
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ import highspy
 import numpy as np
 from bidtobill.market.arrays import Floats, Ints
 from bidtobill.market.errors import RunFailed
+from bidtobill.solvers.linear import LinearProgram
 from bidtobill.solvers.waiting import interruptibly
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -24,6 +25,7 @@ _Status = highspy.HighsModelStatus
 # An LP of this size takes well under a second.
 _BRIEF_COLUMNS = 20_000
 _ROW_SHIFT = 32
+_FEASIBLE = 1e-7
 _DEVEX, _DEVEX_ROWS = 1, 5000
 
 
@@ -112,12 +114,22 @@ class Program:
         self._sent: list[Floats] = []
         # The matrix's entries in order, each at `row << _ROW_SHIFT | column`.
         self._places, self._values = np.zeros(0, dtype=np.int64), np.zeros(0)
-        self._stated_shape = 0, 0
+        self._indexed: tuple[Floats, sparse.csr_array] | None = None
+        self.stated_shape = 0, 0
         # Set while the solver's copy of the whole program is out of date.
         self._basis: Any = None
         self._deadline = np.inf
         # The last solution, for as long as the solver's problem has not changed since.
         self._solved: Solution | None = None
+
+    @classmethod
+    def of(cls, given: LinearProgram) -> "Program":
+        program, matrix = cls(), given.matrix
+        program.compiled = True
+        program.columns(len(given.cost)).bound(given.lower, given.upper)
+        program._send_rows(0, matrix.indptr, matrix.indices, matrix.data)
+        program._new_rows((matrix.shape[0],)).bound(given.row_lower, given.row_upper)
+        return program
 
     def columns(self, *shape: int) -> Columns:
         """New variables. Once the program is compiled they can enter only `add_rows`."""
@@ -156,7 +168,7 @@ class Program:
         count = len(self.cost)
         checked(self.highs.addVars(count, np.zeros(count), np.zeros(count)), "add columns")
         self._send_rows(0, stated.indptr, ours[stated.indices], stated.data)
-        self._stated_shape = len(self.row_lower), count
+        self.stated_shape = len(self.row_lower), count
         self.compiled = True
 
     def add_rows(self, columns: Ints, coefficients: Floats) -> Rows:
@@ -193,7 +205,7 @@ class Program:
 
     def saved(self) -> dict[str, Any]:
         """What was added to the stated program, and the basis: all that `restore` needs."""
-        (rows, columns), basis = self._stated_shape, self._basis or self.highs.getBasis()
+        (rows, columns), basis = self.stated_shape, self._basis or self.highs.getBasis()
         added = self._places.searchsorted(rows << _ROW_SHIFT)
         statuses = [*basis.col_status, *basis.row_status] if basis.valid else []
         return {
@@ -205,7 +217,7 @@ class Program:
         }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        rows, columns = self._stated_shape
+        rows, columns = self.stated_shape
         stated = self._places.searchsorted(rows << _ROW_SHIFT)
         self._places = np.append(self._places[:stated], saved["places"])
         self._values = np.append(self._values[:stated], saved["values"])
@@ -225,10 +237,14 @@ class Program:
 
     def solve(self) -> Solution:
         """Solve as an LP."""
-        self.send()
-        if self._solved is not None:
-            self.solution = self._solved
-            return self.solution
+        self._reload()
+        changed = self._changed()
+        if self._solved is not None and not any(len(at) for at in changed[:2]):
+            found = self._on_last_basis(self._solved, changed[2])
+            if found is not None:
+                self.solution = found
+                return found
+        self._send(*changed)
         if np.isfinite(self._deadline):
             # The instance's clock runs on from solve to solve.
             left_s = max(self._deadline - perf_counter(), 1e-3)
@@ -252,9 +268,9 @@ class Program:
         return self.solution
 
     @contextmanager
-    def within(self, seconds: float) -> Iterator[None]:
-        """Limit the time that the solves inside take together."""
-        self._deadline = perf_counter() + seconds
+    def until(self, deadline: float) -> Iterator[None]:
+        """The solves inside must end by this reading of `perf_counter`."""
+        self._deadline = deadline
         try:
             yield
         finally:
@@ -264,37 +280,94 @@ class Program:
     def send(self) -> None:
         """Bring the solver's program up to date."""
         self._reload()
+        self._send(*self._changed())
+
+    def allows(self, values: Floats) -> bool:
+        """Whether these keep every bound, as nearly as the solver's own solutions do."""
+        level = self._matrix @ values
+        sides = (
+            self.lower - values,
+            values - self.upper,
+            self.row_lower - level,
+            level - self.row_upper,
+        )
+        return all(side.max(initial=0) <= _FEASIBLE for side in sides)
+
+    def reduced_costs(self) -> Floats:
+        """By column: the objective's rise for one more unit of it, at the last solution."""
+        return self.cost - self.solution.duals @ self._matrix
+
+    def matrix(self) -> sparse.csr_array:
+        matrix = self._matrix.copy()
+        matrix.eliminate_zeros()
+        return matrix
+
+    @property
+    def _matrix(self) -> sparse.csr_array:
+        """It shares its values with `_values`, and is made again only when entries are added."""
+        shape = len(self.row_lower), len(self.cost)
+        if (
+            self._indexed is None
+            or self._indexed[0] is not self._values
+            or self._indexed[1].shape != shape
+        ):
+            starts = self._places.searchsorted(np.arange(shape[0] + 1) << _ROW_SHIFT)
+            at = (a.astype(np.int32) for a in (self._places & ((1 << _ROW_SHIFT) - 1), starts))
+            self._indexed = self._values, sparse.csr_array((self._values, *at), shape=shape)
+        return self._indexed[1]
+
+    def _changed(self) -> tuple[Ints, Ints, Ints]:
+        """The costs, the columns' bounds and the rows' bounds that the solver does not have."""
         now = [self.cost, self.lower, self.upper, self.row_lower, self.row_upper]
         stale = [np.ones(len(array), dtype=bool) for array in now]
         for changed, array, sent in zip(stale, now, self._sent, strict=False):
             np.not_equal(array[: len(sent)], sent, out=changed[: len(sent)])
-        if not any(changed.any() for changed in stale):
+        costs, columns, rows = stale[0], stale[1] | stale[2], stale[3] | stale[4]
+        return np.flatnonzero(costs), np.flatnonzero(columns), np.flatnonzero(rows)
+
+    def _send(self, costs: Ints, columns: Ints, rows: Ints) -> None:
+        if not len(costs) + len(columns) + len(rows):
             return
         highs, self._solved = self.highs, None
-        if len(at := np.flatnonzero(stale[0])):
-            checked(highs.changeColsCost(len(at), at, self.cost[at]), "set costs")
-        if len(at := np.flatnonzero(stale[1] | stale[2])):
-            checked(
-                highs.changeColsBounds(len(at), at, self.lower[at], self.upper[at]), "set bounds"
-            )
-        if len(at := np.flatnonzero(stale[3] | stale[4])):
-            status = highs.changeRowsBounds(len(at), at, self.row_lower[at], self.row_upper[at])
-            checked(status, "set row bounds")
+        if len(costs):
+            checked(highs.changeColsCost(len(costs), costs, self.cost[costs]), "set costs")
+        if len(columns):
+            bounds = self.lower[columns], self.upper[columns]
+            checked(highs.changeColsBounds(len(columns), columns, *bounds), "set bounds")
+        if len(rows):
+            bounds = self.row_lower[rows], self.row_upper[rows]
+            checked(highs.changeRowsBounds(len(rows), rows, *bounds), "set row bounds")
+        now = [self.cost, self.lower, self.upper, self.row_lower, self.row_upper]
         self._sent = [array.copy() for array in now]
 
-    def reduced_costs(self) -> Floats:
-        """By column: the objective's rise for one more unit of it, at the last solution."""
-        return self.cost - self.solution.duals @ self.matrix()
+    def _on_last_basis(self, last: Solution, rows: Ints) -> Solution | None:
+        """Where these rows have only shifted, the last basis is still best if it is feasible.
 
-    def matrix(self) -> sparse.csr_array:
-        shape = len(self.row_lower), len(self.cost)
-        matrix = sparse.csr_array(self._by_row(), shape=shape, copy=True)
-        matrix.eliminate_zeros()
-        return matrix
-
-    def _by_row(self) -> tuple[Floats, Ints, Ints]:
-        starts = self._places.searchsorted(np.arange(len(self.row_lower) + 1) << _ROW_SHIFT)
-        return self._values, self._places & ((1 << _ROW_SHIFT) - 1), starts
+        Trying that takes one back-substitution, which is a tenth of a call that makes no pivot.
+        """
+        if not len(rows):
+            return last
+        if len(self.row_lower) > len(last.duals) or not self._matrix.nnz:
+            return None
+        was, now = (
+            np.array(self._sent[3:])[:, rows],
+            np.array([self.row_lower[rows], self.row_upper[rows]]),
+        )
+        is_finite = np.isfinite(was)
+        if (is_finite != np.isfinite(now)).any():
+            return None
+        lower, upper = np.subtract(now, was, np.zeros_like(now), where=is_finite)
+        if (is_finite.all(axis=0) & (lower != upper)).any():
+            return None
+        shift = np.zeros(len(self.row_lower))
+        shift[rows] = np.where(is_finite[0], lower, upper)
+        (status, moved), basic = self.highs.getBasisSolve(shift), self.highs.getBasicVariables()[1]
+        if status != highspy.HighsStatus.kOk:
+            return None
+        values = last.values.copy()
+        values[basic[basic >= 0]] += moved[basic >= 0]
+        objective = last.objective + float(last.duals[rows] @ shift[rows])
+        return Solution(objective, values, last.duals) if self.allows(values) else None
 
     def _outdate(self) -> None:
         self._basis, self._solved = self._basis or self.highs.getBasis(), None
@@ -302,7 +375,7 @@ class Program:
     def _reload(self) -> None:
         if (basis := self._basis) is None:
             return
-        values, columns, starts = self._by_row()
+        values, columns, starts = self._matrix.data, self._matrix.indices, self._matrix.indptr
         now = [self.cost, self.lower, self.upper, self.row_lower, self.row_upper]
         sizes = len(self.cost), len(self.row_lower), len(values)
         layout = highspy.MatrixFormat.kRowwise.value, highspy.ObjSense.kMinimize.value, 0.0

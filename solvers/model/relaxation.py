@@ -19,7 +19,7 @@ def is_imbalanced(model: Model) -> bool:
     return bool(max(model.shed.value.max(), model.excess.value.max()) > NEGLIGIBLE_MW)
 
 
-def relax(model: Model, lines: Transmission, resolve: Callable[[], None]) -> None:
+def give_way(model: Model, lines: Transmission, resolve: Callable[[], None]) -> None:
     """Relax in the tariff's order. Reserves need nothing here: their demand curves come first."""
     if model.excess.value.max() > NEGLIGIBLE_MW and not model.problem.cover_only:
         _open_low_limits(model)

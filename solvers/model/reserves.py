@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from bidtobill.market.arrays import Flags, Floats, Ints, Names
 from bidtobill.market.reserves import within
-from bidtobill.solvers.model.commitment import least_changes, windows
+from bidtobill.solvers.model.commitment import broken_times, windows
 from bidtobill.solvers.model.energy import times_on, unless_chosen
 from bidtobill.solvers.model.model import Model, Update, committing, pick
 from bidtobill.solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY, Problem, Supply
@@ -46,9 +46,6 @@ def reserve_limits(model: Model) -> Update:
             gated = mine + limit + _resting(model, units[here]) if way == STANDBY else mine - limit
             gates[way] = units[here], model.rows(gated)
 
-    if STANDBY in gates:
-        down = windows(model.constant(lambda p: committing(p).min_down_points), model.points)
-
     def update(problem: Problem) -> None:
         supply = problem.supply
         most, gate_mw = supply.reserve_mw, supply.reserve_mw[:, STANDBY].copy()
@@ -57,10 +54,9 @@ def reserve_limits(model: Model) -> Update:
             most[given.units, STANDBY] *= given.may_stand_by
         if given and STANDBY in gates:
             # A unit that must run again within its minimum down time is both on and resting.
-            on, _, stops = least_changes(given)
-            barred = (on + down @ stops).reshape(given.must_run.shape, order="F")
-            gate_mw[given.units] *= np.maximum(barred, 1)
-            most[given.units, STANDBY] *= barred <= 1
+            over_down = broken_times(given)[1]
+            gate_mw[given.units] *= 1 + over_down
+            most[given.units, STANDBY] *= over_down == 0
         for way, (units, columns) in model.reserve.items():
             columns.bound(0, most[units, way])
             columns.charge((supply.reserve_price[units, way] + _RELUCTANCE) * problem.hours)

@@ -10,18 +10,16 @@ from typing import Any
 import highspy
 import numpy as np
 from bidtobill.market.arrays import Flags, Floats
-from bidtobill.market.config import Settings
 from bidtobill.market.errors import RunFailed
 from bidtobill.solvers.model.commitment import count_of_starts, dear_starts, least_commitment
-from bidtobill.solvers.model.merit import merit_order
 from bidtobill.solvers.model.model import Model, committing
 from bidtobill.solvers.model.program import Columns, Infeasible, checked, new_highs, run
 
+NO_COMMITMENT = "no commitment meets the generators' own limits"
 _INTEGRAL = 1e-5
 _ABSOLUTE_GAP = 1e-3
 _SPLIT_DEPTH = 3
 _POLISH_ROUNDS = 8
-_MERIT_MARGINS = (0.0, 0.05, 0.2)
 # Measured on commitment problems: none of these repays its time.
 _OPTIONS = {
     "mip_find_analytic_centre": False,
@@ -39,7 +37,14 @@ class Found:
     on: Flags
     objective: float
     bound: float
+    energy_mw: Floats  # of the dispatch that it was judged by
+    transfer_mw: Floats
     status: str = "optimal"
+
+
+def least_bound(objective: float, gap: float) -> float:
+    """A bound of this much shows that the objective is within the gap."""
+    return objective - gap * abs(objective) * (1 + 1e-9) - _ABSOLUTE_GAP
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -53,13 +58,11 @@ class Search:
     """
 
     def __init__(
-        self, model: Model, settings: Settings, resolve: Callable[[], None], work: float = np.inf
+        self, model: Model, resolve: Callable[[], None], gap: float, work: float, deadline: float
     ) -> None:
         """`work` limits each search, as `Settings.rtc_work_limit` says."""
-        self.work = work
+        self.gap, self.work, self.deadline = gap, work, deadline
         self.model, self.program, self.resolve = model, model.program, resolve
-        self.gap = settings.mip_gap
-        self.deadline = perf_counter() + settings.time_limit_s
         index = np.vstack([model.on.index, *(switch.columns.index for switch in model.switches)])
         self.choices = Columns(self.program, index)
         self.lower, self.upper = self.program.lower[index], self.program.upper[index]
@@ -67,12 +70,24 @@ class Search:
         self.fixed_cost = model.problem.commitment.fixed_cost if model.problem.commitment else 0.0
         self.objective, self.bound = np.inf, self.program.solution.objective + self.fixed_cost
 
-    def run(self, hint: Flags | None = None) -> Found:
-        """Search from the solved relaxation. The model is left at the best choice."""
+    def rounded_up(self) -> Found | None:
+        """The relaxation if it is whole; else all that it used, if that is within the gap."""
+        if found := self._whole():
+            return found
+        self._try_running(self.model.on.value > _INTEGRAL)
+        if not self._is_done() or not self.model.is_whole():
+            return None
+        return Found(self.model.on.value > 0.5, self.objective, self.bound, *self._dispatch())
+
+    def run(self, hint: Flags | None = None, bound: float = -np.inf) -> Found:
+        """Search from the solved relaxation, and a `bound` that is known.
+
+        The model is left at the best choice.
+        """
+        if found := self._whole():
+            return found
         model, units = self.model, len(self.model.chosen)
-        relaxed, starts = self._relaxed(), model.start.value
-        if (np.abs(relaxed - relaxed.round()) < _INTEGRAL).all():
-            return Found(relaxed[:units] > 0.5, self.bound, self.bound)
+        relaxed, starts, self.bound = self._relaxed(), model.start.value, max(self.bound, bound)
         if hint is not None and not model.switches:
             self._try(np.clip(hint, self.lower, self.upper))
         if not self._is_done():
@@ -94,7 +109,7 @@ class Search:
         on = self._keep_best()
         limit = "work_limit" if perf_counter() < self.deadline else "time_limit"
         status = "optimal" if self._is_done() else limit
-        return Found(on, self.objective, min(self.bound, self.objective), status)
+        return Found(on, self.objective, min(self.bound, self.objective), *self._dispatch(), status)
 
     def polish(self) -> None:
         """Turn each switch that holds a unit at an edge which it would gain by passing.
@@ -123,18 +138,19 @@ class Search:
         self._try(leaning.astype(float))
         return self.best is not None and not any(s.columns.value.any() for s in model.slacks)
 
-    def by_merit(self) -> Found:
-        """With no relaxation to start from, and so no bound: the cheapest units that cover load."""
-        for margin in _MERIT_MARGINS:
-            self._try_running(merit_order(self.model.problem, margin))
-        if self.best is None:
-            self._try_running(False)
-        return Found(self._keep_best(), self.objective, -np.inf, "time_limit")
+    def _whole(self) -> Found | None:
+        relaxed = self._relaxed()
+        if (np.abs(relaxed - relaxed.round()) >= _INTEGRAL).any():
+            return None
+        return Found(self.model.on.value > 0.5, self.bound, self.bound, *self._dispatch())
+
+    def _dispatch(self) -> tuple[Floats, Floats]:
+        return self.model.energy.value, self.model.transfers.value
 
     def _keep_best(self) -> Flags:
         """Leave the model at the best choice, and return its commitment."""
         if self.best is None:
-            raise Infeasible("no commitment meets the generators' own limits")
+            raise Infeasible(NO_COMMITMENT)
         self._hold(self.best)
         return self.best[: len(self.model.chosen)] > 0.5
 
@@ -181,8 +197,9 @@ class Search:
         self._branch(lower, upper, self.gap / 2, proves=False)
 
     def _is_done(self, bound: float = -np.inf) -> bool:
-        slack = self.gap * abs(self.objective) * (1 + 1e-9) + _ABSOLUTE_GAP
-        return self.best is not None and self.objective - max(bound, self.bound) <= slack
+        return self.best is not None and max(bound, self.bound) >= least_bound(
+            self.objective, self.gap
+        )
 
     def _hold(self, chosen: Floats) -> None:
         """NaN leaves a switch free."""

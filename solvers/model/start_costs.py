@@ -35,7 +35,7 @@ def start_curves(model: Model) -> Update | None:
     sums(np.where(since > 0, (since - 1) * count + unit, -1), stop)
     opening = model.rows(pick(np.where(since == 0, unit, -1), count).T @ spells.var)
 
-    falls = model.constant(lambda p: _is_uneven(committing(p).curve_saving))
+    falls = model.constant(lambda p: is_uneven(committing(p).curve_saving))
     if falls.any():
         time = np.arange(model.points)
         covers = falls[curve, None] & (time >= since[:, None] - 1) & (time < point[:, None])
@@ -52,7 +52,7 @@ def start_curves(model: Model) -> Update | None:
     return update
 
 
-def _is_uneven(saving: np.ndarray) -> np.ndarray:
+def is_uneven(saving: np.ndarray) -> np.ndarray:
     """By curve: whether some start saves more after an earlier stop than after a later one."""
     best_earlier = np.maximum.accumulate(saving, axis=1)
     since, point = np.indices(saving.shape[1:])

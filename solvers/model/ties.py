@@ -1,6 +1,7 @@
 """DA-20: equal offers at the margin share pro rata."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,13 @@ _ROUNDS = 4
 _SELLS, _BUYS, _YIELDS = range(3)
 
 
-def share_ties(model: Model, lbmp: Floats, points: int, resolve: Callable[[], None]) -> None:
-    """Move marginal offers of one price towards equal shares, as far as that costs nothing."""
+def share_ties(
+    model: Model, lbmp: Floats, points: int, stands: Callable[[], bool], resolve: Callable[[], None]
+) -> None:
+    """Move marginal offers of one price towards equal shares, as far as that costs nothing.
+
+    `stands` says whether a solution keeps the limits and losses that the model has no rows for.
+    """
     program, problem = model.program, model.problem
     parts: Any = zip(_offers(model, lbmp, points), _minimums(model, points), strict=True)
     index, is_marginal, side, owner = map(np.concatenate, parts)
@@ -33,6 +39,11 @@ def share_ties(model: Model, lbmp: Floats, points: int, resolve: Callable[[], No
     target = low + share[group] * (high - low)
     if np.abs(target - value).max() < _SAME_MW:
         return
+    solution, shared = program.solution, _with_outputs(model, tied, target)
+    if program.allows(shared):
+        program.solution = replace(solution, values=shared)
+        if stands():
+            return
     # No two owners weigh the same, so that where limits bar equal shares, one result is best.
     weight = _NUDGE * (1 + owner[row] * _GOLDEN_RATIO % 1) * problem.hours[point]
     cost, rises = program.cost[tied], value < target
@@ -49,6 +60,17 @@ def share_ties(model: Model, lbmp: Floats, points: int, resolve: Callable[[], No
             break
         rises ^= passes
     program.cost[tied], program.lower[tied], program.upper[tied] = cost, low, high
+
+
+def _with_outputs(model: Model, columns: Ints, mw: Floats) -> Floats:
+    """The last solution with these steps and bids moved, and each unit's energy moved to suit."""
+    before = model.program.solution.values
+    values = before.copy()
+    values[columns] = mw
+    moved = values - before
+    np.add.at(values, model.energy.index[model.step_unit], moved[model.steps.index])
+    values[model.energy.index] -= moved[model.below_minimum.index]
+    return values
 
 
 def _offers(model: Model, lbmp: Floats, points: int) -> tuple[Ints, Flags, Ints, Ints]:

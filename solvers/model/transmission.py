@@ -1,19 +1,18 @@
 """Transmission limits, which enter the model only once a solution breaks them (DA-11, DA-16)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, Ints
 from bidtobill.solvers.model.model import Model
 from bidtobill.solvers.model.program import Columns, Rows
-from bidtobill.solvers.network.network import BASE_CASE, Watch
+from bidtobill.solvers.network.network import Watch, limits_mw
+from bidtobill.solvers.network.screening import broken_limits
 
 _VIOLATION_MW = 1e-3
 # A limit that is broken at one point is also enforced wherever it is loaded past this share.
 _NEARLY = 0.85
-# Flows after contingencies that are worked out at one time.
-_SCREENED = 100_000
 
 
 class Transmission:
@@ -61,12 +60,7 @@ class Transmission:
             return
         problem, point = self.model.problem, self.point
         limits, hours = problem.limits, problem.hours[point]
-        topology, facility, pair, direction = self._keys
-        normal = np.where(
-            direction > 0, limits.forward_mw[facility, point], limits.reverse_mw[facility, point]
-        )
-        limit = np.where(pair == BASE_CASE, normal, limits.emergency_mw[facility, point])
-        self.limit_mw = np.where(limits.topology[point] == topology, limit, np.inf)
+        facility, self.limit_mw = self._keys[1], limits_mw(limits, self._keys, point)
         fixed_flow = self._weights @ limits.loop_flow_mw - self.factors @ problem.load_mw
         self.rows.bound(upper=self.limit_mw + self.relaxed_mw - fixed_flow[self.watch, point])
         self.steps.bound(0, np.outer(limits.crm_mw[facility, point] > 0, self._step_mw))
@@ -86,14 +80,18 @@ class Transmission:
         np.maximum.at(accepted, (self._keys[1], self.point), beyond)
         # A flow that is just at its limit is watched too, since the next MW would break it.
         allowed = np.where(accepted > NEGLIGIBLE_MW, accepted + _VIOLATION_MW, -NEGLIGIBLE_MW)
-        added = [
-            (self._number_of(watch), int(point))
-            for watch, points in self._broken(flows, allowed)
-            for point in points
-        ]
-        added = [row for row in dict.fromkeys(added) if row not in self._enforced]
+        return self.enforce(
+            (limit.watch, point)
+            for limit in broken_limits(self.network, model.problem.limits, flows, allowed)
+            for point in limit.points[_near(limit.flow_mw, limit.limit_mw)].tolist()
+        )
+
+    def enforce(self, limits: Iterable[tuple[Watch, int]]) -> bool:
+        """Give a row to each of these limits at its point. False if all have one."""
+        numbered = dict.fromkeys((self._number_of(watch), point) for watch, point in limits)
+        added = [row for row in numbered if row not in self._enforced]
         if added:
-            self._enforce(*np.array(added).T)
+            self._add_rows(*np.array(added).T)
         return bool(added)
 
     def shadow_prices(self) -> Floats:
@@ -117,35 +115,6 @@ class Transmission:
         model.program.change(self.rows.index, model.excess.index[0, self.point], -spread)
         return True
 
-    def _broken(self, flows: Floats, allowed: Floats) -> Iterator[tuple[Watch, Ints]]:
-        limits = self.model.problem.limits
-        for topology, points in self.network.by_topology(limits):
-            here, spare = flows[:, points], allowed[:, points]
-            for direction, limit in ((1, limits.forward_mw), (-1, limits.reverse_mw)):
-                limit = limit[:, points]
-                for facility in np.flatnonzero((direction * here > limit + spare).any(axis=1)):
-                    near = _near(direction * here[facility], limit[facility])
-                    yield Watch(topology, int(facility), BASE_CASE, direction), points[near]
-            screen = self.network.screens[topology]
-            if not len(screen.branch):
-                continue
-            emergency, branches = limits.emergency_mw[:, points], screen.weights.shape[1]
-            worst: set[tuple[int, int]] = set()
-            allowed_mw, batch = emergency + spare, max(_SCREENED // len(screen.branch), 1)
-            for begin in range(0, len(points), batch):
-                columns = slice(begin, begin + batch)
-                after = screen.weights @ here[:branches, columns]
-                over = np.abs(after) - allowed_mw[screen.branch, columns]
-                for column in np.flatnonzero((over > 0).any(axis=0)):
-                    broken = np.flatnonzero(over[:, column] > 0)
-                    broken = broken[np.argsort(-over[broken, column], kind="stable")]
-                    pairs = broken[np.unique(screen.branch[broken], return_index=True)[1]]
-                    worst |= {(int(pair), int(np.sign(after[pair, column]))) for pair in pairs}
-            for pair, direction in sorted(worst):
-                watch = Watch(topology, int(screen.branch[pair]), pair, direction)
-                near = _near(self.network.weights(watch) @ here, emergency[watch.facility])
-                yield watch, points[near]
-
     def _number_of(self, watch: Watch) -> int:
         if watch not in self._number:
             self._number[watch] = len(self.watches)
@@ -154,7 +123,7 @@ class Transmission:
             self._weights = np.vstack([self._weights, self.network.weights(watch)])
         return self._number[watch]
 
-    def _enforce(self, watch: Ints, point: Ints) -> None:
+    def _add_rows(self, watch: Ints, point: Ints) -> None:
         model, program = self.model, self.model.program
         slack = program.columns(len(watch), len(self._step_mw) + 1).index
         spread = (self.factors @ model.load_shares())[watch, point]

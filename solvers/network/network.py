@@ -28,6 +28,16 @@ class Watch(NamedTuple):
     direction: int
 
 
+def limits_mw(limits: Limits, watches: Ints, point: Ints) -> Floats:
+    """`watches` is `[field of Watch, n]`. One has no limit at a point with another topology."""
+    topology, facility, pair, direction = watches
+    normal = np.where(
+        direction > 0, limits.forward_mw[facility, point], limits.reverse_mw[facility, point]
+    )
+    limit = np.where(pair == BASE_CASE, normal, limits.emergency_mw[facility, point])
+    return np.where(limits.topology[point] == topology, limit, np.inf)
+
+
 class Network:
     """`limits` is over `starts`. `par_shift_mw[par, time]` is how far each PAR may move."""
 
@@ -46,6 +56,7 @@ class Network:
         self.topologies: list[Topology] = []
         self.screens: list[Screen] = []
         self._known: dict[bytes, int] = {}
+        self._factors: dict[Watch, Floats] = {}
         self._sets = contingency_sets(inputs, self.branches)
         self._listed = set(inputs["contingencies"]["contingency"])
         self._ratings = table[["limit_mw", "emergency_limit_mw"]].to_numpy(float, na_value=np.inf).T
@@ -108,12 +119,14 @@ class Network:
 
     def shift_factors(self, watch: Watch) -> Floats:
         """By location: the watched flow's change for one MW in there and out at the reference."""
-        weights = self.weights(watch)
-        on_branches = (weights @ self.facilities.of_branches)[:, None]
-        through = self.topologies[watch.topology].shift_factors(on_branches)[:, 0]
-        # Far across a large network the factors are dust, which would make every row dense.
-        through[np.abs(through) < _LEAST_FACTOR] = 0
-        return through + weights @ self.facilities.of_locations
+        if watch not in self._factors:
+            weights = self.weights(watch)
+            on_branches = (weights @ self.facilities.of_branches)[:, None]
+            through = self.topologies[watch.topology].shift_factors(on_branches)[:, 0]
+            # Far across a large network the factors are dust, which would make every row dense.
+            through[np.abs(through) < _LEAST_FACTOR] = 0
+            self._factors[watch] = through + weights @ self.facilities.of_locations
+        return self._factors[watch]
 
     def contingency_of(self, watch: Watch) -> str | None:
         if watch.pair == BASE_CASE:

@@ -7,6 +7,7 @@ from bidtobill.market.arrays import Flags, Floats, Ints, before
 from bidtobill.market.clock import INTERVALS_PER_HOUR
 from bidtobill.market.mitigation import activated, impact_test
 from bidtobill.market.offers import Offers
+from bidtobill.solvers.commitment.committer import Committer
 from bidtobill.solvers.model.market import Market
 from bidtobill.solvers.model.outcome import Outcome, Prices
 from bidtobill.solvers.model.problem import Commitment, Problem, Supply
@@ -42,7 +43,7 @@ class Rtc:
         day, units, quarter = self.day, self.units, now - now % INTERVALS_PER_POINT
         ends = day.within_window(quarter + INTERVALS_PER_POINT * np.arange(1, self.points + 1) - 1)
         problem = self._problem(now, ends, state)
-        found = self.market.commit(problem, factor_rounds=0, work=self._work)
+        found = self._commit(problem)
         outcome = self.market.outcome(priced=True, points=self.points)
         self._test_for_mitigation(now, ends, state, outcome.prices)
         # Each run's flows give the next one its delivery factors.
@@ -58,6 +59,10 @@ class Rtc:
             self.desk.interchange.schedule(due, ends, problem, outcome)
         return found, outcome
 
+    def _commit(self, problem: Problem) -> Found:
+        committer = Committer(self.desk.market("rtc_held"), self.desk.market("rtc_open"))
+        return committer.recommit(self.market, problem, self._work)
+
     def _test_for_mitigation(self, now: int, ends: Ints, state: Running, offered: Prices) -> None:
         """RT-3: a second run at reference levels. What it mitigates applies from the next run."""
         day, tariff = self.day, self.day.inputs.tariff
@@ -70,9 +75,7 @@ class Rtc:
         failing = day.conduct.at(ends).failed & active & ~self.plan.mitigated[:, ends]
         if not failing[:, 1:].any():
             return
-        self.market.commit(
-            self._problem(now, ends, state, failing), factor_rounds=0, work=self._work
-        )
+        self._commit(self._problem(now, ends, state, failing))
         tested = self.market.outcome(priced=True, points=self.points).prices
         failing &= impact_test(offered.lbmp[zones], tested.lbmp[zones], tariff, own)
         first = now - now % INTERVALS_PER_POINT + INTERVALS_PER_POINT

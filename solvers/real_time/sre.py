@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
 from bidtobill.market.clock import INTERVALS_PER_HOUR
+from bidtobill.solvers.commitment.committer import Committer
 from bidtobill.solvers.model.problem import STANDBY, Commitment, Problem, Supply
 from bidtobill.solvers.model.search import Found
 from bidtobill.solvers.model.supply import held_at
@@ -70,7 +71,8 @@ class Sre:
         if not (is_open & (self.within[:, -1] >= self._ready_at[:, None])).any():
             return None, False
         problem = self._problem()
-        found = self.desk.market("sre", mip_gap=_MIP_GAP).commit(problem, factor_rounds=1)
+        markets = (self.desk.market(name, mip_gap=_MIP_GAP) for name in ("sre_held", "sre"))
+        found = Committer(*markets).commit(problem, factor_rounds=1)
         wanted = found.on & is_open & self._may_run[units[:, None, None], self.within].all(axis=2)
         # A unit that is on for part of an hour anyway is wanted for the rest only if it goes on.
         is_added = wanted & ~plan.given[units[:, None, None], self.within].any(axis=2)

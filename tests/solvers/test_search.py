@@ -1,8 +1,5 @@
 """The search for a commitment."""
 
-from math import inf
-
-from bidtobill.solvers.model import market
 from bidtobill.solvers.model.search import Search
 
 from tests.support import at, fixed_load, hourly
@@ -47,16 +44,3 @@ def test_rtc_keeps_its_best_schedule_at_the_work_limit(case):
     ).run(mip_gap=0, rtc_work_limit=1)
     assert case.one("select min(gap) from solves where status = 'work_limit'") > 0
     assert case.rows(f"select shed_mw from rt_balance where {at(23, 55)}") == [(0,)]
-
-
-def test_a_relaxation_that_runs_out_of_time_gives_way_to_the_merit_order(case, monkeypatch):
-    monkeypatch.setattr(market, "_LEAST_RELAXATION_S", 0)
-    case.write(
-        generators="generator,participant,bus\nA,P,B1\nB,P,B1\nC,P,B1",
-        offers="generator,uol_mw,mw_1,price_1,min_gen_mw,min_gen_cost\n"
-        "A,100,100,20,10,200\nB,100,100,30,10,400\nC,100,100,40,10,600",
-        load_bids=fixed_load([80] * 12 + [125] + [80] * 11),
-    ).run(time_limit_s=1e-9)
-    assert [case.series(name)[11:13] for name in "ABC"] == [[80, 100], [0, 25], [0, 0]]
-    solve = case.rows("select bound, status from solves where stage = 'pass_1a'")
-    assert solve == [(-inf, "time_limit")]

@@ -1,0 +1,20 @@
+"""Compiling with numba, once: the code is kept beside the source, or in the user's cache."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+
+
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
+    """A cache sees edits to the function's own file only, so none calls into another file."""
+    try:
+        return njit(function, cache=True, error_model="numpy", **options)
+    except RuntimeError:
+        # There is nowhere to write.
+        return njit(function, error_model="numpy", **options)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """For one that only compiled code calls. It is kept as a part of its caller."""
+    return njit(function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
