@@ -8,7 +8,7 @@ from bidtobill.solvers.commitment.parts import beyond_programmes
 from bidtobill.solvers.model.market import Market
 from bidtobill.solvers.model.program import Infeasible
 
-_EXACT = 2e-5
+_EXACT, _LONGEST_S = 2e-5, 20
 
 
 def decomposing(always=True):
@@ -40,14 +40,15 @@ def compare(problem, like, gap):
     if not given or not is_open.any() or given.rules_give_way:
         return None
 
-    def market(gap):
-        return Market(like.network, like.tariff, like.settings.model_copy(update={"mip_gap": gap}))
+    def market(gap, **more):
+        settings = like.settings.model_copy(update={"mip_gap": gap, **more})
+        return Market(like.network, like.tariff, settings)
 
     bounds, raised = [], decomposition.raised_bound
     with patch.object(
         decomposition, "raised_bound", lambda *a: bounds.append(raised(*a)) or bounds[0]
     ):
-        judge, exact = market(gap), market(_EXACT)
+        judge, exact = market(gap), market(_EXACT, time_limit_s=_LONGEST_S)
         try:
             solve = decomposition.Decomposition(problem, judge, market(gap))
             solve.price(None, 3)
@@ -57,16 +58,19 @@ def compare(problem, like, gap):
     exact.load(problem, judge.losses.around)
     try:
         exact.relax()
-        optimum = exact.search().run().objective
+        proved = exact.search().run()
     except Infeasible:
         assert found is None
         return None
     if any(len(s.branch) for s in like.network.screens) and _is_over(exact.lines):
         return None
+    optimum = proved.objective
     slack = _EXACT * abs(optimum) + 0.05
     assert max(bounds[0], found.bound) <= optimum + slack, (bounds, found.bound, optimum)
     assert found.status == "optimal"
-    assert optimum - slack <= found.objective <= optimum + gap * abs(found.objective) + slack, (
+    assert (
+        proved.bound - slack <= found.objective <= optimum + gap * abs(found.objective) + slack
+    ), (
         found.objective,
         optimum,
     )

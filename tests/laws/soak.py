@@ -16,6 +16,7 @@ from bidtobill.market.tables import CASE_TABLES
 
 import tests.conftest  # noqa: F401
 from tests.laws import laws
+from tests.laws.bound import bounded, decomposing
 from tests.laws.markets import random_market
 from tests.laws.rerun import rerun_is_fresh
 
@@ -25,6 +26,7 @@ SOAKED = (
     *(law for law in laws.LAWS if law not in APART),
     laws.any_grain_spelling_and_name,
     rerun_is_fresh,
+    bounded,
 )
 
 
@@ -73,7 +75,8 @@ def soak(seed, chosen, every, saved, shrinks):
     chosen = in_turn(seed, every) if every else chosen
     # That law respells only the first day's offers.
     sees_tomorrow = not {*APART, laws.any_grain_spelling_and_name} & set(chosen)
-    with tempfile.TemporaryDirectory() as scratch:
+    # These markets are too small to be decomposed unless that is asked for.
+    with tempfile.TemporaryDirectory() as scratch, decomposing(seed % 4 == 1):
         trial = laws.Trial(market, Path(scratch), seed, sees_tomorrow)
         for law in chosen:
             if said := broken(law, trial):
@@ -102,7 +105,9 @@ def main():
     )
     given = parser.parse_args()
     seeds = given.seeds or range(given.first, given.first + given.count)
-    chosen = [getattr(laws, name) for name in given.laws] if given.laws else SOAKED
+    chosen = (
+        [law for law in (*SOAKED, *APART) if law.__name__ in given.laws] if given.laws else SOAKED
+    )
     failures = 0
     with ProcessPoolExecutor(given.jobs) as pool:
         one = partial(

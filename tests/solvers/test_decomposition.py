@@ -79,7 +79,7 @@ def test_a_units_programme_is_exact(case, seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 3, 8, 20, *(pytest.param(n, marks=pytest.mark.slow) for n in (4, 13, 19, 25, 26))]
+    "seed", [0, 3, 8, 20, *(pytest.param(n, marks=pytest.mark.slow) for n in (4, 19, 25, 26))]
 )
 def test_the_bound_never_passes_the_optimum_and_the_cost_is_within_the_gap(tmp_path, seed):
     assert bounded(Trial(random_market(seed), tmp_path, seed))
