@@ -89,6 +89,7 @@ RT_DISPATCH = Asset(
         "rt_storage",
         "rt_transactions",
         "rt_offers",
+        "rt_offers_ahead",
         "rt_flows",
         "rt_balance",
         "rt_closing_state",

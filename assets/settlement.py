@@ -1,15 +1,18 @@
 """The day's ledger."""
 
+from datetime import date, timedelta
+
 from bidtobill.audit import ledger as checks
 from bidtobill.audit import second_settlement
 from bidtobill.formats.lake.context import Context
-from bidtobill.formats.lake.step import Asset, Check, Step
-from bidtobill.formats.lake.store import Artifact
+from bidtobill.formats.lake.step import Asset, Check, Recall, Step
+from bidtobill.formats.lake.store import Artifact, Stored
 from bidtobill.formats.postings.public import post_guarantees
 from bidtobill.market.errors import RunFailed
 from bidtobill.market.schema import Tables
 from bidtobill.market.settlement.book import Book
 from bidtobill.market.settlement.catalog import GUARANTEES
+from bidtobill.market.settlement.closing import closing_conduct
 from bidtobill.market.settlement.ledger import settle
 from bidtobill.market.settlement.statistics import daily_statistics
 
@@ -28,7 +31,21 @@ RESULTS = (
     "input_iso_interchange",
     "input_events",
     "rt_opening_state",
+    "rt_offers_ahead",
+    "opening_conduct",
 )
+
+
+def _left_yesterday(context: Context) -> Tables:
+    eve = context.day.plus(-1).date
+    return {"opening_conduct": context.earlier("ledger").rows("closing_conduct", eve, eve)}
+
+
+def _as_yesterday_stands(ledger: Stored) -> str:
+    """An earlier release took nothing from the day before, so no change there is its seam."""
+    eve = str(date.fromisoformat(ledger.key) - timedelta(days=1))
+    rows = ledger.lake.rows("closing_conduct", "ledger", [eve])
+    return Artifact({"opening_conduct": rows}).version
 
 
 def book_of(context: Context) -> Book:
@@ -42,8 +59,11 @@ def _book(context: Context) -> Book:
 def _settle(context: Context) -> Tables:
     if "rt_closing_state" not in context.of("rt_dispatch"):
         raise RunFailed(f"real time for {context.day} stopped part way; run it to its end first")
+    # The day keeps what it opened from, so it can be checked whatever becomes of yesterday.
+    opening = context.hold(_left_yesterday(context))
     book = book_of(context)
-    return {"ledger": settle(book), **daily_statistics(book)}
+    made = {"ledger": settle(book), "closing_conduct": closing_conduct(book)}
+    return made | opening | daily_statistics(book)
 
 
 def _post(context: Context) -> None:
@@ -95,7 +115,14 @@ LEDGER = Asset(
     "ledger",
     "Every charge and payment of the day, in double entry (ST-1 to ST-14).",
     _settle,
-    makes=("ledger", "daily_usage", "inadvertent_interchange", "reserve_pickups"),
+    makes=(
+        "ledger",
+        "daily_usage",
+        "inadvertent_interchange",
+        "reserve_pickups",
+        "opening_conduct",
+        "closing_conduct",
+    ),
     reads=(
         "meter_inputs",
         "load_forecast",
@@ -107,6 +134,8 @@ LEDGER = Asset(
         "rt_pricing",
         "rt_dispatch",
     ),
+    looks_back_at=("ledger",),
+    recalls=(Recall("conduct", _left_yesterday, unrecorded=_as_yesterday_stands),),
     checks=CHECKS,
     audits=(Check("recomputed", "Settlement gives the same lines.", _ledger_differs),),
     publish=_post,

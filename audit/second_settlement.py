@@ -47,6 +47,7 @@ SUBJECTS = (
     "recovery",
     "laws",
     "capped",
+    "closing",
 )
 _SAID = {
     "billed_once": "{who} at {when}: {expected:.3f} MWh were metered, and {found:.3f} billed",
@@ -55,6 +56,7 @@ _SAID = {
     "right_payer": "{who}'s {charge} at {when} is ${found:,.2f}, and its share is ${expected:,.2f}",
     "capped": "{who}'s {charge} of ${found:,.2f} passes the ${expected:,.2f} that its offer costs",
 }
+_LEFT = "{who}'s closing {charge} is {found:,.3f}, and {expected:,.3f} when settled again"
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "threads": 1,
     "autoinstall_known_extensions": False,
@@ -92,8 +94,9 @@ def faults(inputs: Inputs, read: Read) -> dict[str, list[str]]:
     said: dict[str, list[str]] = {law: [] for law in _SAID}
     for law, charge, who, hour, found, expected in rows:
         when = inputs.day.local(inputs.day.start + pd.Timedelta(hours=hour))
-        said[law].append(
-            _SAID[law].format(who=who, charge=charge, when=when, found=found, expected=expected)
+        check, text = ("settled_twice", _LEFT) if law == "left_twice" else (law, _SAID[law])
+        said[check].append(
+            text.format(who=who, charge=charge, when=when, found=found, expected=expected)
         )
     return said
 

@@ -14,6 +14,8 @@ Flags = NDArray[np.bool_]
 Names = NDArray[Any]
 
 NEGLIGIBLE_MW = 1e-5
+# Far below any meter's accuracy, and above the rounding of stored schedules.
+SAME_MW = 1e-3
 
 
 class OverTime:

@@ -158,6 +158,12 @@ class Offers(OverTime):
         own_mw = np.where(self.mode >= SELF_FLEXIBLE, self.self_mw, np.nan)
         return np.where(self.mode == SELF_FIXED, own_mw, np.fmax(self.min_gen_mw, own_mw))
 
+    def fixed_mw(self, fleet: Fleet) -> Floats:
+        """BP-2: the schedule that a fixed mode names for real time; NaN where it names none."""
+        is_named = (self.mode == ISO_FIXED) & ~fleet.fixed_block[:, None]
+        within_mw = np.clip(self.self_mw, self.min_gen_mw, self.uol_mw)
+        return np.select([self.mode == SELF_FIXED, is_named], [self.self_mw, within_mw], np.nan)
+
     def regulation_bid(self, movement_multiple: float) -> Floats:
         """DA-3: $/MW that regulation is chosen on."""
         return self.regulation_price + movement_multiple * np.nan_to_num(self.movement_price)

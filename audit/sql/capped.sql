@@ -21,7 +21,11 @@ with guarantees as (
     union all
     select 'rt_bpcg', generator, startup_cost
     from units
-    where committed and generator in (select generator from rt_commitments where reason = 'over_generation')
+    where committed and generator in (
+        select generator from rt_commitments where reason = 'over_generation'
+        union all
+        select generator from opening_conduct where last_reason = 'over_generation'
+    )
     union all
     select 'rt_bpcg', units.generator,
         hours * positive(held_mw - award_mw) * positive(bid_for(offers, product) - least(price, 0))

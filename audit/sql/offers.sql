@@ -27,6 +27,7 @@ with listed as (
         [price_1, price_2, price_3, price_4, price_5, price_6, price_7, price_8, price_9, price_10, price_11]
             as step_prices
     from (select 'da' as market, * from da_offers union all select 'rt', * from rt_offers)
+    join (select generator, fixed_block from input_generators) using (generator)
 )
 select market, generator, second_of(interval_start) as from_s, hour_of(from_s) as hour,
     positive(uol_mw) as uol_mw, greatest(uol_mw, list_max(ends_mw)) as top_mw, regulation_mw,
@@ -36,6 +37,11 @@ select market, generator, second_of(interval_start) as from_s, hour_of(from_s) a
         when 'self_flexible' then greatest(self_mw, min_gen_mw)
         else min_gen_mw
     end as least_mw,
+    case
+        when mode = 'self_fixed' then self_mw
+        when mode = 'iso_fixed' and self_mw is not null and not fixed_block then clamp(self_mw, min_gen_mw, uol_mw)
+    end as fixed_mw,
+    positive(coalesce(fixed_mw, greatest(min_gen_mw, list_max(ends_mw)))) as most_mw,
     min_gen_mw, min_gen_cost, regulation_price, spin_price, nonsync_price, thirty_price,
     coalesce(movement_price, 0) as movement_price,
     [
@@ -46,7 +52,7 @@ select market, generator, second_of(interval_start) as from_s, hour_of(from_s) a
 from listed;
 
 create table offer_times as
-select rowid as offer_id, generator, hour, from_s, uol_mw, flexible,
+select rowid as offer_id, generator, hour, from_s, uol_mw, fixed_mw, flexible,
     lead(from_s, 1, (hour + 1) * 3600) over (partition by generator, hour order by from_s) as until_s
 from offers
 where market = 'rt';

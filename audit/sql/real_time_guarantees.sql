@@ -6,9 +6,15 @@ with departures as (
     select conduct.*, da as da_offer, rt as rt_offer,
         conduct.generator in (select generator from offers where min_gen_mw < 0) as stores_energy,
         greatest(output_mw, ramped_mw) as kept_mw, least(forced_mw, instructed_mw) as forced_to_mw,
-        least(sold_mw, conduct.uol_mw) as offered_mw,
+        least(sold_mw, conduct.uol_mw) as offered_mw, willing_mw, dearer_s,
+        if(tariff('bids.dearer_reoffers') and exceeds(offered_mw, kept_mw)
+            and cost(rt, offered_mw) - cost(rt, kept_mw)
+                > cost(da, offered_mw) - cost(da, kept_mw) + 0.005 * (offered_mw - kept_mw),
+            kept_mw, null) as dearer_above_mw,
         if(committed, sold_mw, if(on_line, coalesce(rt.min_gen_mw, 0), 0)) as unforced_mw
     from conduct
+    left join (select generator, willing_mw from opening_conduct) using (generator)
+    left join ahead using (generator)
     left join offers rt on rt.rowid = offer_id
     left join offers da on da.rowid = sold_offer_id
     where departs
@@ -40,14 +46,14 @@ with departures as (
             and not exceeds(sold_mw + awards_mw, uol_mw)
             and if(sold_mw > 0, not exceeds(sold_mw, able_mw), exceeds(able_mw, 0))
             and generator not in (select generator from input_generators where daily_energy_mwh is not null)
-            and not bool_or(tariff('bids.dearer_reoffers') and exceeds(offered_mw, kept_mw)
-                and cost(rt_offer, offered_mw) - cost(rt_offer, kept_mw)
-                    > cost(da_offer, offered_mw) - cost(da_offer, kept_mw) + 0.005 * (offered_mw - kept_mw)
-            ) over (partition by generator)
+            and count(dearer_above_mw) over (partition by generator) = 0
+            and exceeds(sold_mw, least(willing_mw + pace * at_s, pace * (dearer_s - at_s))) is not true
+            and (exceeds(sold_mw, regained_before_mw) and exceeds(sold_mw, kept_mw)
+                and not exceeds(sold_mw, base_point_mw)) is not true
             and not raised_least and not is_backed_down as cut_by_the_iso
     from departures
 )
-select generator, participant, at_s, hour, in_large_pickup,
+select generator, participant, at_s, end_s, hour, in_large_pickup, dearer_above_mw,
     coalesce(rt_offer.self_committed, false) or stores_energy as unguaranteed,
     (energy_beyond + coalesce(beyond, 0)) * hours as beyond,
     (positive(energy_beyond) + coalesce(gained, 0)) * hours as gained,
@@ -67,18 +73,15 @@ with runs as (
         sum(started::int) over (partition by generator order by at_s) as run
     from conduct
     where generator in (select generator from units where started)
-), changes as (
-    select generator, second_of(interval_start) as at_s, lag(reason) over in_order as last_reason,
-        lag(second_of(interval_start)) over in_order as last_s
-    from rt_commitments
-    window in_order as (partition by generator order by interval_start)
+), earlier as (
+    select generator, next_s as at_s, reason as last_reason, since_s as last_s from changes where next_s <= lapses_s
 ), starts as (
     from (from runs qualify bool_or(running and on_line) over (partition by generator, run) and started)
-    left join changes using (generator, at_s)
+    left join earlier using (generator, at_s)
     where last_reason is distinct from 'outage' and (not committed or last_reason = 'over_generation' and not exists (
         from schedules due
-        where due.market = 'da' and due.kind = 'generator' and due.resource = changes.generator and due.started
-            and due.at_s between changes.last_s and changes.at_s))
+        where due.market = 'da' and due.kind = 'generator' and due.resource = earlier.generator and due.started
+            and due.at_s between earlier.last_s and earlier.at_s))
 ), avoided as (
     select generator, count(*) as starts_avoided
     from schedules

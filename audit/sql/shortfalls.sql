@@ -30,10 +30,7 @@ with suspects as (
     where not tariff('settlement.performance_charges')
         and not regulating and past_tolerance and short_mw > 0 and instruction_mw > 0
 ), history as (
-    select generator, tariff('settlement.shortfall_time_constant_s') as lag_s, list({
-        at_s: at_s, seconds: end_s - at_s,
-        limit_mw: instruction_mw - tariff('settlement.shortfall_tolerance') * uol_mw
-    } order by at_s) as limits
+    select generator, list(shortfall_step(at_s, end_s, instruction_mw, uol_mw) order by at_s) as limits
     from units
     semi join suspects using (generator)
     group by generator
@@ -41,11 +38,8 @@ with suspects as (
 select 'under_generation', participant, generator, 'rt', at_s, -short_mw * hours, price, null
 from suspects
 join history using (generator)
-where output_mw + 1e-5 < list_reduce([l for l in limits if l.at_s <= at_s], lambda earlier, now: {
-    at_s: now.at_s, seconds: now.seconds,
-    limit_mw: least(now.limit_mw,
-        (lag_s * positive(earlier.limit_mw) + now.seconds * now.limit_mw) / (lag_s + now.seconds))
-}).limit_mw;
+left join opening_conduct using (generator)
+where output_mw + 1e-5 < shortfall_limit([l for l in limits if l.at_s <= at_s], shortfall_limit_mw);
 
 -- ASM 4.9, 4.11.2
 insert into lines

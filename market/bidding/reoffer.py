@@ -3,7 +3,7 @@ reserve taken back without notice."""
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Names
+from bidtobill.market.arrays import NEGLIGIBLE_MW, SAME_MW, Flags, Floats, Names
 from bidtobill.market.bidding.status import AWARDS, Status
 from bidtobill.market.clock import HOUR_S
 from bidtobill.market.fleet import Fleet
@@ -78,6 +78,32 @@ def dearer_to_commit(now: Offers, then: Offers) -> Flags:
         hours = np.nan_to_num(off_h)
         found |= now.start_cost(hours) > then.start_cost(hours) + _CENT
     return found & now.offered & then.offered & ~now.self_committed
+
+
+def withheld_to_mw(now: Offers, fleet: Fleet, sold_mw: Floats) -> Floats:
+    """`[unit, time]`: the most that an offer gives, where that is under its limit; else NaN.
+
+    That is a fixed schedule, or a curve that stops short of what was sold, as one may in an offer
+    of regulation alone.
+    """
+    fixed_mw = now.fixed_mw(fleet)
+    curve_mw = np.fmax(np.fmax.reduce(now.step_end_mw, axis=1), now.min_gen_mw)
+    most_mw = np.where(np.isnan(fixed_mw), curve_mw, fixed_mw).clip(0)
+    counts = np.isfinite(fixed_mw) | (most_mw < sold_mw - SAME_MW)
+    return np.where(counts & (most_mw < now.uol_mw - SAME_MW), most_mw, np.nan)
+
+
+def raises_minimum(now: Offers, sold: Offers, is_sold: Flags) -> Flags:
+    return is_sold & (now.least_mw > sold.least_mw + SAME_MW)
+
+
+def own_least_mw(now: Offers, fleet: Fleet, is_raised: Flags, needed_mw: Floats) -> Floats:
+    """`[unit, time]`: the least that a unit gives by its own offer, not the ISO's need; else 0."""
+    fixed_mw = now.fixed_mw(fleet)
+    return np.select(
+        [now.self_committed, fixed_mw > needed_mw + SAME_MW, is_raised],
+        [now.least_mw, fixed_mw, now.least_mw],
+    )
 
 
 def cuts_reserve(

@@ -102,14 +102,20 @@ def under_generation(book: Book, ledger: Lines) -> Lines:
     tariff, base = book.inputs.tariff, book.output("agc_mw")
     if tariff["settlement.performance_charges"] or (book.actual_mw >= base).all():
         return NONE
-    limit, lag_s = base - _tolerance_mw(book), tariff["settlement.shortfall_time_constant_s"]
-    for point, seconds in enumerate(book.seconds("rt")[1:], 1):
-        trailing = (lag_s * limit[:, point - 1].clip(0) + seconds * limit[:, point]) / (
-            lag_s + seconds
-        )
-        limit[:, point] = np.minimum(limit[:, point], trailing)
-    is_short = (book.actual_mw < limit - NEGLIGIBLE_MW) & (base > 0) & ~book.regulating
+    is_short = book.actual_mw < book.once(shortfall_limit_mw) - NEGLIGIBLE_MW
+    is_short &= (base > 0) & ~book.regulating
     return _at_regulation_price(book, (base - book.actual_mw) * is_short)
+
+
+def shortfall_limit_mw(book: Book) -> Floats:
+    """ASM 4.11.1: the base point less the tolerance, trailing any rise, across midnight too."""
+    lag_s = book.inputs.tariff["settlement.shortfall_time_constant_s"]
+    limit = book.output("agc_mw") - _tolerance_mw(book)
+    last = book.opening.numbers("shortfall_limit_mw")[:, 0]
+    for point, seconds in enumerate(book.seconds("rt")):
+        trailing = (lag_s * np.maximum(last, 0) + seconds * limit[:, point]) / (lag_s + seconds)
+        limit[:, point] = last = np.fmin(limit[:, point], trailing)
+    return limit
 
 
 def performance_charge(book: Book, ledger: Lines) -> Lines:

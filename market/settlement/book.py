@@ -52,6 +52,37 @@ class Book:
         return self.seconds(market) / 3600
 
     @cached_property
+    def begins_s(self) -> Floats:
+        """By real-time interval, in seconds from midnight."""
+        return self.ends_s - self.seconds("rt")
+
+    @cached_property
+    def ends_s(self) -> Floats:
+        return self.seconds("rt").cumsum(dtype=float)
+
+    @cached_property
+    def opening(self) -> InForce:
+        """`[unit, 1]`: what yesterday's settlement left."""
+        rows = self.results["opening_conduct"]
+        position = pd.Index(rows["generator"]).get_indexer(self.fleet.names)
+        return InForce(rows, self.fleet.names, position[:, None])
+
+    def opened_s(self, column: str) -> Floats:
+        """A time of `opening`, in seconds from midnight; NaN where it has none."""
+        seconds = (self.opening.frame[column] - self.inputs.day.start).dt.total_seconds()
+        return np.append(seconds, np.nan)[self.opening.rows]
+
+    def ahead(self, column: str) -> tuple[Floats, Floats]:
+        """A column of `rt_offers_ahead` as `[unit, time]`, NaN with no row; and those seconds."""
+        rows = self.results["rt_offers_ahead"]
+        at_s, point = np.unique(
+            self.inputs.day.seconds(rows["interval_start"]), return_inverse=True
+        )
+        values = np.full((len(self.fleet), len(at_s)), np.nan)
+        values[self.fleet.names.get_indexer(rows["generator"]), point] = rows[column]
+        return values, at_s.astype(float)
+
+    @cached_property
     def hour_of_interval(self) -> Ints:
         return self.inputs.day.hour_of(self.starts("rt"))
 

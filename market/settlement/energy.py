@@ -2,12 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import Floats
+from bidtobill.market.arrays import SAME_MW, Floats
 from bidtobill.market.reserves import PRODUCTS
 from bidtobill.market.schema import stacked
 from bidtobill.market.settlement.book import PICKUPS, POSITION, Book
 from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
-from bidtobill.market.settlement.own_doing import SAME_MW
 from bidtobill.market.tables.real_time import ASSISTANCE, IN_KIND, ISO_INTERCHANGE
 from bidtobill.market.timed import in_force
 from bidtobill.market.transactions import endpoints, serves_load
@@ -153,11 +152,18 @@ def paid_output_mw(book: Book) -> Floats:
     tariff = book.inputs.tariff
     tolerance = tariff["settlement.output_tolerance"] * book.offers("rt").uol_mw.clip(0)
     limit = book.output("agc_mw") + tolerance * ~book.regulating
-    lingering = np.ones(tariff["settlement.intervals_after_pickup"] + 1)
-    in_pickup = np.convolve(book.in_mode(*PICKUPS), lingering)[: limit.shape[1]] > 0
+    in_pickup = intervals_of_grace(book) >= 0
     in_full = (book.fleet.intermittent | book.fleet.table["exempt"].to_numpy())[:, None] | in_pickup
     in_full |= book.in_manual_mode
     return np.where(in_full | (book.lbmp < 0), book.actual_mw, np.minimum(book.actual_mw, limit))
+
+
+def intervals_of_grace(book: Book) -> Floats:
+    """ASM Att. B: by interval, for how many more a pickup has all output paid, else negative."""
+    interval = np.arange(len(book.starts("rt")))
+    carried = book.opening.numbers("pickup_intervals", 0).max() - 1
+    last = interval + book.inputs.tariff["settlement.intervals_after_pickup"]
+    return np.maximum.accumulate(np.where(book.in_mode(*PICKUPS), last, carried)) - interval
 
 
 def _scheduled(book: Book, schedules: pd.DataFrame) -> Lines:

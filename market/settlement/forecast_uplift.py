@@ -2,13 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import Floats
+from bidtobill.market.arrays import SAME_MW, Floats
 from bidtobill.market.schema import stacked
 from bidtobill.market.settlement.book import Book
 from bidtobill.market.settlement.energy import deviations
 from bidtobill.market.settlement.guarantees import day_ahead_loss
 from bidtobill.market.settlement.lines import NONE, Lines, recovered_daily
-from bidtobill.market.settlement.own_doing import SAME_MW
 
 _GROUPS = ("F2I", "J", "K")
 _ELSEWHERE = "A2E"

@@ -1,7 +1,8 @@
 """ST-9, ST-10 and ST-14: making suppliers whole."""
 
 import numpy as np
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, before
+from bidtobill.market.arrays import NEGLIGIBLE_MW, SAME_MW, Flags, Floats, before
+from bidtobill.market.mitigation import References
 from bidtobill.market.settlement.book import Book
 from bidtobill.market.settlement.lines import NONE, Lines, lines, lump_sums, whole_cents
 from bidtobill.market.settlement.margins import (
@@ -11,10 +12,10 @@ from bidtobill.market.settlement.margins import (
     stores_energy,
 )
 from bidtobill.market.settlement.own_doing import (
-    SAME_MW,
     OwnDoing,
     follows_an_outage,
     follows_the_isos_stop,
+    needed_output_mw,
 )
 from bidtobill.market.timed import in_force
 
@@ -83,10 +84,27 @@ def voltage_lost_opportunity(book: Book, ledger: Lines) -> Lines:
     new_mw = np.maximum(book.actual_mw, np.where(by_derate, book.output("base_point_mw"), 0))
     in_service = (book.generators("rt", "committed") > 0) & (book.actual_mw > SAME_MW)
     given_up_mw = (in_service * (original_mw - new_mw).clip(0)).round(6)
-    cost = offers.energy_cost(new_mw, new_mw + given_up_mw)
+    cost = _cost_given_up(book, new_mw, new_mw + given_up_mw)
     rate = book.lbmp - cost / np.maximum(given_up_mw, NEGLIGIBLE_MW)
     mwh = given_up_mw * asked.covered * book.hours("rt")
     return lines(book, "rt", book.suppliers, mwh * (rate > 0), rate)
+
+
+def _cost_given_up(book: Book, new_mw: Floats, original_mw: Floats) -> Floats:
+    """$/h. Assumed: no less than it bid day-ahead, or a re-offer would set its own payment.
+
+    Past the day-ahead curve, the least is its last price, else the reference level, else zero.
+    """
+    now, then = book.offers("rt"), book.offers("da").at(book.hour_of_interval)
+    levels = References.of(book.results["da_reference_levels"], book.fleet, book.starts("rt"))
+    last_price = np.fmax.reduce(then.step_price, axis=1)
+    least_price = np.nan_to_num(np.where(np.isnan(last_price), levels.energy_price, last_price))
+    minimum_mw = np.clip(then.min_gen_mw, new_mw, original_mw)
+    end_mw = np.fmax(np.fmax.reduce(then.step_end_mw, axis=1), minimum_mw).clip(max=original_mw)
+    at_least = then.energy_cost(minimum_mw, end_mw) + least_price * (original_mw - end_mw)
+    # Within its minimum, the day-ahead offer alone counts: a derate reprices those MW.
+    within = then.running_cost(minimum_mw) - then.running_cost(new_mw)
+    return within + np.maximum(now.energy_cost(minimum_mw, original_mw), at_least)
 
 
 def _loss_not_incurred(book: Book) -> Floats:
@@ -127,8 +145,7 @@ def _margin_used_up(book: Book) -> Floats:
 def _loss_by_own_choice(book: Book) -> Floats:
     """On output beyond what the ISO needed, where the unit's own doing kept it there."""
     offers, was_on = book.offers("rt"), book.awarded("committed") > 0
-    is_on = book.generators("rt", "committed") > 0
-    needed_mw = np.where(was_on, book.awarded("energy_mw"), is_on * offers.min_gen_mw)
+    is_on, needed_mw = book.generators("rt", "committed") > 0, needed_output_mw(book)
     forced_mw = np.minimum(book.once(OwnDoing.of).forced_mw, instructed_output_mw(book))
     cost = offers.running_cost(forced_mw) - (was_on | is_on) * offers.running_cost(needed_mw)
     loss = (cost - (forced_mw - needed_mw) * book.lbmp).clip(0)

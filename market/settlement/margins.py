@@ -6,13 +6,13 @@ A margin is revenue less cost as bid. Arrays are $ by `[unit, interval]`.
 from dataclasses import dataclass
 
 import numpy as np
-from bidtobill.market.arrays import Flags, Floats
+from bidtobill.market.arrays import SAME_MW, Flags, Floats, before
 from bidtobill.market.offers import Offers
 from bidtobill.market.reserves import PRODUCTS
 from bidtobill.market.settlement.ancillary import supplier_price
 from bidtobill.market.settlement.book import Book
 from bidtobill.market.settlement.energy import paid_output_mw
-from bidtobill.market.settlement.own_doing import SAME_MW, OwnDoing, raised_its_minimum
+from bidtobill.market.settlement.own_doing import OwnDoing, raised_its_minimum, ramped_mw
 
 _HALF_CENT = 0.005
 
@@ -82,10 +82,7 @@ def _kept_mw(book: Book) -> Floats:
 
 
 def _offers_the_cut_dearer(book: Book) -> Flags:
-    """BP-7: where the tariff lets it, it asks more for MW that it no longer gives.
-
-    That counts for the whole day, or the ramps into and out of such an hour would be assured.
-    """
+    """BP-7: where the tariff lets it, it asks more for MW that it no longer gives."""
     sold_mw, kept_mw = book.awarded("energy_mw"), _kept_mw(book)
     if not book.inputs.tariff["bids.dearer_reoffers"]:
         return np.zeros(sold_mw.shape, dtype=bool)
@@ -95,8 +92,29 @@ def _offers_the_cut_dearer(book: Book) -> Flags:
         offers.running_cost(top_mw) - offers.running_cost(kept_mw)
         for offers in (book.offers("rt"), _sold(book))
     )
-    is_dearer = (kept_mw < top_mw - SAME_MW) & (now - then > _HALF_CENT * (top_mw - kept_mw))
-    return is_dearer.sum(axis=1, keepdims=True) > 0
+    return (kept_mw < top_mw - SAME_MW) & (now - then > _HALF_CENT * (top_mw - kept_mw))
+
+
+def _forfeits_by_its_price(book: Book) -> Flags:
+    """A dearer offer counts for its whole day, or the ramps into and out of it would be assured.
+
+    So do those ramps where they fall on another day.
+    """
+    sold_mw, (is_dearer, at_s) = book.awarded("energy_mw") - SAME_MW, book.ahead("dearer")
+    next_s = np.where(is_dearer == 1, at_s, np.inf).min(axis=1, keepdims=True, initial=np.inf)
+    climbs_back = book.opening.numbers("willing_mw") + ramped_mw(book, book.begins_s) < sold_mw
+    comes_down = ramped_mw(book, next_s - book.begins_s) < sold_mw
+    is_today = book.once(_offers_the_cut_dearer).sum(axis=1, keepdims=True) > 0
+    return is_today | climbs_back | comes_down
+
+
+def willing_mw(book: Book) -> Floats:
+    """By unit: what it has regained by midnight from a dearer offer, if that still binds."""
+    end_s = book.ends_s[-1]
+    paths = _kept_mw(book) + ramped_mw(book, end_s - book.ends_s)
+    mw = np.where(book.once(_offers_the_cut_dearer), paths, np.inf).min(axis=1)
+    mw = np.fmin(mw, (book.opening.numbers("willing_mw") + ramped_mw(book, end_s))[:, 0])
+    return np.where(mw < book.once(OwnDoing.of).regained_mw[:, -1], mw, np.nan)
 
 
 def _energy_lost(book: Book) -> Floats:
@@ -135,6 +153,14 @@ def _cut_by_the_iso(book: Book) -> Flags:
     ready &= own.able_mw >= np.where(sold_mw > 0, sold_mw - SAME_MW, SAME_MW)
     for product in PRODUCTS:
         ready &= _still_offered(book, product) | (book.awarded(f"{product}_mw") <= SAME_MW)
-    ready &= ~raised_its_minimum(book) & ~_offers_the_cut_dearer(book)
+    ready &= ~raised_its_minimum(book) & ~_forfeits_by_its_price(book)
+    # Under AGC, output trails the base point that ends its own climb back.
+    was_held = (
+        before(own.regained_mw, book.opening.numbers("regained_mw")[:, 0]) < sold_mw - SAME_MW
+    )
+    trails = (book.output("base_point_mw") >= sold_mw - SAME_MW) & (
+        _kept_mw(book) < sold_mw - SAME_MW
+    )
+    ready &= ~(was_held & trails)
     # What it gave up for voltage support is paid as lost opportunity.
     return flexible & ready & ~book.backed_down_for_voltage

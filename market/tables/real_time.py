@@ -250,6 +250,18 @@ TABLES = (
         key=("interval_start", "generator"),
     ),
     Table(
+        "rt_offers_ahead",
+        "Suppliers' own changes past midnight that real time knew of, and so may have ramped for.",
+        (
+            moment("interval_start", "When the change begins."),
+            text("generator", "The generator."),
+            number("least_mw", "The least that it then gives by its own choice."),
+            number("most_mw", "The most that it then gives, if that is under what it sold."),
+            flag("dearer", "It then asks more for what it sold."),
+        ),
+        key=("interval_start", "generator"),
+    ),
+    Table(
         "rt_output",
         "Each generator's base points and what it gave.",
         (

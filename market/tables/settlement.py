@@ -38,6 +38,17 @@ LINE_COLUMNS = (
     number("congestion_rate", "On energy lines, the rate's congestion component."),
     money("amount", "$, positive when paid to the participant."),
 )
+_CONDUCT_COLUMNS = (
+    text("generator", "The generator."),
+    number("regained_mw", "The most that its own limits and its ramp let it give."),
+    number("forced_mw", "What its ramp has left of output that it chose."),
+    number("willing_mw", "What it has regained since a dearer re-offer, if that is less."),
+    text("last_reason", "Why it last started or stopped, while that counts."),
+    moment("changed_at", "When it did."),
+    moment("out_until", "When it last kept itself out of a commitment, if within the hour."),
+    number("shortfall_limit_mw", "The output under which it pays for under-generation."),
+    number("pickup_intervals", "For how many more intervals a pickup has all output paid."),
+)
 VERSION = integer("version", "1 for the first invoice of the month, then counting up.")
 
 _MONTH = text("month", "The month, as YYYY-MM.", required=True)
@@ -324,6 +335,18 @@ TABLES = (
         "The rows that each invoice version's monthly charges were worked out from.",
         (VERSION, text("name", "The case table."), text("content", "One row of it, as JSON.")),
         partition="month",
+    ),
+    Table(
+        "opening_conduct",
+        "The `closing_conduct` of the day before, as this day was settled on it.",
+        _CONDUCT_COLUMNS,
+        key=("generator",),
+    ),
+    Table(
+        "closing_conduct",
+        "What each generator's own doing leaves at the day's end, for the next day's settlement.",
+        _CONDUCT_COLUMNS,
+        key=("generator",),
     ),
     Table("ledger", "Every charge and payment. Each day sums to exactly zero.", LINE_COLUMNS),
     Table(

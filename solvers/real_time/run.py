@@ -69,6 +69,9 @@ class Ran:
         )
         if room.agc:
             made |= control_performance(day.inputs, made["rt_agc"])
+        if day.inputs.until is None:
+            made["rt_closing_state"] = room.state.table(day)
+            made["rt_offers_ahead"] = tables.offers_ahead(day)
         return made | {
             "bid_validation": validation,
             "bid_status": final_status(
@@ -80,7 +83,6 @@ class Ran:
                 day.bids.refused,
             ),
             "rt_state": stacked(self.states),
-            **({"rt_closing_state": room.state.table(day)} if day.inputs.until is None else {}),
         }
 
     def _after(self, earlier: Stored, made: Tables) -> Tables:

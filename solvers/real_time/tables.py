@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, before
+from bidtobill.market.arrays import NEGLIGIBLE_MW, SAME_MW, Floats, before
+from bidtobill.market.bidding.reoffer import dearer, own_least_mw, raises_minimum, withheld_to_mw
 from bidtobill.market.clock import HOUR_S, INTERVALS_PER_HOUR
 from bidtobill.market.mitigation import mitigation_table
 from bidtobill.market.offers import SELF_FIXED, Offers
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.solvers import results
 from bidtobill.solvers.model.problem import Supply, Transfers
+from bidtobill.solvers.real_time.day import RealTime
 from bidtobill.solvers.real_time.log import Log
 
 _PAST_ITS_STORE = "its output passed what its store could give or take"
@@ -171,6 +173,32 @@ def _offers(log: Log) -> pd.DataFrame:
         starts = starts.insert(0, starts[0] - pd.Timedelta(microseconds=1))
     rows = offers.table(log.day.fleet, starts, log.day.inputs.day.start)
     return rows[rows["interval_start"] >= log.times.starts[0]]
+
+
+def offers_ahead(day: RealTime) -> pd.DataFrame:
+    """ST-9, ST-10: settlement must not pay for a ramp toward the supplier's own choice."""
+    at = np.arange(day.window.today - 1, day.count)
+    offers, sold, fleet = day.offers.at(at), day.bids.sold.at(at), day.fleet
+    awards = replace(day.awards, rows=day.awards.rows[:, at])
+    is_sold, sold_mw = awards.flags("committed"), awards.numbers("energy_mw", 0)
+    is_raised = raises_minimum(offers, sold, is_sold)
+    most_mw = withheld_to_mw(offers, fleet, sold_mw)
+    is_dearer = np.zeros_like(is_sold)
+    if day.inputs.tariff["bids.dearer_reoffers"]:
+        is_dearer = dearer(day.bids.offers.at(at), sold, awards)
+    least_mw = own_least_mw(offers, fleet, is_raised, np.where(is_sold, sold_mw, np.inf))
+    most_mw = np.where(most_mw < sold_mw - SAME_MW, most_mw, np.inf)
+    begins = (least_mw > before(least_mw)) | (most_mw < before(most_mw))
+    unit, point = np.nonzero(begins | (is_dearer & ~before(is_dearer)))
+    return pd.DataFrame(
+        {
+            "interval_start": day.window.starts[at[point]],
+            "generator": fleet.names[unit],
+            "least_mw": results.megawatts(least_mw[unit, point]),
+            "most_mw": np.where(np.isinf(most_mw), np.nan, most_mw)[unit, point].round(6),
+            "dearer": is_dearer[unit, point],
+        }
+    )
 
 
 def _output(log: Log) -> pd.DataFrame:

@@ -156,3 +156,33 @@ def test_st_10_a_derate_under_a_cheap_minimum_is_no_dearer_offer(case):
         events=events(f"02:00,derate,A,{DAY} 03:00,30,"),
     ).run()
     assert case.paid("damap") == {"OA": approx((25 + 20 + 15 + 10 + 5) / 12 * (50 - 30), abs=0.01)}
+
+
+@pytest.mark.parametrize(
+    "withdrawal", ["self_fixed,100,10,200,100,20,0,", "iso_flexible,100,10,200,,,,5"]
+)
+def test_st_10_the_ends_of_a_withdrawal_earn_no_margin_assurance(case, withdrawal):
+    """ST-10: it is written as a schedule of nothing, or as an offer of regulation alone."""
+    case.write(
+        generators="generator,participant,bus,ramp_mw_per_min,startup_limit_mw,shutdown_limit_mw\n"
+        "A,OA,B1,2,30,30\nB,OB,B1,,,",
+        offers="generator,mode,uol_mw,min_gen_mw,min_gen_cost,mw_1,price_1,self_mw,regulation_mw,"
+        f"regulation_price,market,interval_start\nA,,100,10,200,100,20,,,,,\nB,,200,0,0,200,50,,,,,\n"
+        f"A,{withdrawal},1,rt,{DAY} 12:00",
+        load_bids=fixed_load(150),
+    ).run()
+    assert case.paid("rt_energy")["OA"] < -4000
+    assert case.paid("damap") == {}
+
+
+def test_st_14_a_cheap_reoffer_does_not_raise_lost_opportunity(case):
+    """ST-14: A gives up 40 MW for an hour, which it had bid at $20, while B sets $50."""
+    case.write(
+        generators=UNITS.format(""),
+        offers=f"{OFFERS},market,interval_start\nA,100,0,0,0,100,20,,\nB,200,0,0,0,200,50,,\n"
+        f"A,100,0,0,0,100,-1000,rt,{DAY} 12:00",
+        load_bids=fixed_load(150),
+        events=events(f"12:00,derate,A,{DAY} 13:00,60,"),
+        voltage_dispatch=hourly("generator,original_mw", "A,{}", {12: 100}),
+    ).run()
+    assert case.paid("voltage_loc") == {"OA": approx(40 * (50 - 20))}
