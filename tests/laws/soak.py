@@ -76,7 +76,7 @@ def soak(seed, chosen, every, saved, shrinks):
     # That law respells only the first day's offers.
     sees_tomorrow = not {*APART, laws.any_grain_spelling_and_name} & set(chosen)
     # These markets are too small to be decomposed unless that is asked for.
-    with tempfile.TemporaryDirectory() as scratch, decomposing(seed % 4 == 1):
+    with tempfile.TemporaryDirectory() as scratch, decomposing(seed % 5 == 1):
         trial = laws.Trial(market, Path(scratch), seed, sees_tomorrow)
         for law in chosen:
             if said := broken(law, trial):
