@@ -46,7 +46,7 @@ def _price(context: Context) -> Tables:
 
 
 def _dispatch(context: Context) -> Tables:
-    return context.kept("rt_commitment").dispatch_tables()
+    return context.kept("rt_commitment", for_the_last_time=True).dispatch_tables()
 
 
 def _post(context: Context) -> Tables:

@@ -41,8 +41,13 @@ class OverTime:
     def end_to_end(cls, parts: Sequence[Self]) -> Self:
         """Records joined along their time axis."""
         record: Any = parts[0]
-        timed = cls._timed()
-        whole = {name: np.concatenate([getattr(p, name) for p in parts], -1) for name in timed}
+        whole = {}
+        for name in cls._timed() if len(parts) > 1 else ():
+            arrays = [getattr(part, name) for part in parts]
+            if len(shapes := {array.shape[:-1] for array in arrays}) > 1:
+                shape = np.broadcast_shapes(*shapes)
+                arrays = [np.broadcast_to(a, (*shape, a.shape[-1])) for a in arrays]
+            whole[name] = np.concatenate(arrays, -1)
         return replace(record, **whole)
 
     def where(self, keep: Flags, other: Self) -> Self:

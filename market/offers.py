@@ -64,9 +64,10 @@ class Offers(OverTime):
         """`steps` fixes the length of the step axis, so that two sets can be mixed."""
         steps = steps or steps_in(held.frame)
         mode = pd.Index(MODES).get_indexer(held.frame["mode"])
-        curves = {}
+        # With no start-up curve, one blank point stands for any number of them.
+        curves, points = {}, len(OFF_HOURS) if held.frame[OFF_HOURS[0]].notna().any() else 1
         for name, columns in _CURVES.items():
-            used = columns[:steps] if name.startswith("step") else columns
+            used = columns[: steps if name.startswith("step") else points]
             curves[name] = np.stack([held.numbers(column) for column in used], axis=1)
         return cls(
             offered=held.present,

@@ -20,6 +20,7 @@ from bidtobill.market.inputs import until_in
 from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.pipelines.alerts import alerting
 from bidtobill.pipelines.edits import given_values
+from bidtobill.pipelines.memory import release
 from bidtobill.pipelines.posted import kept_steps
 from bidtobill.pipelines.status import DayStatus
 
@@ -51,7 +52,9 @@ def run_step(
             versions[name] = context.stored(name).version
             partial |= context.stored(name).hashes("until")
         context.asset = asset
+        release()
         tables = context.hold(asset.make(context))
+        release()
         checks = checked(context)
         sources = [*(("input", name, versions[name]) for name in asset.inputs), *carried]
         sources += context.ahead.sources

@@ -149,10 +149,12 @@ def _trimmed(cells: pd.Series) -> pd.Series:
 def _parquet(path: Path, label: str, window: Window | None) -> pd.DataFrame:
     with pq.ParquetFile(path) as file:
         limits.require_rows(file.metadata.num_rows, label)
-        groups, rows, first = [], pd.Index([], dtype=int), 2
+        groups, rows, first, schema = [], pd.Index([], dtype=int), 2, file.schema_arrow
+        position = schema.get_field_index("interval_start")
+        is_zoned = position >= 0 and getattr(schema.field(position).type, "tz", None) is not None
         for group in range(file.num_row_groups):
-            count = file.metadata.row_group(group).num_rows
-            if window is None or _may_overlap(file, group, window):
+            count = (held := file.metadata.row_group(group)).num_rows
+            if window is None or not is_zoned or _may_overlap(held.column(position), window):
                 groups.append(group)
                 rows = rows.append(pd.RangeIndex(first, first + count))
             first += count
@@ -161,11 +163,8 @@ def _parquet(path: Path, label: str, window: Window | None) -> pd.DataFrame:
         return file.read_row_groups(groups).to_pandas(ignore_metadata=True).set_axis(rows)
 
 
-def _may_overlap(file: pq.ParquetFile, group: int, window: Window) -> bool:
-    position = file.schema_arrow.get_field_index("interval_start")
-    if position < 0 or getattr(file.schema_arrow.field(position).type, "tz", None) is None:
-        return True
-    span = file.metadata.row_group(group).column(position).statistics
+def _may_overlap(times: pq.ColumnChunkMetaData, window: Window) -> bool:
+    span = times.statistics
     if span is None or not span.has_min_max or span.null_count:
         return True
     return bool(span.max >= window[0] and span.min < window[1])

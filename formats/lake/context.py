@@ -85,9 +85,9 @@ class Context:
         self._kept[self.asset.name] = value
         return value
 
-    def kept(self, asset: str) -> Any:
+    def kept(self, asset: str, for_the_last_time: bool = False) -> Any:
         self._note(asset)
-        return self._kept[asset]
+        return self._kept.pop(asset) if for_the_last_time else self._kept[asset]
 
     def carried(self, table: str) -> pd.DataFrame | None:
         """A table of the step's last asset on the day before, if that was run."""

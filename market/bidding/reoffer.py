@@ -14,6 +14,8 @@ from bidtobill.market.timed import InForce
 DEARER = "capacity scheduled day-ahead is offered dearer, so that offer stands"
 CUT = "capacity scheduled day-ahead as reserve is cut without notice, so that offer stands"
 _RESERVES = ("spin_mw", "nonsync_mw", "thirty_mw")
+_ENERGY_TERMS = ("min_gen_mw", "min_gen_cost", "step_end_mw", "step_price")
+_START_TERMS = ("startup_cost", "curve_off_h", "curve_cost")
 _CENT = 0.005
 
 
@@ -41,7 +43,32 @@ def dearer(now: Offers, sold: Offers, awards: InForce, steps_may_rise: bool = Fa
     each corner of either, in total and in slope, since a price can rise while the total does not.
     Where `steps_may_rise`, only the output up to either offer's minimum is compared.
     """
-    sold_mw = compared_mw = sum(awards.numbers(column, 0) for column in AWARDS)
+    sold_mw = np.sum([awards.numbers(column, 0) for column in AWARDS], axis=0)
+    # A start is part of what was sold where one is scheduled, or where the reserve is off line.
+    needs_start = awards.flags("started") | ~awards.flags("committed")
+    # A schedule with no curve took any price, and so does a self-fixed one now.
+    has_curve = np.isfinite(sold.step_end_mw[:, 0]) | (sold.min_gen_cost != 0)
+    found = has_curve & (now.mode != SELF_FIXED) & (sold_mw > NEGLIGIBLE_MW) & _differ(now, sold)
+    at = np.flatnonzero(found.any(axis=1))
+    compared = now.of_units(at), sold.of_units(at), sold_mw[at], needs_start[at]
+    found[at] &= _asks_more(*compared, steps_may_rise)
+    return found
+
+
+def _differ(now: Offers, sold: Offers) -> Flags:
+    """In anything that a cost follows from. Most offers stand, and need no comparing."""
+    differs = np.zeros_like(now.offered)
+    for name in _ENERGY_TERMS + _START_TERMS:
+        ours, theirs = getattr(now, name), getattr(sold, name)
+        apart = (ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))
+        differs |= apart.any(axis=1) if apart.ndim == 3 else apart
+    return differs
+
+
+def _asks_more(
+    now: Offers, sold: Offers, sold_mw: Floats, needs_start: Flags, steps_may_rise: bool
+) -> Flags:
+    compared_mw = sold_mw
     if steps_may_rise:
         compared_mw = np.minimum(sold_mw, np.maximum(now.min_gen_mw, sold.min_gen_mw).clip(0))
     lowest_mw = np.clip(now.min_gen_mw, 0, np.maximum(sold_mw, 0))
@@ -50,14 +77,10 @@ def dearer(now: Offers, sold: Offers, awards: InForce, steps_may_rise: bool = Fa
         mw = np.fmax(np.fmin(corner_mw, compared_mw), lowest_mw)
         found |= now.running_cost(mw) > sold.running_cost(mw) + _CENT * np.maximum(mw, 1)
         found |= (now.price_at(mw) > _slope(sold, mw) + _CENT) & (mw > 0)
-    # A start is part of what was sold where one is scheduled, or where the reserve is off line.
-    needs_start = awards.flags("started") | ~awards.flags("committed")
     for off_h in (*now.curve_off_h.swapaxes(0, 1), *sold.curve_off_h.swapaxes(0, 1)):
         hours = np.nan_to_num(off_h)
         found |= needs_start & (now.start_cost(hours) > sold.start_cost(hours) + _CENT)
-    # A schedule with no curve took any price, and so does a self-fixed one now.
-    has_curve = np.isfinite(sold.step_end_mw[:, 0]) | (sold.min_gen_cost != 0)
-    return found & has_curve & (now.mode != SELF_FIXED) & (sold_mw > NEGLIGIBLE_MW)
+    return found
 
 
 def dearer_to_move(now: Offers, sold: Offers, awards: InForce) -> Flags:

@@ -15,7 +15,7 @@ from bidtobill.solvers.network.screening import broken_limits
 from scipy import sparse
 
 _NOT_A_LIMIT = -1
-_BROKEN_MW = 0.1
+_BROKEN_MW, _AT_A_TIME = 0.1, 20
 # $: a row that no schedule meets gets no higher a price.
 _HIGHEST = 1e9
 
@@ -120,7 +120,12 @@ def newly_broken(
         for point, mw in zip(points[beyond_mw > 0].tolist(), beyond_mw[beyond_mw > 0], strict=True):
             place = watch.facility, point
             worst[place] = max(worst.get(place, (0.0, watch)), (mw, watch))
-    return [(watch, point) for (_, point), (_, watch) in worst.items()]
+    # Many give way together, so only the worst few at each point are priced at a time.
+    found, counts = [], np.zeros(flows.shape[1], dtype=int)
+    for (_, point), (_, watch) in sorted(worst.items(), key=lambda item: item[1], reverse=True):
+        counts[point] += 1
+        found += [(watch, point)] * int(counts[point] <= _AT_A_TIME)
+    return found
 
 
 def _of_injections(parts: Parts, weights: Floats, point: Ints, least_mw: Floats) -> Rows:

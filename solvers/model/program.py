@@ -26,7 +26,7 @@ _Status = highspy.HighsModelStatus
 _BRIEF_COLUMNS = 20_000
 _ROW_SHIFT = 32
 _FEASIBLE = 1e-7
-_DEVEX, _DEVEX_ROWS = 1, 5000
+_DEVEX, _DEVEX_ROWS = 1, 20_000
 
 
 class Infeasible(RunFailed):
@@ -199,8 +199,9 @@ class Program:
             return
         self._outdate()
         self.highs = new_highs()
-        # A few pivots from a given basis do not repay the setting up of steepest-edge weights.
+        # A few pivots from a given basis do not repay scaling, or steepest-edge weights.
         if len(self.row_lower) < _DEVEX_ROWS:
+            self.highs.setOptionValue("simplex_scale_strategy", 0)
             self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
     def saved(self) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from bidtobill.solvers.model.model import Model
 from bidtobill.solvers.model.transmission import Transmission
 
 Columns = dict[str, Any]
+_FAR_MW = 1.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ class Record:
 def record_pricing(model: Model, lines: Transmission, nudge_mw: Floats) -> Record:
     """The program and the solution that prices have just been read from."""
     whole, solution = as_arrays(model.program), model.program.solution
+    # A limit that is far from binding has no bearing on any price, and its row is dense.
+    at = lines.rows.index
+    whole.row_upper[at[whole.matrix[at] @ solution.values < whole.row_upper[at] - _FAR_MW]] = np.inf
     labels = _row_labels(model, lines, whole.matrix)
     bus = np.full(len(whole.cost), None, dtype=object)
     point = np.full(len(whole.cost), -1)

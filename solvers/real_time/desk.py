@@ -57,6 +57,9 @@ class Desk:
         for market in self._markets.values():
             market.restart()
 
+    def put_markets_away(self) -> None:
+        self._saved, self._markets = self.saved_markets(), {}
+
     def saved_markets(self) -> dict[str, Any]:
         return dict(
             sorted((self._saved | {n: m.saved() for n, m in self._markets.items()}).items())

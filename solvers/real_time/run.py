@@ -124,6 +124,7 @@ def run_real_time(
             kept.append(_rows(room))
         room.advance()
         progress(room.now_s / end_s)
+    room.desk.put_markets_away()
     return Ran(
         room, earlier if resumed else Earlier(), since, [*kept * (not is_whole), _rows(room)]
     )
