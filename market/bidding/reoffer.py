@@ -30,7 +30,7 @@ def refusals(
 ) -> Names:
     """`[unit, time]`: why the real-time offer does not replace the day-ahead one, or ""."""
     reasons = np.full(held.rows.shape, "", dtype=object)
-    reasons[cuts_reserve(held, sold, awards, fleet, starts, tariff)] = CUT
+    reasons[cuts_reserve(held, now, sold, awards, fleet, starts, tariff)] = CUT
     reasons[dearer_to_move(now, sold, awards)] = DEARER
     reasons[dearer(now, sold, awards, tariff["bids.dearer_reoffers"])] = DEARER
     return reasons
@@ -131,6 +131,7 @@ def own_least_mw(now: Offers, fleet: Fleet, is_raised: Flags, needed_mw: Floats)
 
 def cuts_reserve(
     held: InForce,
+    now: Offers,
     sold: Offers,
     awards: InForce,
     fleet: Fleet,
@@ -149,7 +150,12 @@ def cuts_reserve(
     first_s = (starts - starts[0]).total_seconds().to_numpy()[np.argmax(has_reserve, axis=1)]
     is_quick = fleet.startup_min <= tariff["bids.reserve_notice_startup_min"]
     last_s = np.where(is_quick, first_s - tariff["bids.reserve_notice_h"] * HOUR_S, -np.inf)
+    has_curve = np.isfinite(sold.step_end_mw[:, 0]) & ~fleet.demand_side[:, None]
     is_less = held.numbers("uol_mw") < np.fmin(sold_mw, sold.uol_mw) - NEGLIGIBLE_MW
+    # A fixed mode sells no reserve, and an offer with no curve has none to give.
+    is_less |= now.offered & (
+        ~now.flexible | np.isfinite(withheld_to_mw(now, fleet, sold_mw * has_curve))
+    )
     return has_reserve & is_less & (sent_s > last_s[:, None])
 
 

@@ -40,13 +40,13 @@ def real_time_guarantee(book: Book, ledger: Lines) -> Lines:
 
 
 def loss_outside_pickups(book: Book, ledger: Lines) -> Floats:
-    return _real_time_loss(book, ledger) * ~book.in_mode(*_LARGE_PICKUPS)
+    return real_time_loss(book, ledger) * ~book.in_mode(*_LARGE_PICKUPS)
 
 
 def pickup_guarantee(book: Book, ledger: Lines) -> Lines:
     """ST-9: the same for large pickups alone, so that the rest of the day does not offset them."""
     in_pickup = book.in_mode(*_LARGE_PICKUPS)
-    return _shortfall(book, _real_time_loss(book, ledger) * in_pickup) if in_pickup.any() else NONE
+    return _shortfall(book, real_time_loss(book, ledger) * in_pickup) if in_pickup.any() else NONE
 
 
 def aborted_start(book: Book, ledger: Lines) -> Lines:
@@ -127,7 +127,7 @@ def _ran_through_midnight(book: Book) -> Flags:
     return is_on & ~started & book.inputs.settings.open_from_actual
 
 
-def _real_time_loss(book: Book, ledger: Lines) -> Floats:
+def real_time_loss(book: Book, ledger: Lines) -> Floats:
     """`[unit, interval]`: cost as bid less revenue, of what goes beyond the day-ahead schedule."""
     margin = book.once(Margins.of).beyond + _revenue(book, ledger, "rt", "regulation_adjustment")
     loss = _extra_start_cost(book) - margin + _margin_used_up(book) - _loss_by_own_choice(book)

@@ -257,6 +257,22 @@ def test_bp_7_bp_14_real_time_has_its_own_times_and_reserve_is_given_up_only_wit
     assert set(refused) == {"LATE", "SLOW"} and "without notice" in refused["LATE"]
 
 
+def test_bp_7_reserve_is_not_given_up_by_a_self_schedule_either(case):
+    """BP-7"""
+    case.write(
+        generators="generator,participant,bus,reserve_qualified\nA,O,B1,\nB,O,B1,yes",
+        offers=f"""
+            generator,mode,uol_mw,self_mw,mw_1,price_1,spin_price,thirty_price,market,interval_start,submitted_at
+            A,,100,,100,20,,,,,
+            B,,10,,10,90,1,1,,,
+            B,self_fixed,10,0,10,90,,,rt,{DAY} 13:00,{DAY} 11:00
+        """,
+        requirements=hourly("region,product,mw", "NYCA,spin,{}", {13: 10}),
+    ).run(through="real-time")
+    assert case.mw("rt", 13, "spin_mw")["B"] == 10
+    assert "without notice" in case.one("select reason from bid_status where status like '%FAILED'")
+
+
 def test_bp_6_a_standing_offer_changed_during_the_day_was_accepted_until_then(case):
     """BP-6"""
     later = OFFER | {"price_1": 15, "market": "rt", "submitted_at": f"{DAY} 10:00"}
