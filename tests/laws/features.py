@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from tests.laws.offers import own_changes, rewritten
+
 ACTIONS = [
     "reserve_pickup",
     "large_reserve_pickup",
@@ -147,8 +149,24 @@ class Features:
                 generator=name,
                 market="rt",
                 submitted_at=submitted_at,
-                **offer | change,
+                **rewritten(offer, change),
             )
+
+    def own_conduct(self):
+        """Re-offers and failures, most of which begin or end at midnight, or run through it."""
+        midnight = pd.Timestamp(self.days[1], tz="US/Eastern")
+        for name in sorted({self.some_unit() for _ in range(3)}):
+            first = self.hours.get_loc(midnight) - self.pick(0, 1, 1, 2, 12)
+            hours = self.hours[first : first + self.pick(1, 2, 3)]
+            if self.maybe(0.6):
+                change, _ = self.pick(*own_changes(self.offers[name]).values())
+                sent = {"market": "rt", "submitted_at": hours[0] - pd.Timedelta(minutes=197)}
+                self.add("offers", hours, generator=name, **self.offers[name] | change | sent)
+            else:
+                start = hours[0] - pd.Timedelta(minutes=self.pick(0, 22))
+                until = start + pd.Timedelta(minutes=self.pick(15, 60, 120))
+                lost = self.pick({"kind": "trip"}, {"kind": "derate", "mw": 5})
+                self.add("events", [start], name=name, until=until, **lost)
 
     def bid_post(self):
         """A bid that expires, one withdrawn before the second day closes, and a confirmed limit."""

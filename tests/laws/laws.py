@@ -3,15 +3,24 @@
 The laws of one stored day are asset checks, so every run here is held to those as well.
 """
 
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from bidtobill.assets.settlement import STEPS, book_of
+from bidtobill.assets.timeline import TIMELINE
+from bidtobill.formats.case.case import Case
+from bidtobill.formats.lake.context import Context
+from bidtobill.market.settlement.guarantees import real_time_loss
+from bidtobill.market.tables.bids import STEP_PRICE
 
 import bidtobill
 from tests.laws import rewriting
+from tests.laws.conduct import EXCESSES, FAILURES, Failure
 from tests.laws.market import Market
 from tests.laws.merit import in_merit
+from tests.laws.offers import steps_of
 from tests.support import lake_hashes
 
 TOTALS = "select participant || ' ' || charge, sum(amount) from ledger where market_day = '{}' group by 1"
@@ -19,11 +28,20 @@ PRICES = """
 select 'da' || location_type || location || interval_start, lbmp from da_prices where market_day = '{0}' union all
 select 'rt' || location_type || location || interval_start, lbmp from rt_prices where market_day = '{0}'
 """
-_DEARER = """
+_DEARER = f"""
 select distinct generator from rt_offers rt
 asof join da_offers da using (generator, interval_start)
 join da_schedules sold on resource = generator and sold.interval_start = da.interval_start
-where rt.market_day = '{}' and energy_mw > 0 and (rt.price_1 > da.price_1 or rt.price_2 > da.price_2)
+where rt.market_day = '{{}}' and energy_mw > 0 and ({" or ".join(f"rt.{p} > da.{p}" for p in STEP_PRICE)})
+"""
+# The guarantees, and these shares of costs, are netted or carried over a day.
+_BY_THE_HOUR = """
+select participant || ' ' || charge || ' in hour ' || floor((epoch(interval_start) - {0}) / 3600)::int, sum(amount)
+from ledger
+where epoch(interval_start) >= {0} and epoch(interval_start) < {1} and participant not like 'ISO:%'
+    and charge not like 'da\\_%' escape '\\' and charge not like '%bpcg' and charge not like '%uplift_charge'
+    and charge not in ('regulation_charge', 'net_congestion_rent', 'unallocated')
+group by 1
 """
 _UNEVEN = """
 select resource from da_schedules where kind = 'generator'
@@ -47,6 +65,13 @@ class Trial:
         for day in self.market.days[: 1 + self.sees_tomorrow]:
             case.clear(day)
         return case.phases(self.day, "real-time", "settlement")
+
+    @cached_property
+    def both_days(self):
+        case, tomorrow = self.base, self.market.days[1]
+        if not self.sees_tomorrow:
+            case.clear(tomorrow)
+        return case.phases(tomorrow, "real-time", "settlement")
 
     def moments(self, purpose, count):
         """Times within the day, on five minutes and in order."""
@@ -79,10 +104,7 @@ def same_market(trial, variant, tolerance=0.0):
 
 def settles(trial):
     """A valid market clears, passes every check on both days, and is billed to exactly zero."""
-    case, tomorrow = trial.base, trial.market.days[1]
-    if not trial.sees_tomorrow:
-        case.clear(tomorrow)
-    case.phases(tomorrow, "real-time", "settlement")
+    case = trial.both_days
     assert (
         case.rows("select market_day, detail from checks where name = 'last_resort' and not passed")
         == []
@@ -152,27 +174,52 @@ def no_reward(trial):
 
     The real-time guarantee is for capacity that was not sold before, so the law leaves it free.
     """
-    random = trial.random("failure")
-    sold = trial.rows(
-        trial.base, "da_schedules", "kind = 'generator' and resource like 'G%' and energy_mw > 10"
+    random, market = trial.random("failure"), trial.market
+    midnight = pd.Timestamp(market.days[1], tz="US/Eastern")
+    crosses = random.random() < 0.5
+    sold = (trial.both_days if crosses else trial.base).frame(
+        f"""select resource, interval_start from da_schedules sold
+        where kind = 'generator' and resource like 'G%' and energy_mw > 10
+            and if({crosses}, interval_start in ('{midnight - rewriting.HOUR}', '{midnight}'),
+                interval_start < '{midnight - rewriting.HOUR}')
+            -- The failure must not replace a worse one.
+            and not exists (from input_offers own where own.generator = resource and market = 'rt'
+                and own.interval_start = sold.interval_start)
+        order by all"""
     )
     # ASM 3.3.4: a unit that is backed down for voltage is doing as it was told.
-    sold = sold[~sold["resource"].isin(trial.market["voltage_dispatch"].get("generator", []))]
-    if not len(sold):
-        return
-    name, start = sold.iloc[random.integers(len(sold))][["resource", "interval_start"]]
-    failed = trial.rerun(
-        rewriting.failing(trial.market, name, start, random), "real-time", "settlement"
-    )
-    paid = f"""select charge, sum(amount) from ledger where market_day = '{trial.day}' and resource = '{name}'
-        and (charge = 'da_bpcg' or charge = 'damap' and interval_start = '{start}') group by 1"""
-    before, after = trial.base.by_key(paid), failed.by_key(paid)
+    sold = sold[~sold["resource"].isin(market["voltage_dispatch"].get("generator", []))]
+    if len(sold):
+        kind = str(random.choice(FAILURES))
+        unrewarded(trial, Failure(kind, *sold.iloc[random.integers(len(sold))]), crosses)
+
+
+def unrewarded(trial, failure, crosses):
+    """Nor do the ramps into and out of it, and a unit that gives nothing loses that hour's guarantee."""
+    days, base = trial.market.days[: 1 + crosses], trial.both_days if crosses else trial.base
+    failed = trial.rerun(failure.within(trial.market), "real-time", "settlement")
+    if crosses:
+        if not trial.sees_tomorrow:
+            failed.clear(days[1])
+        failed.phases(days[1], "real-time", "settlement")
+    paid = f"select {{}}, sum(amount) from ledger where resource = '{failure.name}' and charge = '{{}}' group by 1"
+    rows = failure.intervals(failed)
+    before, after = (c.by_key(paid.format("interval_start", "damap")) for c in (base, failed))
     risen = {
-        charge: (before.get(charge, 0), now)
-        for charge, now in after.items()
-        if now > before.get(charge, 0)
+        f"damap at {hour}": (before.get(hour, 0), after[hour])
+        for hour in failure.own_hours(trial.market, rows)
+        if after.get(hour, 0) > before.get(hour, 0)
     }
-    assert not risen, f"{name} fails at {start}, and gains {risen}"
+    spared = failure.loss_spared(failure.intervals(base), rows)
+    before, after = (
+        c.by_key(paid.format("market_day::varchar", "da_bpcg")) for c in (base, failed)
+    )
+    for day in days:
+        # Each of the two is rounded, if they differ.
+        most = max(before.get(day, 0) - spared[day] + min(spared[day], 0.01), 0)
+        if after.get(day, 0) > most:
+            risen[f"da_bpcg on {day}"] = (most, after[day])
+    assert not risen, f"after {failure}, these pass what they may be: {risen}"
 
 
 def whole(trial):
@@ -194,7 +241,9 @@ def whole(trial):
         cost, regulates = trial.base.rows(
             f"select sum(bid_cost), max(regulation_mw) > 0 from rt_schedules where {mine}"
         )[0]
-        cost -= own["price_2"].iloc[0] * trial.base.one(
+        offer = own.iloc[0].dropna().to_dict()
+        at_minimum = offer["min_gen_cost"] / offer["min_gen_mw"] if offer["min_gen_mw"] else -np.inf
+        cost -= max(at_minimum, *(offer[p] for p in steps_of(offer))) * trial.base.one(
             "select sum(greatest(base_point_mw - actual_mw, 0) * seconds / 3600) from rt_output "
             f"where market_day = '{trial.day}' and generator = '{name}'"
         )
@@ -298,13 +347,19 @@ def no_midnight(trial):
     """What happens across midnight is what would have happened twelve hours sooner.
 
     That takes a day-ahead schedule that is alike in every hour, which one among ties may not be.
+    It holds for money too, hour by hour. ST-9 nets the real-time guarantee over each day, so the
+    losses that go into it are compared. ST-10 forfeits a day's assurance for a dearer offer.
     """
-    market, found = rewriting.timeless(trial.market), []
-    midnight = pd.Timestamp(trial.market.days[1], tz="US/Eastern")
+    market, found, money = rewriting.timeless(trial.market), [], []
+    midnight, random = pd.Timestamp(trial.market.days[1], tz="US/Eastern"), trial.random("own")
+    kind, hours_before = str(random.choice([*FAILURES, *EXCESSES])), random.choice([1, 1, 0])
+    # A failure shows in money where the unit is slow to come back from it.
+    units = market["generators"].query("generator.str.startswith('G')")
+    name = units.sort_values("ramp_mw_per_min", kind="stable")["generator"].iloc[random.integers(2)]
     for start in (midnight - 18 * rewriting.HOUR, midnight - 6 * rewriting.HOUR):
-        case = rewriting.disturbed(market, start, trial.random("shift")).write(
-            trial.folder / "variant"
-        )
+        failure = Failure(kind, name, start + (6 - hours_before) * rewriting.HOUR)
+        disturbed = rewriting.disturbed(market, start, trial.random("shift"))
+        case = failure.within(disturbed).write(trial.folder / "variant")
         for day in market.days:
             case.clear(day)
         if case.one(
@@ -313,10 +368,10 @@ def no_midnight(trial):
             return
         if case.rows(_UNEVEN):
             return
-        end = start + 10 * rewriting.HOUR
+        end, losses = start + 10 * rewriting.HOUR, {}
         for day in market.days[: 1 + (end > midnight)]:
-            case.until(end, day)
-        span = f"epoch(interval_start) - {start.timestamp()} as interval_start, seconds from {{}} where interval_start >= '{start}'"
+            losses |= _losses(case.phases(day, "real-time", "settlement"), day, start, end)
+        span = f"epoch(interval_start) - {start.timestamp()} as interval_start, seconds from {{}} where interval_start >= '{start}' and interval_start < '{end}'"
         found.append(
             [
                 case.frame(f"select location_type, location, lbmp, {span.format('rt_prices')}"),
@@ -325,8 +380,26 @@ def no_midnight(trial):
                 ),
             ]
         )
+        money.append(case.by_key(_BY_THE_HOUR.format(start.timestamp(), end.timestamp())) | losses)
     for what, one, two in zip(("prices", "schedules"), *found, strict=True):
         _same_rows(one, two, what, 0.01)
+    forfeits = kind == "dearer" and market.config["tariff"] == "nyiso-2026"
+    by_day = (f"{name} damap", f"{name} loss") if forfeits else ()
+    # Each of an hour's lines may round the other way.
+    same(*({k: v for k, v in own.items() if not k.startswith(by_day)} for own in money), 0.15)
+
+
+def _losses(case, day, start, end):
+    """By unit and hour from `start`: what the real-time guarantees net over the day."""
+    context = Context(TIMELINE, STEPS[0], Case(case.path), date.fromisoformat(day))
+    book = book_of(context)
+    losses = book.by_hour(real_time_loss(book, context.table("ledger")))
+    return {
+        f"{name} loss in hour {(hour - start) // rewriting.HOUR}": loss
+        for name, own in zip(book.fleet.names, losses, strict=True)
+        for hour, loss in zip(book.starts("da"), own, strict=True)
+        if start <= hour < end
+    }
 
 
 LAWS = (

@@ -5,10 +5,13 @@ import pandas as pd
 
 from tests.laws.features import Features
 from tests.laws.market import Market
+from tests.laws.offers import shapes
 
 BUSES = ["B1", "B2", "B3", "B4"]
 ZONES = ["WEST", "WEST", "N.Y.C.", "N.Y.C."]
 LINES = ["L12", "L23", "L34", "L41", "L13"]
+# Tests name these seeds and some under 200 for what happens in them, so their offers stay plain.
+NAMED = {*range(200), 40064, 52040}
 
 
 def random_market(seed, schedulers=0.3):
@@ -25,6 +28,7 @@ class Builder(Features):
         self.days = [str(first.date()), str(first.date() + pd.Timedelta(days=1))]
         self.hours = pd.date_range(first, periods=49, freq="h")
         self.tables, self.offers, self.seed = {}, {}, seed
+        self.is_plain, self.shapes = seed in NAMED, np.random.default_rng([seed, 64])
 
     def pick(self, *choices):
         return choices[self.random.integers(len(choices))]
@@ -94,6 +98,9 @@ class Builder(Features):
             settings |= self.advance_offers() | self.operator_actions()
             for section, values in self.reserve_terms().items():
                 overrides[section] = overrides.get(section, {}) | values
+        self.random = np.random.default_rng([self.seed, 65])
+        if not self.is_plain and self.maybe(0.7):
+            self.own_conduct()
         tables = {name: pd.DataFrame(rows) for name, rows in self.tables.items() if rows}
         return Market(self.days, config, settings, overrides, tables)
 
@@ -159,6 +166,9 @@ class Builder(Features):
             offer |= {"off_h_1": 1, "startup_cost_1": 50, "off_h_2": 6, "startup_cost_2": 500}
         self.add("generators", generator=name, participant=name, **unit)
         offer["movement_price"] = self.pick(None, 0.1)
+        if not self.is_plain and self.shapes.random() < 0.6:
+            changes = list(shapes(offer).values())
+            offer |= changes[self.shapes.integers(len(changes))]
         self.offers[name] = offer
         # Some units offer only part of the day.
         hours = self.hours[self.random.integers(8) : self.random.integers(14, 40)]

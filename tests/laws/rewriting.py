@@ -3,6 +3,9 @@
 from dataclasses import replace
 
 import pandas as pd
+from bidtobill.market.tables.bids import STEP_PRICE
+
+from tests.laws.offers import rewritten
 
 HOUR = pd.Timedelta(hours=1)
 OUTAGES = {"generator_outages", "outage_requests"}
@@ -102,6 +105,7 @@ def respelt(market, trial):
                 change = spellings[random.integers(len(spellings))] | {
                     "market": random.choice(["rt", None])
                 }
+                change |= {p: v for p, v in rewritten(offer, change).items() if p in STEP_PRICE}
                 row = (
                     (timed["generator"] == name)
                     & (_starts(timed) == hour)
@@ -132,39 +136,6 @@ def _new_name(name):
 
 def original_name(label):
     return label.split("~")[-1].replace("LSE+", "LSE")
-
-
-def failing(market, name, start, random):
-    """For the hour from `start`, the unit trips, derates, lags, withdraws a service or bids dearer."""
-    kind = random.choice(["trip", "derate", "lag", "no_reserve", "no_regulation", "dearer"])
-    if kind == "lag":
-        rows = market["actual_output"]
-        others = rows[(rows["generator"] != name) | (_starts(rows) != start)] if len(rows) else rows
-        return market.changed(actual_output=others).adding(
-            "actual_output", [{"generator": name, "interval_start": start, "mw": 0}]
-        )
-    if kind == "dearer":
-        offers = market["offers"]
-        offer = offers[offers["generator"] == name].iloc[0].to_dict()
-        rise = {column: offer[column] + 70 for column in ("price_1", "price_2", "regulation_price")}
-        return market.adding(
-            "offers",
-            [
-                offer
-                | rise
-                | {"interval_start": start, "market": "rt", "submitted_at": start - 2 * HOUR}
-            ],
-        )
-    event = {
-        "interval_start": start,
-        "kind": kind,
-        "name": name,
-        "until": start + HOUR,
-        "mw": 5 if kind == "derate" else None,
-    }
-    rows = market["events"]
-    others = rows[(rows["name"] != name) | (_starts(rows) != start)] if len(rows) else rows
-    return market.changed(events=others).adding("events", [event])
 
 
 def quiet(market):
@@ -241,8 +212,9 @@ def timeless(market):
         ),
     }
     apart = tables["offers"].groupby("generator").ngroup()
-    for column, step in {"price_1": 0.07, "price_2": 0.07, "regulation_price": 0.03}.items():
-        tables["offers"][column] += step * apart**1.5
+    for column, step in (dict.fromkeys(STEP_PRICE, 0.07) | {"regulation_price": 0.03}).items():
+        if column in offers:
+            tables["offers"][column] = tables["offers"][column].astype(float) + step * apart**1.5
     timed = [n for n, rows in still.tables.items() if _starts(rows).notna().any()]
     still = still.without(*timed).changed(**tables).setting(agc=market.settings["agc"])
     no_noise = {"agc": still.overrides.get("agc", {}) | {"load_noise": 0.0, "response_noise": 0.0}}

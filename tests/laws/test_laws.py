@@ -1,9 +1,12 @@
 """Each law, on seeded random markets. `make soak` runs them by the hundred."""
 
+import pandas as pd
 import pytest
 from bidtobill.market.tables import CASE_TABLES
 
-from tests.laws.laws import Trial, settles
+from tests.laws.conduct import FAILURES, Failure
+from tests.laws.laws import Trial, settles, unrewarded
+from tests.laws.market import Market
 from tests.laws.markets import random_market
 from tests.laws.soak import SOAKED
 
@@ -13,6 +16,22 @@ SEED = 13
 def test_the_random_markets_use_every_table():
     used = {name for seed in range(30) for name in random_market(seed).tables}
     assert set(CASE_TABLES) - used == set()
+
+
+def test_the_random_markets_write_offers_in_every_ordinary_way():
+    offers = pd.concat(random_market(seed)["offers"] for seed in range(200, 230))
+    offers = offers[offers["generator"].str.startswith("G")]
+    for kind in (
+        "0 < min_gen_cost < min_gen_mw * price_1",
+        "min_gen_mw > 0 and min_gen_cost == 0",
+        "min_gen_mw == 0 and startup_cost > 0",
+        "mw_1 == uol_mw",
+        "mw_11 > 0",
+        "-1000 < price_1 < 0",
+        "mode == 'self_fixed' and self_mw == 0",
+        "movement_price > 1",
+    ):
+        assert len(offers.query(kind)), kind
 
 
 def test_a_market_settles(tmp_path):
@@ -41,3 +60,39 @@ def test_a_regulating_store_is_priced_as_it_runs_empty(tmp_path):
     case = market.write(tmp_path / "case").clear(market.days[0])
     case.until(f"{market.days[0]} 04:45", market.days[0])
     assert case.one("select count(distinct interval_start) from rt_prices") >= 57
+
+
+@pytest.fixture(scope="module")
+def slow_units(tmp_path_factory):
+    """G0 makes a margin on energy and regulation. G1 is asked for at a loss, and G2 sets $50."""
+    terms = ["uol_mw", "min_gen_mw", "min_gen_cost", "price_1", "regulation_price"]
+    offers = pd.DataFrame(
+        [[100, 20, 200, 45, 2], [100, 50, 4000, 90, 50], [400, 0, 0, 50, 9]], columns=terms
+    )
+    units = {"generator": ["G0", "G1", "G2"]}
+    tables = {
+        "generators": units
+        | {"participant": units["generator"], "bus": "B1", "ramp_mw_per_min": [1, 10, None]},
+        "offers": offers.assign(
+            **units, mw_1=offers["uol_mw"], regulation_mw=5, movement_price=0.1
+        ),
+        "load_bids": [{"bid": "L", "participant": "LSE", "zone": "Z1", "kind": "fixed", "mw": 250}],
+        "requirements": [{"region": "NYCA", "product": "regulation", "mw": 3}],
+        "reliability_requests": [{"generator": "G1"}],
+    }
+    tables = {name: pd.DataFrame(rows) for name, rows in tables.items()}
+    market = Market(["2026-07-15", "2026-07-16"], {"tariff": "nyiso-2026"}, {}, {}, tables)
+    return Trial(market, tmp_path_factory.mktemp("slow"), sees_tomorrow=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "name", "start"),
+    [
+        *((kind, "G0", "2026-07-15 23:00") for kind in FAILURES),
+        ("a schedule of nothing", "G0", "2026-07-16 00:00"),
+        ("a schedule of nothing", "G1", "2026-07-15 23:00"),
+    ],
+)
+def test_no_failure_at_midnight_is_rewarded(slow_units, kind, name, start):
+    unrewarded(slow_units, Failure(kind, name, pd.Timestamp(start, tz="US/Eastern")), crosses=True)
