@@ -132,11 +132,14 @@ class ControlRoom:
         self._called = called if called and called.end_s > span.end_s else None
         desk.outlook.observe(now)
         recorded = self._runs % day.inputs.settings.certify_every == 0
-        run = rtd.run(span, self.state, recorded)
+        start_mw = self.state.starting_mw(desk.plan.rate)
+        priced_mw = desk.plan.priced_from(start_mw, self.state.pricing_mw, span.seconds / 60)
+        state = replace(self.state, pricing_mw=priced_mw)
+        run = rtd.run(span, state, recorded)
         for _ in range(_MOST_REMEDIES):
-            if not any(remedy(rtd, span, self.state, run) for remedy in REMEDIES):
+            if not any(remedy(rtd, span, state, run) for remedy in REMEDIES):
                 break
-            run = rtd.run(span, self.state, recorded)
+            run = rtd.run(span, state, recorded)
         self._carry_out(span, run, perf_counter() - began)
 
     def _commit(self, now: int) -> bool:

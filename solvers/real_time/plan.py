@@ -203,6 +203,17 @@ class Plan:
         gaps[:, now:] = (is_short & is_open & ~given)[:, 1:]
         return gaps
 
+    def priced_from(self, start_mw: Floats, pricing_mw: Floats, minutes: float) -> Floats:
+        """RT-6: the last pricing base point, unless the unit cannot get back within its range.
+
+        Pricing would take it there sooner than pass 1 can, and price the difference as a surplus
+        or a shortage that there is not.
+        """
+        reach_mw = self.day.fleet.slowest_mw_per_min * minutes + NEGLIGIBLE_MW
+        low_mw, high_mw = self._low_mw[:, self.now], self._high_mw[:, self.now]
+        is_above = np.minimum(start_mw - reach_mw, self.capability_mw[:, self.now]) > high_mw
+        return np.where((start_mw + reach_mw < low_mw) | is_above, start_mw, pricing_mw)
+
     def revise(self, units: Ints, first: int, on: Flags) -> None:
         """Replace these units' commitment from interval `first` on."""
         changed = (self.on[units, first:] != on).any(axis=1)

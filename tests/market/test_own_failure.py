@@ -186,3 +186,15 @@ def test_st_14_a_cheap_reoffer_does_not_raise_lost_opportunity(case):
         voltage_dispatch=hourly("generator,original_mw", "A,{}", {12: 100}),
     ).run()
     assert case.paid("voltage_loc") == {"OA": approx(40 * (50 - 20))}
+
+
+def test_rt_6_a_unit_that_lags_below_its_minimum_does_not_price_a_surplus(case):
+    """RT-6: B regulates, so pricing holds it, and A must not be taken to be at its minimum."""
+    case.write(
+        generators=UNITS.format(1),
+        offers=f"{OFFERS},regulation_mw,regulation_price\nA,100,20,400,0,100,20,,\nB,200,0,0,0,200,50,5,9",
+        load_bids=fixed_load(150),
+        requirements="region,product,mw\nNYCA,regulation,3",
+        actual_output=hourly("generator,mw", "A,{}", {1: 0}),
+    ).clear().until(f"{DAY} 02:30")
+    assert case.column("select distinct lbmp from rt_prices where hour(interval_start) = 1") == [50]
