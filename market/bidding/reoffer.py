@@ -154,7 +154,7 @@ def cuts_reserve(
     is_less = held.numbers("uol_mw") < np.fmin(sold_mw, sold.uol_mw) - NEGLIGIBLE_MW
     # A fixed mode sells no reserve, and an offer with no curve has none to give.
     is_less |= now.offered & (
-        ~now.flexible | np.isfinite(withheld_to_mw(now, fleet, sold_mw * has_curve))
+        ~now.flexible | np.isfinite(withheld_to_mw(now, fleet, np.where(has_curve, sold_mw, 0.0)))
     )
     return has_reserve & is_less & (sent_s > last_s[:, None])
 
