@@ -32,15 +32,18 @@ def forecast_inputs(case: Case, day: MarketDay, days: int = RECENT_DAYS) -> Tabl
     tables = case.tables({"actual_load": (first, close), **windows})
     load = tables["actual_load"].dropna(subset="interval_start").sort_values("interval_start")
     hour = first + (load["interval_start"] - first).dt.floor("h")
-    by = [hour, load["zone"], load["participant"]]
+    # Years of rows are slow to group by name, so that is done once.
+    named = load.groupby([hour, "zone", "participant"])
+    by = named.ngroup()
     until = load["interval_start"].groupby(by).shift(-1).fillna(hour + pd.Timedelta(hours=1))
     seconds = (until - load["interval_start"]).dt.total_seconds()
     if case.averages_rows:
         hourly = load.groupby(by)["mw"].mean()
     else:
         hourly = ((load["mw"] * seconds).groupby(by).sum() / seconds.groupby(by).sum()).rename("mw")
+    hourly.index = named.size().index
     weather, by_hour = tables["weather"], tables["hourly_weather"]
-    if len(lacking := by_hour[~by_hour["station"].isin(weather["station"])]):
+    if len(lacking := by_hour[~by_hour["station"].isin(weather["station"].unique())]):
         weather = stacked([weather, _daily(lacking, case.config.timezone)])
     deadline = weather_close(case, day)
     by_hour = _known(by_hour, pd.Timedelta(hours=1), deadline)

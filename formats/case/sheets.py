@@ -8,6 +8,7 @@ from functools import cache
 from itertools import permutations
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -149,18 +150,19 @@ def _trimmed(cells: pd.Series) -> pd.Series:
 def _parquet(path: Path, label: str, window: Window | None) -> pd.DataFrame:
     with pq.ParquetFile(path) as file:
         limits.require_rows(file.metadata.num_rows, label)
-        groups, rows, first, schema = [], pd.Index([], dtype=int), 2, file.schema_arrow
+        groups, rows, first, schema = [], [], 2, file.schema_arrow
         position = schema.get_field_index("interval_start")
         is_zoned = position >= 0 and getattr(schema.field(position).type, "tz", None) is not None
         for group in range(file.num_row_groups):
             count = (held := file.metadata.row_group(group)).num_rows
             if window is None or not is_zoned or _may_overlap(held.column(position), window):
                 groups.append(group)
-                rows = rows.append(pd.RangeIndex(first, first + count))
+                rows.append(np.arange(first, first + count))
             first += count
         if not groups:
             return pd.DataFrame()
-        return file.read_row_groups(groups).to_pandas(ignore_metadata=True).set_axis(rows)
+        cells = file.read_row_groups(groups).to_pandas(ignore_metadata=True)
+        return cells.set_axis(np.concatenate(rows))
 
 
 def _may_overlap(times: pq.ColumnChunkMetaData, window: Window) -> bool:

@@ -20,7 +20,7 @@ def post_private(draft: Path, case: Path, inputs: Inputs, tables: Tables) -> Non
         if "generator" in rows:
             rows = rows.assign(participant=rows["generator"].map(owners))
         readable = inert(_local(rows, inputs).dropna(axis=1, how="all"))
-        arrow = pa.Table.from_pandas(readable, preserve_index=False)
+        arrow = pa.Table.from_pandas(readable, preserve_index=False).combine_chunks()
         posted = set()
         own_rows = rows.groupby("participant").indices
         folders = file_names(own_rows, root, staged)

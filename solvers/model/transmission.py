@@ -13,6 +13,7 @@ from bidtobill.solvers.network.screening import broken_limits
 _VIOLATION_MW = 1e-3
 # A limit that is broken at one point is also enforced wherever it is loaded past this share.
 _NEARLY = 0.85
+_AT_A_TIME = 15
 
 
 class Transmission:
@@ -42,8 +43,7 @@ class Transmission:
         return {"watches": watches, "rows": np.array(by_row), "spread": self._spread}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        for watch in saved["watches"].tolist():
-            self._number_of(Watch(*watch))
+        self._watch([Watch(*watch) for watch in saved["watches"].tolist()])
         self.watch, self.point, self.rows.index, self.overload.index = saved["rows"][:4]
         self.steps.index, self._spread = saved["rows"][4:].T, saved["spread"]
         self._keys = saved["watches"][self.watch].T
@@ -72,23 +72,28 @@ class Transmission:
         """Enforce each facility's worst broken limit. False when the solution breaks none."""
         if not self.network.is_limited:
             return False
-        model = self.model
-        flows = self.network.flows(model.injections(), model.problem.limits)
+        limits = self.model.problem.limits
+        flows = self.network.flows(self.model.injections(), limits)
         # Once a facility is overloaded at a price, lesser overloads of it are not priced again.
         accepted = np.zeros_like(flows)
         beyond = self.overload.value + self.steps.value.sum(axis=1) + self.relaxed_mw
         np.maximum.at(accepted, (self._keys[1], self.point), beyond)
         # A flow that is just at its limit is watched too, since the next MW would break it.
         allowed = np.where(accepted > NEGLIGIBLE_MW, accepted + _VIOLATION_MW, -NEGLIGIBLE_MW)
-        return self.enforce(
-            (limit.watch, point)
-            for limit in broken_limits(self.network, model.problem.limits, flows, allowed)
-            for point in limit.points[_near(limit.flow_mw, limit.limit_mw)].tolist()
-        )
+        found = []
+        for watch, points, flow_mw, limit_mw in broken_limits(self.network, limits, flows, allowed):
+            number, near = self._number.get(watch), points[_near(flow_mw, limit_mw)].tolist()
+            if new := [(watch, point) for point in near if (number, point) not in self._enforced]:
+                found.append(((flow_mw - limit_mw).max(), new))
+        # A first flow across a large network breaks hundreds, most of which the worst few mend.
+        least_mw = sorted(mw for mw, _ in found)[-_AT_A_TIME:][:1]
+        return self.enforce(row for mw, new in found if mw >= least_mw[0] for row in new)
 
     def enforce(self, limits: Iterable[tuple[Watch, int]]) -> bool:
         """Give a row to each of these limits at its point. False if all have one."""
-        numbered = dict.fromkeys((self._number_of(watch), point) for watch, point in limits)
+        wanted = list(dict.fromkeys(limits))
+        self._watch([watch for watch, _ in wanted])
+        numbered = [(self._number[watch], point) for watch, point in wanted]
         added = [row for row in numbered if row not in self._enforced]
         if added:
             self._add_rows(*np.array(added).T)
@@ -115,20 +120,19 @@ class Transmission:
         model.program.change(self.rows.index, model.excess.index[0, self.point], -spread)
         return True
 
-    def _number_of(self, watch: Watch) -> int:
-        if watch not in self._number:
-            self._number[watch] = len(self.watches)
-            self.watches.append(watch)
-            self.factors = np.vstack([self.factors, self.network.shift_factors(watch)])
-            self._weights = np.vstack([self._weights, self.network.weights(watch)])
-        return self._number[watch]
+    def _watch(self, watches: list[Watch]) -> None:
+        if new := [watch for watch in dict.fromkeys(watches) if watch not in self._number]:
+            self._number |= {watch: n for n, watch in enumerate(new, len(self.watches))}
+            self.watches += new
+            self.factors = np.vstack([self.factors, *map(self.network.shift_factors, new)])
+            self._weights = np.vstack([self._weights, *map(self.network.weights, new)])
 
     def _add_rows(self, watch: Ints, point: Ints) -> None:
         model, program = self.model, self.model.program
         slack = program.columns(len(watch), len(self._step_mw) + 1).index
         spread = (self.factors @ model.load_shares())[watch, point]
         columns = [model.movers, model.shed.index, model.excess.index]
-        effect = (model.location_of @ self.factors[watch].T).T
+        effect = (model.location_of @ self.factors.T).T[watch]
         rows = program.add_rows(
             np.hstack([np.vstack(columns)[:, point].T, slack]),
             np.column_stack([effect, spread, -spread, -np.ones(slack.shape)]),

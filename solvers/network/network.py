@@ -16,7 +16,7 @@ from bidtobill.solvers.network.locations import Locations
 from bidtobill.solvers.network.topology import BASE_MVA, Branches, Topology
 
 BASE_CASE = -1
-_LEAST_FACTOR = 1e-6
+_LEAST_FACTOR = 1e-7
 
 
 class Watch(NamedTuple):
