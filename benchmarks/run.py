@@ -1,108 +1,25 @@
 """Time this project beside its peers: `python -m benchmarks.run [SECTION...]`."""
 
-import json
 import os
-import statistics
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-import pandas as pd
-
 import bidtobill as api
-from benchmarks.measure import bidtobill, data_folder, header, measure, row
-
-PEERS = os.environ.get("PEERS_PYTHON", ".peers/bin/python")
-SCRIPTS = Path(__file__).parent / "peers"
-DAYS = {"summer": "2020-07-10", "winter": "2020-01-15", "spring": "2020-05-20"}
-PLAIN = {"losses": "false", "contingencies": "none", "mip_gap": 0.01}
-SECURE = {"losses": "true", "contingencies": "all", "mip_gap": 0.01}
-GAP, TIME_LIMIT_S = 0.005, 120
-
-
-def rts(scratch: Path) -> Path:
-    if not (scratch / "rts").exists():
-        api.import_rts_gmlc(data_folder("rts-gmlc"), scratch / "rts")
-    return scratch / "rts"
-
-
-def day(scratch: Path) -> None:
-    """A whole RTS-GMLC day, from a cold process, against Prescient."""
-    header(
-        "Day", "Prescient s", "MB", "Ours s", "MB", "Ratio", "Losses and N-1 s", "Bid cost $", "Gap"
-    )
-    for season, when in DAYS.items():
-        peer = measure(PEERS, SCRIPTS / "prescient_day.py", data_folder("rts-gmlc"), when)
-        secure = bidtobill("run", rts(scratch), "--day", when, **SECURE)
-        ours = bidtobill("run", rts(scratch), "--day", when, **PLAIN)
-        cost, gap = api.sql(
-            rts(scratch),
-            "SELECT (SELECT sum(bid_cost) FROM da_schedules WHERE market_day = $1), "
-            "(SELECT gap FROM solves WHERE market_day = $1 AND stage = 'pass_1a')",
-            [when],
-        ).iloc[0]
-        figures = (f"{x:.0f}" for x in (peer.cpu_s, peer.peak_mb))
-        ratio = f"{peer.cpu_s / ours.cpu_s:.0f}"
-        row(
-            f"{season}, {when}",
-            *figures,
-            f"{ours.cpu_s:.1f}",
-            f"{ours.peak_mb:.0f}",
-            ratio,
-            f"{secure.cpu_s:.1f}",
-            f"{cost:,.0f}",
-            f"{gap:.2%}",
-        )
-
-
-def pglib(scratch: Path) -> None:
-    """Pass 1A against Egret's tight model, both on HiGHS to the same gap and time limit."""
-    header("Instance", "Egret s", "Objective", "Bound", "Ours s", "Objective", "Bound", "Agree")
-    ratios = []
-    for file in sorted(data_folder("pglib-uc").glob("*/*.json"), reverse=True):
-        case = scratch / f"{file.parent.name} {file.stem}"
-        api.import_pglib_uc(file, case)
-        run = ("run", case, "--day", "2020-01-01", "--through", "day-ahead")
-        ours = bidtobill(*run, mip_gap=GAP, time_limit_s=TIME_LIMIT_S)
-        objective, bound = api.sql(
-            case, "SELECT objective, bound FROM solves WHERE stage = 'pass_1a'"
-        ).iloc[0]
-        own = f"{ours.cpu_s:.0f}", f"{objective:,.0f}", f"{bound:,.0f}"
-        try:
-            peer = measure(PEERS, SCRIPTS / "egret_uc.py", file, GAP, TIME_LIMIT_S)
-        except RuntimeError:
-            row(case.name, "no schedule", "", "", *own, "")
-            continue
-        found = json.loads(peer.output.splitlines()[-1])
-        agree = objective >= found["bound"] * (1 - 1e-6) and bound <= found["objective"] * (
-            1 + 1e-6
-        )
-        ratios.append(peer.cpu_s / ours.cpu_s)
-        row(
-            case.name,
-            f"{peer.cpu_s:.0f}",
-            *(f"{found[k]:,.0f}" for k in ("objective", "bound")),
-            *own,
-            agree,
-        )
-    print(f"\nEgret's time over ours, geometric mean: {statistics.geometric_mean(ratios):.2f}")
-
-
-def scale(scratch: Path) -> None:
-    """RTS-GMLC tiled, with N-1. The largest has no minimums or commitment costs."""
-    header("Tiles", "Buses", "Through", "CPU s", "Peak MB")
-    for tiles, through in ((1, "settlement"), (10, "settlement"), (69, "day-ahead")):
-        case, when = scratch / f"tiled {tiles}", DAYS["summer"]
-        api.import_rts_tiled(data_folder("rts-gmlc"), case, tiles, when)
-        if through == "day-ahead":
-            offers = case / "offers" / "thermal.csv"
-            free = pd.read_csv(offers).assign(min_gen_mw=0, min_gen_cost=0, startup_cost=0)
-            free.to_csv(offers, index=False)
-        ours = bidtobill(
-            "run", case, "--day", when, "--through", through, **PLAIN | {"contingencies": "all"}
-        )
-        row(tiles, 73 * tiles, through, f"{ours.cpu_s:.0f}", f"{ours.peak_mb:.0f}")
+from benchmarks.measure import bidtobill, header, row
+from benchmarks.speed import (
+    DAYS,
+    PLAIN,
+    compiling,
+    day,
+    matpower,
+    new_york,
+    pglib,
+    rts,
+    scale,
+    warm,
+)
 
 
 def backfill(scratch: Path) -> None:
@@ -213,10 +130,26 @@ def years(scratch: Path) -> None:
         row(count, *(f"{seconds:.2f}" for seconds in (*least, cold.cpu_s)))
 
 
-SECTIONS = {s.__name__: s for s in (small, day, parts, pglib, scale, backfill, service, years)}
+SECTIONS = {
+    s.__name__: s
+    for s in (
+        small,
+        compiling,
+        day,
+        parts,
+        pglib,
+        scale,
+        new_york,
+        matpower,
+        backfill,
+        service,
+        years,
+    )
+}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
+        warm(Path(folder))
         for name in sys.argv[1:] or SECTIONS:
             print(f"\n{SECTIONS[name].__doc__}")
             SECTIONS[name](Path(folder))

@@ -161,6 +161,20 @@ def fixed_load(mw, zone="Z1", day=DAY):
     return f"{header}\n{row.format(mw)}" if flat else hourly(header, row, mw, day)
 
 
+def fleet(case, count=30, startup_min=120, **tables):
+    """Units of 50 MW, with a minimum of 20 at the same $/MWh as the rest: $20, $21 and so on."""
+    names = [f"G{n:02}" for n in range(count)]
+    return case.write(
+        generators="generator,participant,bus,startup_min\n"
+        + "\n".join(f"{name},P,B1,{startup_min}" for name in names),
+        offers="generator,uol_mw,mw_1,price_1,min_gen_mw,min_gen_cost,startup_cost\n"
+        + "\n".join(f"{g},50,50,{20 + n},20,{20 * (20 + n)},100" for n, g in enumerate(names)),
+        unit_status="generator,online,mw\n"
+        + "\n".join(f"{g},{n < 2},{50 * (n < 2)}" for n, g in enumerate(names)),
+        **tables,
+    )
+
+
 def real_data(name):
     """A folder of third-party data; the test is skipped without it."""
     root = os.environ.get("BIDTOBILL_DATA")

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import DAY, cli
 
-HEAVY = {"dagster", "cvxpy", "highspy", "ecos", "sklearn", "django"}
+HEAVY = {"dagster", "cvxpy", "highspy", "ecos", "numba", "sklearn", "django"}
 
 
 def python(code, folder):
@@ -26,6 +26,14 @@ def test_looking_loads_no_solver_and_no_dagster(case, words):
     )
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0 and "typer" in loaded and not HEAVY & loaded
+
+
+def test_a_run_that_commits_nothing_loads_no_compiler(case):
+    code = f"""
+import sys, bidtobill
+bidtobill.run(".", "{DAY}", through="day-ahead")
+print("highspy" in sys.modules, "numba" in sys.modules)"""
+    assert python(code, case.write().path).split() == ["True", "False"]
 
 
 @pytest.mark.slow

@@ -74,7 +74,7 @@ _CURVE = np.dtype(
 
 @compiled
 def best_schedules(
-    units: Any, points: Any, savings: Floats, values: Floats, must: Flags, may: Flags
+    savings: Floats, units: Any, points: Any, values: Floats, must: Flags, may: Flags
 ) -> tuple[Floats, Floats]:
     """By unit: its least cost net of `values[unit, point, quantity]`, and those quantities."""
     count, horizon = must.shape

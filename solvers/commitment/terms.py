@@ -1,5 +1,6 @@
 """From a problem to what each unit's programme is given."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,9 @@ from bidtobill.solvers.model.commitment import most_stops
 from bidtobill.solvers.model.held import ends_of, start_savings
 from bidtobill.solvers.model.model import Model, committing
 from bidtobill.solvers.model.problem import REGULATION, STANDBY, Problem
+
+# Units times points. Each unit's answer is its own, so sharing them out changes none.
+_WORTH_TWO_CORES = 10_000
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,15 @@ class Terms:
         self, values: Floats, must: Flags, may: Flags, only: Ints | slice = slice(None)
     ) -> tuple[Floats, Floats]:
         """`only` these units' least net costs, and their schedules."""
-        by_unit = self.by_unit[only], self.by_point[only], self.savings
-        return best_schedules(*by_unit, values[only], must[only], may[only])
+        given = [part[only] for part in (self.by_unit, self.by_point, values, must, may)]
+        if given[1].size < _WORTH_TWO_CORES:
+            return best_schedules(self.savings, *given)
+        half = len(given[0]) // 2
+        with ThreadPoolExecutor(1) as other_core:
+            later = other_core.submit(best_schedules, self.savings, *(a[half:] for a in given))
+            halves = best_schedules(self.savings, *(a[:half] for a in given)), later.result()
+        net, schedules = map(np.concatenate, zip(*halves, strict=True))
+        return net, schedules
 
 
 def energy_curves(problem: Problem, units: Ints, floor: float) -> tuple[Floats, Floats, Floats]:

@@ -10,7 +10,7 @@ from bidtobill.solvers.commitment import decomposition
 from tests.laws.bound import bounded, commitments, compare
 from tests.laws.laws import Trial
 from tests.laws.markets import random_market
-from tests.support import DAY, SmallCase, at, cli, fixed_load, hourly, lake_hashes
+from tests.support import DAY, SmallCase, at, cli, fixed_load, fleet, hourly, lake_hashes
 
 HOURS = pd.date_range(DAY, periods=24, freq="h")
 
@@ -85,20 +85,6 @@ def test_the_bound_never_passes_the_optimum_and_the_cost_is_within_the_gap(tmp_p
     assert bounded(Trial(random_market(seed), tmp_path, seed))
 
 
-def fleet(case, count=30, startup_min=120, **tables):
-    """Units of 50 MW, with a minimum of 20 at the same $/MWh as the rest: $20, $21 and so on."""
-    names = [f"G{n:02}" for n in range(count)]
-    return case.write(
-        generators="generator,participant,bus,startup_min\n"
-        + "\n".join(f"{name},P,B1,{startup_min}" for name in names),
-        offers="generator,uol_mw,mw_1,price_1,min_gen_mw,min_gen_cost,startup_cost\n"
-        + "\n".join(f"{g},50,50,{20 + n},20,{20 * (20 + n)},100" for n, g in enumerate(names)),
-        unit_status="generator,online,mw\n"
-        + "\n".join(f"{g},{n < 2},{50 * (n < 2)}" for n, g in enumerate(names)),
-        **tables,
-    )
-
-
 @pytest.fixture
 def decomposed(monkeypatch):
     """The length of the points of each problem that is decomposed, and whether it only covers."""
@@ -161,7 +147,7 @@ def test_with_no_time_there_is_still_a_schedule_and_a_bound(case):
 def test_the_tables_do_not_depend_on_the_number_of_threads(tmp_path):
     hashes, load = [], [2000 + 37 * (hour * 7 % 24) for hour in range(24)]
     for threads in ("1", "2"):
-        case = fleet(SmallCase(tmp_path / threads), 400, load_bids=fixed_load(load))
+        case = fleet(SmallCase(tmp_path / threads), 450, load_bids=fixed_load(load))
         words = "run", case.path, "--day", DAY, "--through", "day-ahead"
         assert not cli(*words, env=os.environ | {"OPENBLAS_NUM_THREADS": threads}).returncode
         hashes.append(lake_hashes(case.path))
