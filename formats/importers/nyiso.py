@@ -19,6 +19,7 @@ from bidtobill.formats.nyiso.published import Published, spans
 from bidtobill.formats.nyiso.reports import TIMEZONE, Copy, read_copies
 from bidtobill.formats.nyiso.series import Series, whole_days
 from bidtobill.market.errors import BadInput, Fault
+from bidtobill.market.schema import Tables
 from filelock import FileLock
 
 _SHOWN_FILES = 5
@@ -82,17 +83,42 @@ def import_copies(copies: list[Copy], case: Path, extras: Extras) -> list[str]:
             own = read_own(using.fleet, FLEET), read_own(using.fuel, FUEL_PRICES)
             tables, assumptions = geography.geography_tables(series, using.network, *own)
         tables |= {"actual_load": series.actual_load(), "weather": series.weather()}
+        notes += _withhold_partial_days(tables)
         extras.keep(case)
         for name, rows in tables.items():
             notes += _write(case, name, rows)
-        days = {
-            name: whole_days(rows["interval_start"])
-            if "interval_start" in rows and len(rows)
-            else set()
-            for name, rows in tables.items()
-        }
+        days = {name: whole_days(_times(rows)) for name, rows in tables.items()}
         _write_config(case, published, using.network is not None, days)
     return [*notes, *_coverage(days), *(assumptions if days.get("offers") else ())]
+
+
+def _times(rows: pd.DataFrame) -> pd.Series:
+    if "interval_start" in rows and len(rows):
+        return rows["interval_start"]
+    return pd.Series(dtype="datetime64[us, UTC]")
+
+
+def _withhold_partial_days(tables: Tables) -> list[str]:
+    """The market would clear a day that lacks some load or imports, so it gets no offers."""
+    bids, offers = tables["load_bids"], tables.get("offers", pd.DataFrame())
+    needed = {
+        "zonalBidLoad": _times(bids[bids["kind"] == "fixed"] if len(bids) else bids),
+        "ExternalLimitsFlows": _times(tables["transactions"]),
+    }
+    offered, *others = (
+        _times(rows).dt.tz_convert(TIMEZONE).dt.normalize()
+        for rows in (offers, bids, tables["transactions"])
+    )
+    # A day with neither is refused as it is, and may be given bids of a person's own.
+    begun = set(offered.unique()) & {day for days in others for day in days.unique()}
+    notes = []
+    for report, times in needed.items():
+        whole = whole_days(times)
+        if lacking := [day for day in begun if day.date() not in whole]:
+            tables["offers"] = offers = offers[~offered.isin(lacking).to_numpy()]
+            offered = offered[~offered.isin(lacking)]
+            notes.append(f"Cannot run, for want of {report}: {spans(d.date() for d in lacking)}.")
+    return notes
 
 
 def _read(source: Path, case: Path) -> list[Copy]:

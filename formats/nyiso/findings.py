@@ -74,7 +74,8 @@ def _gaps(report: str, rows: pd.DataFrame) -> Iterator[str]:
     at = rows["at"]
     if not is_dispatch:
         at = (at - pd.Timedelta(seconds=int(spec.stamps == "end"))).dt.floor("h") + _HOUR
-    has_value = rows[spec.values].notna().any(axis=1)
+    needed = [name for name in spec.values if name in ("lbmp", "mw", "energy_bid_load")]
+    has_value = rows[needed or spec.values].notna().any(axis=1)
     ends = rows[["file_day", "name"]].assign(at=at)[has_value].drop_duplicates()
     before: set[str] = set()
     for file_day, own in ends.groupby("file_day"):

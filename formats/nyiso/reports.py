@@ -56,6 +56,7 @@ def read_copies(path: Path) -> list[Copy]:
         if not (fitting := _fitting(data, label)):
             copies.append(Copy(label, None, pd.DataFrame()))
             continue
+        _require_last_row(data, label)
         own = _cells(data, label, REPORTS[fitting[0]])
         if fitting[0] == "lfweather":
             own["written"] = pd.Series(written, own.index, dtype="datetime64[us]")
@@ -78,6 +79,21 @@ def read_report(path: Path, report: str) -> pd.DataFrame:
     if not (parts := [copy.rows for copy in read_copies(path) if copy.report == report]):
         raise BadInput(Fault(f"it holds no {report} report", str(path)))
     return pd.concat(parts, ignore_index=True)
+
+
+def _require_last_row(data: bytes, label: str) -> None:
+    """A download that stops within a row may leave 5 of a price of 50."""
+    before, last = [b"", *data[-_HEADER_BYTES:].split(b"\n")][-2:]
+    # A last row that does not begin as data does, with a digit, is a person's note.
+    if re.match(rb'[ "]*\d', last) and _commas(last) < min(_commas(before), _commas(data)):
+        cause = "the file stops within this row; download it again"
+        raise BadInput(Fault(cause, label, data.count(b"\n") + 1))
+
+
+def _commas(data: bytes) -> int:
+    """Those between the cells of the first line."""
+    line = data[:_HEADER_BYTES].split(b"\n")[0]
+    return re.sub(rb'"[^"]*"', b"", line).count(b",") if b";" not in line else 0
 
 
 def _typed(sheets: list[pd.DataFrame], report: str) -> pd.DataFrame:
@@ -229,6 +245,9 @@ def _chosen(fitting: list[str], cells: pd.DataFrame, label: str) -> tuple[str, b
     said = next((m for part in parts for m in sorted(markets) if m in part), None)
     if "realtime" in markets and any((clock.dt.minute > 0).any() for clock in clocks[:2]):
         return f"realtime_{place}", False
+    # Dispatches are minutes apart, so hourly rows are not those, whatever the file is called.
+    if said == "realtime" and "rtlbmp" in markets and cells["at"].nunique() > 1:
+        return f"rtlbmp_{place}", False
     if hinted in fitting and (not is_zonal or hinted.endswith("zone")):
         return hinted, False
     return f"{said or 'damlbmp'}_{place}", said is None and len(markets) > 1

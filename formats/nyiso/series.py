@@ -64,9 +64,13 @@ class Series:
         grid = pd.date_range(hours[0], hours[-1] + 11 * _FIVE_MINUTES, freq="5min", unit="us")
         coarse = hourly.reindex(grid.floor("h")).set_axis(grid)
         load = fine.reindex(grid).ffill(limit=2).fillna(coarse)
-        gap = load.isna().all(axis=1)
-        is_long = gap & (gap.groupby((~gap).cumsum()).transform("sum") > 72)
-        return load.ffill(limit=72)[~is_long].round(1).rename_axis("interval_start")
+        # Real time would take a missing zone for one with no load. A backtest can do with a few.
+        if not Published(self.case).has("zonalBidLoad"):
+            load = load.dropna(axis=1, how="all")
+        gap = load.isna()
+        length = gap.apply(lambda own: own.groupby((~own).cumsum()).transform("sum"))
+        is_long = (gap & (length > 72)).any(axis=1)
+        return load.ffill(limit=72)[~is_long].dropna().round(1).rename_axis("interval_start")
 
     @cached_property
     def fuel_mix(self) -> pd.DataFrame:
@@ -108,10 +112,16 @@ class Series:
         return rows.drop_duplicates([*values[:2], "issued_at"], keep="last")[[*values, "issued_at"]]
 
     def load_bids(self, loss_factor: float) -> pd.DataFrame:
-        """The amounts that cleared, so they take any price. Physical load bears the losses."""
+        """The amounts that cleared, so they take any price. Physical load bears the losses.
+
+        An hour that lacks a zone is left out, since its total would pass for the state's.
+        """
         if not len(rows := self.report("zonalBidLoad")):
             return rows
         rows = rows[rows["name"].isin(ZONES)].drop_duplicates(["at", "name"], keep="last")
+        is_whole = rows["energy_bid_load"].groupby(rows["at"]).transform("count") == len(ZONES)
+        if not len(rows := rows[is_whole]):
+            return pd.DataFrame()
         physical = rows[["energy_bid_load", "bilateral_load", "price_cap_load"]].sum(axis=1)
         kinds = {
             "fixed": ("LSE " + rows["name"], physical * (1 + loss_factor), None),

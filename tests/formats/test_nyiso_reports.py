@@ -221,3 +221,42 @@ def test_weather_is_known_when_it_was_published(desk):
     desk.add({"month.zip": buffer.getvalue(), "weather.csv": file(16)})
     issued = pd.read_parquet(desk.case / "weather")["issued_at"]
     assert list(issued.dt.strftime("%d %H:%M")) == ["14 11:04", "15 08:00", "16 08:00"]
+
+
+@pytest.mark.parametrize("cut", [8, 20, 35])
+def test_a_file_that_stops_within_a_row_is_refused(desk, cut):
+    with pytest.raises(bidtobill.BadInput, match=r"row 25.*stops within"):
+        desk.add({DA: day_ahead(DAY, 50)[: 1 - cut]})
+    desk.add({DA: day_ahead(DAY, 50).rstrip()})
+    assert desk.bill(schedules=city(1)) == {"da_energy": -1200}
+
+
+def test_hourly_prices_are_not_dispatches_whatever_their_name(desk):
+    desk.add({RT: day_ahead(DAY, 77)})
+    assert (len(desk.held("realtime_zone")), len(desk.held("rtlbmp_zone"))) == (0, 24)
+
+
+def test_a_blank_price_is_a_gap(desk):
+    said = desk.add({DA: day_ahead(DAY).replace("10:00:00,N.Y.C.,61761,30", "10:00:00,N.Y.C.,1,")})
+    assert f"gaps: {DAY} 10:00-04:00 to {DAY} 11:00-04:00" in said
+
+
+@pytest.mark.parametrize(
+    ("report", "dropped", "refusal"),
+    [
+        ("zonalBidLoad", "14:00:00,EDT,N.Y.C.", "no day-ahead offer"),
+        ("zonalBidLoad", ":00:00", "no day-ahead offer"),
+        ("ExternalLimitsFlows", " 23:00", "no day-ahead offer"),
+        ("palIntegrated", "N.Y.C.", "there is no load for"),
+    ],
+)
+def test_a_day_that_lacks_some_load_or_imports_does_not_run(desk, report, dropped, refusal):
+    files = {f"{name} 14.csv": text for name, text in whole_day("2026-07-14").items()}
+    for name, text in whole_day(DAY).items():
+        rows = [row for row in text.split("\n") if name != report or dropped not in row]
+        files[f"{name}.csv"] = "\n".join(rows)
+    said = desk.add(files)
+    assert "Runs through settlement: 2026-07-14." in said
+    assert (f"Cannot run, for want of {report}: {DAY}." in said) == (report != "palIntegrated")
+    with pytest.raises(bidtobill.BadInput, match=refusal):
+        bidtobill.run(desk.case, DAY)
