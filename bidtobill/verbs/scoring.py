@@ -1,5 +1,6 @@
 """How near our forecasts and prices come to what NYISO published."""
 
+import warnings
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -11,9 +12,9 @@ from bidtobill.formats.case.history import forecast_inputs
 from bidtobill.formats.charts import figure, legend, svg
 from bidtobill.formats.files import replacing
 from bidtobill.formats.nyiso.names import ZONES
-from bidtobill.formats.nyiso.published import Published
+from bidtobill.formats.nyiso.published import Published, spans
 from bidtobill.market.clock import days_between
-from bidtobill.market.errors import BadInput
+from bidtobill.market.errors import BadInput, OddValue
 
 STATEWIDE = "STATEWIDE"
 
@@ -48,6 +49,7 @@ def price_errors(case: Case, first: date, last: date, chart: Path) -> pd.DataFra
         raise BadInput(f"the case has no damlbmp_zone report for {first} to {last}; import it")
     published = rows.groupby(["at", "name"])["lbmp"].last().unstack()
     naive = published.shift(freq="24h").reindex_like(ours)
+    _warn_of_days_left_out(case, set(days_between(first, last)), ours, published, naive)
     weights = _actual_load(case, first, last).reindex_like(ours).fillna(1)
     ours, published, naive = (
         prices.assign(
@@ -66,6 +68,20 @@ def price_errors(case: Case, first: date, last: date, chart: Path) -> pd.DataFra
             "naive_mae": (naive - published).abs().mean(),
         }
     return pd.DataFrame(figures).round(2).rename_axis("zone").reset_index()
+
+
+def _warn_of_days_left_out(
+    case: Case, days: set[date], ours: pd.DataFrame, published: pd.DataFrame, naive: pd.DataFrame
+) -> None:
+    for prices, cause in (
+        (ours, "not scored, as not run"),
+        (published, "not scored, for want of damlbmp_zone"),
+        (naive, "left out of naive_mae, for want of the day before's damlbmp_zone"),
+    ):
+        hours = pd.DatetimeIndex(prices.dropna(how="all").index)
+        if lacking := days - set(hours.tz_convert(case.config.timezone).date):
+            warnings.warn(f"{cause}: {spans(lacking)}", OddValue, stacklevel=4)
+        days = days - lacking
 
 
 def _actual_load(case: Case, first: date, last: date) -> pd.DataFrame:

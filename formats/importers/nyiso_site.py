@@ -12,7 +12,7 @@ import pandas as pd
 import tomli_w
 from bidtobill.formats.files import replacing
 from bidtobill.formats.importers.nyiso import Extras, import_copies
-from bidtobill.formats.nyiso.catalog import REPORTS
+from bidtobill.formats.nyiso.catalog import REAL_TIME_PRICES, REPORTS
 from bidtobill.formats.nyiso.copies import final_rows
 from bidtobill.formats.nyiso.download import Downloads, client_for
 from bidtobill.formats.nyiso.published import Published, spans
@@ -117,9 +117,11 @@ def fetch_nyiso(
                 ]
                 # A day on which nothing binds has a file with no rows.
                 named = {Path(copy.label).name[:8] for copy in found}
-                if absent := [day for day in days[earlier:] if f"{day:%Y%m%d}" not in named]:
+                if absent := [day for day in days if f"{day:%Y%m%d}" not in named]:
                     notes.append(f"Not fetched: {report} for {spans(absent)}.")
-                copies += found
+                # A cached archive's other days may be older than the corrections in the case.
+                others = {f"{day:%Y%m%d}" for day in Published(case).days(report) - set(days)}
+                copies += [copy for copy in found if Path(copy.label).name[:8] not in others]
             for report in _OFFERS * (extras.or_kept(case).network is None):
                 for month in sorted({month_of(day) for day in days_between(first, last)}):
                     found = site.get(_archive(report, days_of(month)[0]), report, date.min, bool)
@@ -182,7 +184,7 @@ def _whole(copies: list[Copy]) -> set[date]:
             days.add(date.fromisoformat(name))
         for file_day, rows in copy.by_day():
             day = MarketDay(date.fromisoformat(file_day), TIMEZONE)
-            short_by = pd.Timedelta(hours=int(REPORTS[report].stamps != "end"))
+            short_by = pd.Timedelta(hours=int(report not in REAL_TIME_PRICES))
             if final_rows(report, rows)["at"].max() >= day.end - short_by:
                 days.add(day.date)
     return days

@@ -20,8 +20,9 @@ BACKOFF_S = 0.5
 _TRIES = 4
 _LONGEST_WAIT_S = 60.0
 _LONGEST_DOWNLOAD_S = 600.0
-# After this many files in a row, the server is taken to be down.
-_UNANSWERED_FILES = 3
+# After this many of a report's daily files or archives fail in a row, the rest are passed over.
+# After this many reports, the server is taken to be down.
+_IN_A_ROW = 3
 _VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
 
 
@@ -33,6 +34,10 @@ class _Unsound(Exception):
     def __init__(self, cause: str, wait_s: float = 0) -> None:
         super().__init__(cause)
         self.wait_s = wait_s
+
+
+class _Unserved(_Unsound):
+    """The server says that it is in trouble."""
 
 
 def client_for(source: str) -> httpx.Client:
@@ -66,12 +71,12 @@ class Downloads:
     progress: Callable[[str], None]
     failures: dict[str, str] = field(default_factory=dict)
     downloaded: int = 0
-    _unanswered: int = 0
+    _unanswered: list[tuple[str, str]] = field(default_factory=list)
     _asked_at: float = 0
 
     @property
     def is_down(self) -> bool:
-        return self._unanswered >= _UNANSWERED_FILES
+        return len({report for report, _ in self._unanswered}) >= _IN_A_ROW
 
     def get(
         self, name: str, report: str, final_from: date, is_whole: Callable[[list[Copy]], bool]
@@ -88,7 +93,9 @@ class Downloads:
             known, held = {}, []
         if known.get("source") != self._source:
             known, held = {}, []
-        if self.is_down or (held and known["fetched"] >= str(final_from) and is_whole(held)):
+        if held and known["fetched"] >= str(final_from) and is_whole(held):
+            return held
+        if self.is_down or self._unanswered.count((report, path.suffix)) >= _IN_A_ROW:
             return held
         retrying = tenacity.Retrying(
             stop=tenacity.stop_after_attempt(_TRIES),
@@ -99,11 +106,14 @@ class Downloads:
         try:
             copies, validators = retrying(self._download, name, report, known)
         except (_Refused, _Unsound, httpx.RequestError) as error:
-            self._unanswered = self._unanswered + 1 if isinstance(error, _NO_ANSWER) else 0
+            if isinstance(error, _NO_ANSWER):
+                self._unanswered.append((report, path.suffix))
+            else:
+                self._unanswered.clear()
             self.failures[name] = str(error) or type(error).__name__
             self.progress(f"{name} failed")
             return held
-        self._unanswered = 0
+        self._unanswered.clear()
         if validators is not None:
             with replacing(note) as temporary:
                 stamp = {"source": self._source, "fetched": str(self.today)}
@@ -129,7 +139,7 @@ class Downloads:
                 return [], known
             if status in (408, 429) or status >= 500:
                 wait = answer.headers.get("retry-after", "")
-                raise _Unsound(
+                raise _Unserved(
                     f"the server answered {status}", int(wait) if wait.isdecimal() else 0
                 )
             if status != 200:
@@ -162,7 +172,7 @@ class Downloads:
                     raise _Refused(f"it took over {_LONGEST_DOWNLOAD_S:.0f} seconds")
 
 
-_NO_ANSWER = (httpx.ConnectError, httpx.TimeoutException)
+_NO_ANSWER = (httpx.ConnectError, httpx.TimeoutException, _Unserved)
 
 
 def _checked(path: Path, report: str) -> list[Copy]:

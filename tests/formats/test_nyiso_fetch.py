@@ -6,6 +6,7 @@ import time
 from contextlib import suppress
 from datetime import date, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import dagster as dg
@@ -13,9 +14,10 @@ import pytest
 from bidtobill.formats.importers import nyiso_site
 from bidtobill.formats.nyiso import download
 from bidtobill.formats.nyiso.published import Published
+from bidtobill.market.errors import OddValue
 
 import bidtobill
-from tests.nyiso_files import day_ahead, real_time, whole_day, zipped
+from tests.nyiso_files import day_ahead, real_time, sheet, stamps, whole_day, zipped
 from tests.support import cli
 
 PRICES = "damlbmp/20260701damlbmp_zone_csv.zip"
@@ -105,7 +107,8 @@ def test_from_an_empty_folder_to_a_score(site, case):
     assert "Runs through settlement: 2026-07-14 to 2026-07-16." in said
     assert "Not fetched: realtime_zone for 2026-07-15 to 2026-07-16." in said
     case.clear("2026-07-15")
-    errors = bidtobill.score(case.path, "2026-07-15", "2026-07-15")
+    with pytest.warns(OddValue, match="not scored, as not run: 2026-07-16"):
+        errors = bidtobill.score(case.path, "2026-07-15", "2026-07-16")
     # The blocks of the stack are 500 MW wide, which is about $2.
     assert errors["mae"].max() < 1.5
 
@@ -213,3 +216,37 @@ def test_a_fetched_case_keeps_up_by_itself(site, tmp_path):
     site.daily("2026-07-16", **whole_day("2026-07-16"))
     assert defs.resolve_job_def("ny_fetch_nyiso").execute_in_process().success
     assert [request.partition_key for request in tick("ny_replay_yesterday")] == ["2026-07-16"]
+
+
+def test_a_server_that_only_errs_is_given_up(site, tmp_path):
+    site.troubles = SimpleNamespace(get=lambda name: [503])
+    with pytest.raises(bidtobill.RunFailed, match="stopped answering"):
+        site.fetch(tmp_path)
+    assert len({name.split("/")[0] for name, *_ in site.log}) == 3
+
+
+def test_one_report_that_hangs_does_not_stop_the_rest(site, tmp_path, monkeypatch):
+    monkeypatch.setattr(download, "TIMEOUT_S", 0.2)
+    site.troubles = SimpleNamespace(get=lambda name: ["hang"] * ("damlbmp" in name))
+    site.daily("2026-07-15", realtime_zone=real_time("2026-07-15"))
+    assert "stopped answering" not in site.fetch(tmp_path, "2026-07-15", "2026-07-16")
+    assert prices(tmp_path, "realtime_zone") == {"20260715": [40, 288]}
+
+
+def test_a_cached_archive_does_not_undo_a_correction(site, tmp_path):
+    site.today = date(2026, 7, 17)
+    site.files["realtime/20260701realtime_zone_csv.zip"] = zipped(
+        {f"202607{n:02}realtime_zone.csv": real_time(f"2026-07-{n:02}", 999) for n in (1, 15)}
+    )
+    site.daily("2026-07-15", realtime_zone=real_time("2026-07-15", 40))
+    for day in ("2026-07-01", "2026-07-15", "2026-07-01"):
+        site.fetch(tmp_path, day)
+    assert prices(tmp_path, "realtime_zone") == {"20260701": [999, 288], "20260715": [40, 288]}
+
+
+def test_a_fuel_mix_that_ends_at_23_55_is_final_and_missing_history_is_named(site, tmp_path):
+    header, name = "Time Stamp,Time Zone,Fuel Category,Gen MW", "20260715rtfuelmix.csv"
+    site.daily("2026-07-15", rtfuelmix=sheet(header, stamps("2026-07-15", 5)[1:], "Hydro,3000"))
+    assert "Not fetched: rtfuelmix for 2026-07-01 to 2026-07-14." in site.fetch(tmp_path)
+    site.fetch(tmp_path)
+    assert site.answers(f"rtfuelmix/{name}") == []

@@ -1,7 +1,8 @@
 """`import nyiso`, `backtest`, `score` and `shadow`."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -84,7 +85,9 @@ def backtest(
 @app.command()
 def score(case: CaseFolder, first: First, last: Last, form: FormatOption = Format.TABLE) -> None:
     """Compare day-ahead prices with the published ones."""
-    show_frame(bidtobill.score(case, first, last), form, "Day-ahead prices, $/MWh")
+    with _warnings_as_notices():
+        errors = bidtobill.score(case, first, last)
+    show_frame(errors, form, "Day-ahead prices, $/MWh")
     notice(f"Chart: {score_chart(case, first, last)}")
 
 
@@ -100,12 +103,18 @@ def shadow(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Settle your own schedules and meter data at NYISO's published prices."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", OddValue)
+    with _warnings_as_notices():
         lines = bidtobill.shadow(case, participant, first, last, schedules=schedules, meter=meter)
-    for warning in caught:
-        notice(f"Warning: {warning.message}")
     if out is not None:
         lines.to_csv(out, index=False)
     totals = lines.groupby(["charge", "location"], as_index=False)[["quantity", "amount"]].sum()
     show_frame(totals.round({"quantity": 3}), form, "MWh and $ (negative pays, positive is paid)")
+
+
+@contextmanager
+def _warnings_as_notices() -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", OddValue)
+        yield
+    for warning in caught:
+        notice(f"Warning: {warning.message}")
