@@ -56,7 +56,7 @@ def shadow_ledger(
     """`files` has the schedules under `da` and the meter data under `rt`.
 
     With no meter data the schedules are taken as met, and real-time prices are not needed. So is
-    a reserve or regulation schedule that the meter data does not mention.
+    a reserve or regulation schedule at a time that the meter data does not mention.
     """
     published = Published(case.path)
     parts: list[Lines] = []
@@ -78,6 +78,8 @@ def shadow_ledger(
                 for day in map(case.day, days_between(first, last)):
                     priced = _day_prices(there, name, day, market, reports[0])
                     parts += _lines(given, at_place, priced, day, market)
+    if files["rt"]:
+        _warn_of_unmetered(positions["rt"], metered, [*map(case.day, days_between(first, last))])
     table = LAKE_TABLES["ledger"]
     if not (parts := [part for part in parts if len(part)]):
         return table.conform().assign(market_day=None)
@@ -103,9 +105,9 @@ def _lines(
             side: rows[(rows["location"] == location) & (rows["kind"] == kind)]
             for side, rows in given.items()
         }
-        mw = _mean_mw(own["da"], day.hours, day)[day.hour_of(starts)]
+        mw = _mean_mw(own["da"], day.hours, day, np.zeros(len(day.hours)))[day.hour_of(starts)]
         if market == "rt":
-            mw = _mean_mw(own["rt"], starts, day) - mw
+            mw = _mean_mw(own["rt"], starts, day, mw * (kind not in _ENERGY)) - mw
         mw = -mw if kind == "load" else mw
         rate = prices["lbmp" if kind in _ENERGY else kind]
         lines = prices[["interval_start", "seconds"]].assign(
@@ -131,12 +133,33 @@ def _lines(
         yield lines[lines["quantity"] != 0]
 
 
-def _mean_mw(rows: pd.DataFrame, starts: pd.DatetimeIndex, day: MarketDay) -> np.ndarray:
+def _warn_of_unmetered(
+    positions: pd.DataFrame, metered: pd.DataFrame, days: list[MarketDay]
+) -> None:
+    """A hole in the meter data would otherwise pass for energy that was not taken or given."""
+    hours = days[0].hours.append([day.hours for day in days[1:]])
+    energy = positions[positions["kind"].isin(_ENERGY)]
+    for location, kind in sorted(set(zip(energy["location"], energy["kind"], strict=True))):
+        at = metered["interval_start"][
+            (metered["location"] == location) & (metered["kind"] == kind)
+        ]
+        if not at.isna().any() and len(lacking := hours.difference(at.dt.floor("h").unique())):
+            warnings.warn(
+                f"the meter has no {kind} at {location} in {len(lacking)} hour(s), the first at "
+                f"{days[0].local(lacking[0])}; it is taken as 0 MW",
+                OddValue,
+                stacklevel=4,
+            )
+
+
+def _mean_mw(
+    rows: pd.DataFrame, starts: pd.DatetimeIndex, day: MarketDay, absent_mw: np.ndarray
+) -> np.ndarray:
     rows = rows[~((rows["interval_start"] < day.start) | (rows["interval_start"] >= day.end))]
     if not len(rows):
-        return np.zeros(len(starts))
+        return absent_mw
     rows = rows.assign(mw=rows["mw"] * rows["performance"].fillna(1))
-    return Measured.of(rows, "location", starts, day.end).mean("mw", 0)[0]
+    return Measured.of(rows, "location", starts, day.end).mean("mw", absent_mw[None])[0]
 
 
 def _exact(value: float) -> Fraction:
@@ -161,7 +184,9 @@ def _read(case: Case, path: Path | None, market: str) -> pd.DataFrame:
     is_rated = rows["kind"].isin(["regulation", "movement"]) & rows["performance"].between(0, 1)
     misrated = rows[rows["performance"].notna() & ~(is_rated & (market == "rt"))]
     early = rows[(rows["kind"] == "movement") & (market == "da")]
+    negative = rows[~rows["kind"].isin(_ENERGY) & (rows["mw"] < 0)]
     if faults := [
+        *faults_at(negative, "mw", lambda _: "only energy may be negative"),
         *faults_at(misrated, "performance", lambda _: "it is 0 to 1, for real-time regulation"),
         *faults_at(early, "kind", lambda _: "movement belongs in the meter data"),
     ]:

@@ -260,3 +260,24 @@ def test_a_day_that_lacks_some_load_or_imports_does_not_run(desk, report, droppe
     assert (f"Cannot run, for want of {report}: {DAY}." in said) == (report != "palIntegrated")
     with pytest.raises(bidtobill.BadInput, match=refusal):
         bidtobill.run(desk.case, DAY)
+
+
+def test_an_hour_that_the_meter_lacks_is_met_for_reserve_and_named_for_energy(desk):
+    movement = f"{RESERVES},NYCA Regulation Movement ($/MW)"
+    desk.add(
+        {
+            DA: day_ahead(DAY),
+            RT: real_time(DAY),
+            "a.csv": sheet(RESERVES, stamps(DAY), "N.Y.C.,1,7,5,3,10"),
+            "b.csv": sheet(movement, stamps(DAY, 5, ending=True), "N.Y.C.,1,9,4,2,20,0.25"),
+        }
+    )
+    sold = "location,kind,mw\nN.Y.C.,spin,10\nN.Y.C.,supply,1"
+    given = (
+        f"location,kind,interval_start,mw\nN.Y.C.,spin,{DAY} 05:00,4\nN.Y.C.,supply,{DAY} 00:00,1"
+    )
+    with pytest.warns(OddValue, match=r"no supply at N.Y.C. in 23 hour.* 01:00"):
+        bill = desk.bill(schedules=sold, meter=given)
+    assert (bill["rt_reserve"], bill["rt_energy"]) == (-6 * 9, -23 * 40)
+    with pytest.raises(bidtobill.BadInput, match="row 2, column mw"):
+        desk.bill(schedules=sold.replace("10", "-10"))
