@@ -7,6 +7,7 @@ import pandas as pd
 from bidtobill.audit.explain.stored_day import StoredDay, answer, dollars
 from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.tables import LAKE_TABLES, SNAPSHOT_PREFIX
+from bidtobill.market.tables.settlement import MONTHLY_INPUTS
 
 _SHOWN_ROWS = 5
 
@@ -59,11 +60,19 @@ def _as_dollars(cents: float) -> Decimal:
 
 def _inputs(a: StoredDay, b: StoredDay) -> pd.DataFrame:
     """The first few rows that only one case has."""
-    rows = []
-    for name in (name for name in LAKE_TABLES if name.startswith(SNAPSHOT_PREFIX)):
+    rows, names = [], [name for name in LAKE_TABLES if name.startswith(SNAPSHOT_PREFIX)]
+    meters = [day.stored["meter_inputs"] for day in (a, b) if "meter_inputs" in day.stored]
+    if any("given" not in stored.lineage for stored in meters):
+        # The first release did not copy these, so it is not known that they differ.
+        names = [n for n in names if n not in {SNAPSHOT_PREFIX + t.name for t in MONTHLY_INPUTS}]
+    for name in names:
         sides = [
             day[name].drop(columns="snapshot", errors="ignore").drop_duplicates() for day in (a, b)
         ]
+        if name == f"{SNAPSHOT_PREFIX}settings" and _releases(a) != _releases(b):
+            # Other software has other settings, which is no change of input.
+            shared = set(sides[0]["name"]) & set(sides[1]["name"])
+            sides = [side[side["name"].isin(shared)] for side in sides]
         both = stacked(
             [side.assign(only_in=label) for side, label in zip(sides, "AB", strict=True)]
         )
@@ -77,6 +86,10 @@ def _inputs(a: StoredDay, b: StoredDay) -> pd.DataFrame:
                 )
                 rows.append((name.removeprefix(SNAPSHOT_PREFIX), label, len(own), ", ".join(cells)))
     return pd.DataFrame(rows, columns=["table", "only_in", "rows", "row"])
+
+
+def _releases(day: StoredDay) -> set[str | None]:
+    return {stored.hashes("version").get("code") for stored in day.stored.values()}
 
 
 def _cell(value: object, timezone: str) -> str:

@@ -72,11 +72,12 @@ class Bundle:
         return other
 
     def improve(
-        self, tolerance: float, rounds: int, cutoff: float = np.inf, missed: float = np.inf
+        self, tolerance: float, rounds: int, cutoff: float = np.inf, nearness: float = 1.0
     ) -> None:
         """Until the bound could gain less than this share of itself, or has reached the `cutoff`.
 
-        The mix is also to break no limit that has no row, and to miss no row by more than `missed`.
+        The mix is also to break no limit that has no row, and to miss no row by more than `nearness`
+        times what counts as near. A large miss at a small price means that the price has far to go.
         """
         for _ in range(rounds):
             if self.bound >= cutoff:
@@ -86,9 +87,9 @@ class Bundle:
             prices, short = self._mix(_ROUGHLY * max(hoped, enough))
             self._step_to(prices, self._answer(prices))
             if not self._secure(prices, short) and self.hope < enough:
-                if self.missed < missed:
+                if self.missed < nearness * self.parts.near_mw:
                     return
-                self._stride *= 2
+                self._stride = min(self._stride * 2, _MOST_STRIDE**2)
 
     def narrow(self, must: Flags, may: Flags) -> None:
         self.must, self.may, held = must, may, self.schedules
@@ -167,12 +168,22 @@ class Bundle:
             self._effect, held.cost, self._begins(), weight, *boxes, *by_row, tolerance, _SWEEPS
         )
         self._state["steps_mw"][has_step], self._taken = np.split(taken, [has_step.sum()])
+        self._hold_to_penalties(prices)
         idle = np.where(weight > USED, 0, held.idle + 1)
         self.schedules = replace(held, weight=weight, idle=idle)
         cost = self.parts.least_cost + weight @ held.cost + taken @ self._box_cost
         self.hope = max(cost + prices @ short - self.bound, 1e-9)
         self.missed = np.abs((prices - self.prices) / steps).max()
         return prices, short
+
+    def _hold_to_penalties(self, prices: Floats) -> None:
+        """Shed load and excess are so wide that a price a little past theirs spoils the bound."""
+        boxes = self.parts.imbalance_boxes + len(self._box_cost) - len(self._taken)
+        past = (self._box_effect @ prices - self._box_cost)[boxes].clip(0)
+        if past.any():
+            points = np.broadcast_to(np.arange(boxes.shape[1]), boxes.shape)
+            in_balance = self._box_effect[boxes.ravel(), points.ravel()].reshape(boxes.shape)
+            prices[: boxes.shape[1]] -= (past / in_balance).sum(axis=0)
 
     def _steps(self) -> Floats:
         """By row: how far its price moves for each unit that it is missed by."""

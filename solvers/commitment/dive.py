@@ -10,7 +10,7 @@ from bidtobill.solvers.model.model import committing
 
 SPLIT = 0.02
 _SHARE_AT_ONCE = 0.3
-_ROUNDS, _MISSED_MW = 8, 2.0
+_ROUNDS = 8
 # In shares of the gap: the bound's tolerance, and a rise for which other choices are tried.
 _TOLERANCE, _JUMP = 0.04, 0.1
 _CHOICES = 3
@@ -28,7 +28,7 @@ _SPARE_SHARE = 0.5
 def dive(start: Bundle, best: Incumbent, gap: float, seed: int) -> None:
     """Each `seed` takes the units in a somewhat different order."""
     bundle, count = start.copy(), len(start.terms.chosen)
-    bundle.highest_price = _HIGHEST_PRICES * np.abs(start.prices).max() + 1
+    bundle.highest_price = _HIGHEST_PRICES * max(np.abs(start.prices).max(), start.terms.typical_price)
     rank = start.terms.lump * np.random.default_rng(seed).uniform(0.7, 1.3, count)
     wanted = np.zeros((count, start.parts.model.points), dtype=bool)
     while bundle.bound < best.objective:
@@ -97,7 +97,7 @@ def _held(
         may[:count] &= ~(np.outer(size_mw >= _PEER * size_mw[unit], given_up) & is_off)
     must[units] = may[units] = on
     child.narrow(must, may)
-    child.improve(_TOLERANCE * gap, _ROUNDS, cutoff, _MISSED_MW)
+    child.improve(_TOLERANCE * gap, _ROUNDS, cutoff)
     return child
 
 

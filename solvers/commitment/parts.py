@@ -20,6 +20,8 @@ from bidtobill.solvers.model.program import Program
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+_NEAR_MW, _NEAR_SHARE = 2.5, 2e-4
+
 
 @dataclass(frozen=True)
 class Boxes:
@@ -72,6 +74,18 @@ class Parts:
 
     def over_quantities(self, by_column: sparse.csr_array) -> sparse.csr_array:
         return sparse.csr_array(by_column @ pick(self._quantity, self.count))
+
+    @cached_property
+    def near_mw(self) -> float:
+        """A mix that misses no row by this much is near enough to meeting them."""
+        return max(_NEAR_MW, _NEAR_SHARE * self.problem.load_mw.sum(axis=0).max())
+
+    @cached_property
+    def imbalance_boxes(self) -> Ints:
+        """`[shed or excess, point]`"""
+        box = np.zeros(self.count, dtype=int)
+        box[self.boxes.quantity] = np.arange(len(self.boxes.quantity))
+        return box[self._quantity[np.vstack([self.model.shed.index, self.model.excess.index])]]
 
     def of_units(self, by_quantity: Floats) -> Floats:
         """A view of the programmes' part."""

@@ -15,9 +15,9 @@ from bidtobill.solvers.model.program import Solution
 from bidtobill.solvers.network.network import Watch
 
 # Flows need only be this near the best before they give delivery factors.
-_ROUGH, _ROUGH_ROUNDS = 1e-2, 10
+_ROUGH, _ROUGH_ROUNDS, _ROUGH_NEARNESS = 1e-2, 10, 50.0
 _ROUNDS = 300
-_LEAST_GIVE_MW = 1e-3
+_LEAST_GIVE_MW = _LEAST_PRICE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,8 @@ def solved_root(
     parts: Parts, losses: Losses, start: Start | None, tolerance: float, factor_rounds: int
 ) -> Bundle:
     rows = system.balance(parts, losses) + system.requirements(parts) + system.local_rules(parts)
-    prices, (merit, typical) = np.zeros(len(rows)), _merit_prices(parts)
+    prices, merit = np.zeros(len(rows)), _merit_prices(parts)
+    typical = max(np.abs(merit).mean(), parts.terms.typical_price / 4, _LEAST_PRICE)
     start = start if start and start.suits(parts.problem) else None
     first = start.prices if start else merit
     prices[: len(first)] = first
@@ -77,7 +78,7 @@ def solved_root(
         for share in (0.1, 0.5, 0.9):
             root.learn(running > share)
     for _ in range(factor_rounds if parts.model.network.has_losses else 0):
-        root.improve(_ROUGH, _ROUGH_ROUNDS)
+        root.improve(_ROUGH, _ROUGH_ROUNDS, nearness=_ROUGH_NEARNESS)
         if root.bound == np.inf:
             break
         if losses.follow_flow(parts.model.points, parts.injections(root.quantities())):
@@ -86,8 +87,8 @@ def solved_root(
     return root
 
 
-def _merit_prices(parts: Parts) -> tuple[Floats, float]:
-    """By point, the mean cost of the last unit that load needs; and a price that is typical."""
+def _merit_prices(parts: Parts) -> Floats:
+    """By point, the mean cost of the last unit that load needs."""
     problem, terms, point = parts.problem, parts.terms, parts.terms.by_point
     supply, pieces = problem.supply, point["pieces"].max()
     mw = supply.high_mw.copy()
@@ -101,10 +102,7 @@ def _merit_prices(parts: Parts) -> tuple[Floats, float]:
     order = np.argsort(mean, axis=0, kind="stable")
     total_mw = np.take_along_axis(mw, order, axis=0).cumsum(axis=0)
     last = (total_mw < problem.load_mw.sum(axis=0)).sum(axis=0, keepdims=True).clip(max=len(mw) - 1)
-    prices = np.take_along_axis(mean, np.take_along_axis(order, last, axis=0), axis=0)[0]
-    is_open = terms.may & ~terms.must
-    of_choices = np.median(np.abs(mean[terms.units][is_open])) if is_open.any() else 0.0
-    return prices, max(np.abs(prices).mean(), of_choices / 4, 1e-3)
+    return np.take_along_axis(mean, np.take_along_axis(order, last, axis=0), axis=0)[0]
 
 
 def _give_mw(parts: Parts) -> Floats:

@@ -58,6 +58,12 @@ def at_least(parts: Parts, matrix: sparse.csr_array, need: Floats) -> Rows:
     return Rows(matrix, need - matrix @ parts.least, price_range, no_steps, no_steps, keys)
 
 
+def counting(parts: Parts, matrix: sparse.csr_array, need: Floats) -> Rows:
+    """Rows over units that run or start. They are scaled to about MW, as the other rows are."""
+    scale = parts.terms.size_mw.mean() / matrix.max(axis=1).toarray().ravel().clip(1)
+    return at_least(parts, sparse.csr_array(sparse.diags_array(scale) @ matrix), scale * need)
+
+
 def balance(parts: Parts, losses: Losses) -> Rows:
     """Each point's injections, less the losses that they cause, sum to nothing."""
     model, points = parts.model, np.arange(parts.model.points)
@@ -82,7 +88,7 @@ def local_rules(parts: Parts) -> Rows:
     row, unit = np.nonzero(weights)
     entries = weights[row, unit], (row, on[unit, point[row]])
     matrix = sparse.csr_array(entries, (len(rule), parts.count))
-    return at_least(parts, matrix, given.rule_needs[rule, point])
+    return counting(parts, matrix, given.rule_needs[rule, point])
 
 
 def of_limits(parts: Parts, limits: list[tuple[Watch, int]]) -> Rows:

@@ -39,6 +39,13 @@ class Terms:
         point = self.by_point[: len(self.chosen)]
         return np.abs(point["cost"]).mean(axis=1) + point["start_cost"].mean(axis=1) / 3
 
+    @cached_property
+    def typical_price(self) -> float:
+        """$/MW, of the commitments that are open."""
+        is_open = (self.may & ~self.must).any(axis=1)
+        lumps = self.lump[is_open[: len(self.chosen)]]
+        return float(lumps.sum() / max(self.size_mw[is_open].sum(), 1))
+
     def best(
         self, values: Floats, must: Flags, may: Flags, only: Ints | slice = slice(None)
     ) -> tuple[Floats, Floats]:

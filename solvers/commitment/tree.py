@@ -20,7 +20,7 @@ from bidtobill.solvers.commitment.programme import ON, START
 from scipy import sparse
 
 _TOLERANCE = 0.04  # of the gap
-_ROUNDS, _MISSED_MW = 15, 3.0
+_ROUNDS = 15
 # Dives get this share of the work, and are no more careful than this gap calls for.
 _DIVING, _DIVE_GAP = 0.35, 0.003
 # The full search does better under this gap, or once this many rounds leave so much to be closed.
@@ -51,7 +51,7 @@ def raised_bound(root: Bundle, best: Incumbent, deadline: float, most_rounds: fl
             trial_ends, to_close = work.rounds + _TRIAL_ROUNDS, best.cutoff - bound
         heapq.heappop(waiting)
         if not branches:
-            node.improve(_TOLERANCE * gap / 4, 2 * _ROUNDS, best.cutoff, _MISSED_MW / 100)
+            node.improve(_TOLERANCE * gap / 4, 2 * _ROUNDS, best.cutoff, nearness=0.01)
             if not (branches := _branches(node)) or node.bound >= best.cutoff:
                 closed = min(closed, max(bound, node.bound))
                 if closed < best.cutoff:
@@ -73,7 +73,7 @@ def _children(node: Bundle, branches: list[Branch], gap: float, cutoff: float) -
         children = [node.copy(), node.copy()]
         for child, is_up in zip(children, (True, False), strict=True):
             branch(child, is_up)
-            child.improve(_TOLERANCE * gap, _ROUNDS, cutoff, _MISSED_MW)
+            child.improve(_TOLERANCE * gap, _ROUNDS, cutoff)
         if any(child.bound >= cutoff for child in children):
             return children
         tried.append((np.prod([max(c.bound - node.bound, least) for c in children]), children))
@@ -134,5 +134,5 @@ def _count(node: Bundle, is_up: bool, quantities: Ints, total: float) -> None:
     sign, parts = 1.0 if is_up else -1.0, node.parts
     entries = np.full(len(quantities), sign), np.sort(quantities), [0, len(quantities)]
     need = np.ceil([sign * total])
-    node.add_rows(system.at_least(parts, sparse.csr_array(entries, (1, parts.count)), need))
+    node.add_rows(system.counting(parts, sparse.csr_array(entries, (1, parts.count)), need))
     node.hope = np.inf
