@@ -28,7 +28,9 @@ _SPARE_SHARE = 0.5
 def dive(start: Bundle, best: Incumbent, gap: float, seed: int) -> None:
     """Each `seed` takes the units in a somewhat different order."""
     bundle, count = start.copy(), len(start.terms.chosen)
-    bundle.highest_price = _HIGHEST_PRICES * max(np.abs(start.prices).max(), start.terms.typical_price)
+    bundle.highest_price = _HIGHEST_PRICES * max(
+        np.abs(start.prices).max(), start.terms.typical_price
+    )
     rank = start.terms.lump * np.random.default_rng(seed).uniform(0.7, 1.3, count)
     wanted = np.zeros((count, start.parts.model.points), dtype=bool)
     while bundle.bound < best.objective:

@@ -16,6 +16,11 @@ _ADVISORY = 2
 _ADVISORY_TOLERANCE_MW = 1.0
 _OFFSET_ROUNDS = 12
 _CUT_ROUNDS = 30
+# Tangents are added for as long as two more cut the miss to this share.
+_LEAST_CUTS, _GAIN = 2, 0.2
+_SLOPES = 0.8, 20.0
+# A factor moves by about this much at a time, and by at least this share of its error.
+_STEP, _LEAST_SHARE = 0.03, 0.2
 
 
 class Losses:
@@ -26,12 +31,16 @@ class Losses:
 
     A linear program ends on a corner, so where the best flow lies between two it flips from one to
     the other. At such a point, losses are instead held above every tangent tried. They are convex,
-    so that closes in on the best flow, as long as energy there has a price above zero.
+    so that closes in on the best flow, as long as energy there has a price above zero. Once it
+    does so slowly, the tangents are held, and the offset moves them all.
     """
 
-    # For the problem in hand; the last three by point.
+    # For the problem in hand; all but the first by point.
     _last_error: float
-    _last_missed: Floats
+    _missed: Floats  # in the last two rounds
+    _shift_mw: Floats
+    _cut_count: Floats
+    _shifts: Flags
     _is_cut: Flags
     _was_cut: Flags
 
@@ -91,6 +100,9 @@ class Losses:
         share = 1 if worst < self._last_error / 2 else 0.5
         self._last_error = worst
         around = np.zeros_like(injection) if self.around is None else self.around
+        if self.around is not None:
+            # A flow far off is a corner that one tangent overshoots to.
+            share = np.minimum(share, (_STEP / error.max(axis=0).clip(1e-9)).clip(_LEAST_SHARE))
         self.linearize(around + share * (injection - around))
         return True
 
@@ -107,17 +119,28 @@ class Losses:
         missed = losses - model.losses.value[0]
         is_off = np.abs(missed) > np.where(binds, _LOSS_TOLERANCE_MW, _ADVISORY_TOLERANCE_MW)
         is_far = np.abs(factors - self.factors).max(axis=0) > _FAR * np.where(binds, 1, _ADVISORY)
-        grows = is_off & (np.abs(missed) > 0.9 * self._last_missed) & (rounds > 0)
-        self._last_missed, self.unsettled_mw = np.abs(missed), np.abs(missed) * is_off * binds
-        may_cut = (model.balance.dual[0] > 0) & ~self._was_cut & (rounds < _CUT_ROUNDS)
-        begins = (is_far | grows) & may_cut
+        last, self._missed = self._missed, np.vstack([missed, self._missed[0]])
+        grows = is_off & (np.abs(missed) > 0.9 * np.abs(last[0])) & (rounds > 0)
+        self.unsettled_mw, is_priced = np.abs(missed) * is_off * binds, model.balance.dual[0] > 0
+        begins = (is_far | grows) & is_priced & ~self._was_cut & (rounds < _CUT_ROUNDS)
         if rounds >= _CUT_ROUNDS + _OFFSET_ROUNDS or not (is_off | begins).any():
             return False
+        # Across many lines, more tangents gain little. Those so far hold the flow.
+        self._cut_count += self._is_cut
+        is_slow = (self._cut_count > _LEAST_CUTS) & (np.abs(missed) > _GAIN * np.abs(last[1]))
+        self._shifts |= self._is_cut & (is_slow | (rounds >= _CUT_ROUNDS))
         # With no price on energy, nothing holds losses down to their tangents.
-        ends = self._is_cut & is_off & ((missed < 0) | (rounds >= _CUT_ROUNDS))
+        ends = self._is_cut & is_off & np.where(self._shifts, ~is_priced, missed < 0)
         strays = ends | (grows & ~self._is_cut & ~begins)
-        cuts = begins | (self._is_cut & is_off & ~ends)
-        self._offset = self._offset + missed * (~self._is_cut & ~begins)
+        cuts = begins | (self._is_cut & ~self._shifts & is_off & ~ends)
+        # The secant, since a flow can answer a shift with more than the shift itself.
+        has_moved = (np.abs(self._shift_mw) > 1e-9) & (rounds > 0)
+        slope = np.divide(last[0] - missed, self._shift_mw, np.ones_like(missed), where=has_moved)
+        shifts = (~self._is_cut | self._shifts) & ~begins & ~strays
+        self._shift_mw = missed / slope.clip(*_SLOPES) * shifts
+        self._offset = self._offset + self._shift_mw
+        for row, (point, _) in self._cuts.items():
+            model.program.row_lower[row] += self._shift_mw[point]
         if cuts.any() or strays.any():
             self._change_tangents(injection, factors, begins, cuts, strays)
         self._update()
@@ -149,8 +172,9 @@ class Losses:
 
     def _forget_problem(self) -> None:
         points = self.model.points
-        self._last_error, self._last_missed = np.inf, np.full(points, np.inf)
-        self._is_cut, self._was_cut = np.zeros((2, points), dtype=bool)
+        self._last_error, self._missed = np.inf, np.full((2, points), np.inf)
+        self._is_cut, self._was_cut, self._shifts = np.zeros((3, points), dtype=bool)
+        self._cut_count, self._shift_mw = np.zeros((2, points))
         self._cuts: dict[int, tuple[int, Floats]] = {}
         self.unsettled_mw = np.zeros(points)
 

@@ -1,9 +1,10 @@
 """The network and transactions. B1 has $20 energy; B2 has $50 energy and 150 MW of load."""
 
 import pytest
+from bidtobill.solvers.model.program import Program
 from pytest import approx
 
-from tests.support import at, fixed_load, hourly
+from tests.support import DAY, at, fixed_load, hourly
 
 LINES = "branch,from_bus,to_bus,x_pu,limit_mw,emergency_limit_mw,crm_mw"
 PARALLEL = f"{LINES}\nL1,B1,B2,0.1,100,110,0\nL2,B1,B2,0.1,100,110,0"
@@ -74,6 +75,29 @@ def test_da_11_a_par_is_optimized_held_or_follows_the_like_day(case):
     monday = "select distinct round(flow_mw, 3) from da_flows where facility = 'L1' and day(market_day) = 13"
     assert case.column(monday) == [25]
     assert case.one("select max(lbmp) from da_prices where day(market_day) = 14") == 20
+
+
+def test_da_12_losses_on_many_lines_settle_in_a_few_solves(case, monkeypatch):
+    """Twenty equal units, each on a line of its own. With one tangent, a few would give it all."""
+    solves, solve, far = [], Program.solve, [f"F{n:02}" for n in range(20)]
+    monkeypatch.setattr(Program, "solve", lambda self: solves.append(1) or solve(self))
+    case.write(
+        buses="bus,zone\nB1,Z1\n" + "\n".join(f"{bus},FAR" for bus in far),
+        branches="branch,from_bus,to_bus,x_pu,r_pu\n"
+        + "\n".join(f"L{bus},{bus},B1,0.1,0.05" for bus in far),
+        generators="generator,participant,bus\n" + "\n".join(f"G{bus},P,{bus}" for bus in far),
+        offers="generator,uol_mw,mw_1,price_1\n" + "\n".join(f"G{bus},200,200,20" for bus in far),
+        load_bids=fixed_load(2000),
+    ).clear()
+    solves.clear()
+    case.until(f"{DAY} 01:00")
+    assert len(solves) < 15 * (12 + 4)
+    assert case.rows("from relaxations where kind = 'losses'") == []
+    served, lost = case.rows(
+        f"""select sum(energy_mw) - 2000, sum(0.05 * energy_mw ** 2 / 100) from rt_schedules
+        where kind = 'generator' and {at(0, 55)}"""
+    )[0]
+    assert served == pytest.approx(lost, abs=0.01)
 
 
 def test_da_12_da_13_losses_are_served_and_priced(case):
