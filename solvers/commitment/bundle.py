@@ -76,7 +76,7 @@ class Bundle:
     ) -> None:
         """Until the bound could gain less than this share of itself, or has reached the `cutoff`.
 
-        The mix is also to break no limit that has no row, and to miss no row by more than `nearness`
+        The mix is also to break no limit that has no row, and to miss no row by over `nearness`
         times what counts as near. A large miss at a small price means that the price has far to go.
         """
         for _ in range(rounds):
