@@ -42,7 +42,7 @@ class Terms:
     @cached_property
     def typical_price(self) -> float:
         """$/MW, of the commitments that are open."""
-        is_open = (self.may & ~self.must).any(axis=1)
+        is_open = (self.may & ~self.must).sum(axis=1) > 0
         lumps = self.lump[is_open[: len(self.chosen)]]
         return float(lumps.sum() / max(self.size_mw[is_open].sum(), 1))
 
