@@ -2,7 +2,12 @@
 -- Only if: from units where departs
 
 create table margins as
-with departures as (
+with registered as (
+    select generator, reserve_qualified, regulation_ramp_mw_per_min, coalesce(rt_startup_min, startup_min) as start_min,
+        coalesce(emergency_ramp_mw_per_min, greatest(ramp_mw_per_min, ramp_2_mw_per_min, ramp_3_mw_per_min), 1e9)
+            as emergency_rate
+    from input_generators
+), departures as (
     select conduct.*, da as da_offer, rt as rt_offer,
         conduct.generator in (select generator from offers where min_gen_mw < 0) as stores_energy,
         greatest(output_mw, ramped_mw) as kept_mw, least(forced_mw, instructed_mw) as forced_to_mw,
@@ -25,12 +30,22 @@ with departures as (
     from (
         select generator, at_s, award_mw, bid_for(rt_offer, product) as rt_bid,
             coalesce(bid_for(da_offer, product), 0) as da_bid,
+            case
+                when product = 'regulation'
+                    then coalesce(unit.regulation_ramp_mw_per_min, 1e9) * tariff('reserves.regulation_min')
+                when not unit.reserve_qualified then 0
+                when product = 'spin' then emergency_rate * tariff('reserves.spin_min')
+                when departures.committed then emergency_rate * tariff('reserves.thirty_min')
+                when product = 'nonsync' then if(start_min <= tariff('reserves.nonsync_start_min'), 1e9, 0)
+                else if(start_min <= tariff('reserves.thirty_start_min'), 1e9, 0)
+            end as qualified_mw,
             positive(held_mw - award_mw) * (price - coalesce(rt_bid, 0)) as beyond,
             positive(award_mw - held_mw) * (price - da_bid) as lost,
-            rt_bid <= da_bid and (product <> 'regulation' or not exceeds(award_mw, rt_offer.regulation_mw)
+            not exceeds(award_mw, qualified_mw) and rt_bid <= da_bid and (product <> 'regulation' or not exceeds(award_mw, rt_offer.regulation_mw)
                 and rt_offer.movement_price <= coalesce(da_offer.movement_price, 0)) as still_offered
         from services
         join departures using (generator, at_s)
+        join registered unit using (generator)
     )
     group by all
 ), on_energy as (

@@ -1,6 +1,10 @@
 """BP-14: a unit's limits, rates and qualifications count once the ISO has confirmed them."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
+from bidtobill.market.offers import Offers
 
 _TIMES = ("min_run_h", "min_down_h", "startup_min")
 _RATES = ("ramp_mw_per_min", "emergency_ramp_mw_per_min", "regulation_ramp_mw_per_min")
@@ -19,6 +23,25 @@ def as_registered(generators: pd.DataFrame, registrations: pd.DataFrame) -> pd.D
     return generators.assign(
         **{rate: latest[rate].fillna(generators[rate]) for rate in _RATES},
         reserve_qualified=(said == "true") | (said.isna() & generators["reserve_qualified"]),
+    )
+
+
+def within_limits(offers: Offers, names: pd.Index, registrations: pd.DataFrame) -> Offers:
+    """Offers that were valid when made, held to the maximums that have been confirmed since."""
+    if not len(registrations):
+        return offers
+    limits = registered(registrations).reindex(names)
+    max_mw, regulation_mw = (
+        limits[[name]].to_numpy(dtype=float) for name in ("max_mw", "max_regulation_mw")
+    )
+    emergency_mw = limits["emergency_max_mw"].fillna(limits["max_mw"]).to_numpy(dtype=float)
+    held = offers.derated(np.where(offers.uol_mw > max_mw, max_mw, np.nan))
+    return replace(
+        held,
+        emergency_uol_mw=np.fmin(held.emergency_uol_mw, np.fmax(emergency_mw[:, None], max_mw)),
+        regulation_mw=np.where(
+            held.regulation_mw > regulation_mw, regulation_mw, held.regulation_mw
+        ),
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from bidtobill.market.arrays import SAME_MW, Flags, Floats, before
+from bidtobill.market.bidding.registration import in_real_time
 from bidtobill.market.offers import Offers
 from bidtobill.market.reserves import PRODUCTS
 from bidtobill.market.settlement.ancillary import supplier_price
@@ -139,7 +140,22 @@ def _still_offered(book: Book, product: str) -> Flags:
         still_offered &= offers.regulation_mw >= book.awarded("regulation_mw") - SAME_MW
         now, then = (np.nan_to_num(own.movement_price) for own in (offers, _sold(book)))
         still_offered &= now <= then
-    return still_offered
+    return still_offered & (book.awarded(f"{product}_mw") <= _qualified_mw(book, product) + SAME_MW)
+
+
+def _qualified_mw(book: Book, product: str) -> Floats:
+    """BP-14, RT-16: the most that its rates, start-up time and qualification allow in real time."""
+    fleet, tariff = book.fleet, book.inputs.tariff
+    if product == "regulation":
+        rate = fleet.numbers("regulation_ramp_mw_per_min", np.inf)[:, None]
+        return rate * tariff["reserves.regulation_min"]
+    rate = fleet.emergency_ramp_mw_per_min[:, None]
+    most_mw = rate * tariff["reserves.spin_min" if product == "spin" else "reserves.thirty_min"]
+    if product != "spin":
+        startup_min = in_real_time(fleet.table)[["startup_min"]].to_numpy(dtype=float)
+        standby_mw = np.where(startup_min <= tariff[f"reserves.{product}_start_min"], np.inf, 0)
+        most_mw = np.where(book.awarded("committed") > 0, most_mw, standby_mw)
+    return np.where(fleet.reserve_qualified[:, None], most_mw, 0)
 
 
 def _cut_by_the_iso(book: Book) -> Flags:

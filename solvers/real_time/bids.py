@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Names
 from bidtobill.market.bidding.close import real_time_notice
+from bidtobill.market.bidding.registration import within_limits
 from bidtobill.market.bidding.reoffer import dearer_to_commit, refusals, reoffer_failures
 from bidtobill.market.bidding.status import Refused, binding_bids
 from bidtobill.market.clock import INTERVAL_S, INTERVALS_PER_HOUR
@@ -100,7 +101,8 @@ class Bids:
         )
         is_new = (held.texts("market") == "rt") | is_timed[held.rows]
         is_own = own.offered & (refused == "") & (~is_posted | is_new)
-        return own.where(is_own | ~(stands | is_posted), self.sold)
+        sold = within_limits(self.sold, self.fleet.names, self.window.inputs["registrations"])
+        return own.where(is_own | ~(stands | is_posted), sold)
 
     @cached_property
     def refused(self) -> Refused:

@@ -167,6 +167,13 @@ class Features:
                 until = start + pd.Timedelta(minutes=self.pick(15, 60, 120))
                 lost = self.pick({"kind": "trip"}, {"kind": "derate", "mw": 5})
                 self.add("events", [start], name=name, until=until, **lost)
+        if self.maybe(0.25):
+            # Confirmed after the second day's bids have closed.
+            name, less = self.some_unit(), ("max_regulation_mw", "emergency_ramp_mw_per_min")
+            limits = [{"reserve_qualified": "false"}, *({column: 0.5} for column in less)]
+            limits.append({"max_mw": 0.8 * self.offers[name]["uol_mw"]})
+            late = {"generator": name, "confirmed_at": self.hours[10]}
+            self.add("registrations", **late, **self.pick(*limits))
 
     def bid_post(self):
         """A bid that expires, one withdrawn before the second day closes, and a confirmed limit."""

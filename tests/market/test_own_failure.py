@@ -198,3 +198,46 @@ def test_rt_6_a_unit_that_lags_below_its_minimum_does_not_price_a_surplus(case):
         actual_output=hourly("generator,mw", "A,{}", {1: 0}),
     ).clear().until(f"{DAY} 02:30")
     assert case.column("select distinct lbmp from rt_prices where hour(interval_start) = 1") == [50]
+
+
+def test_st_10_what_a_unit_is_no_longer_qualified_for_is_bought_out_and_not_assured(case):
+    """BP-14, RT-16, ST-10"""
+    # Day-ahead, Q and S each sell 10 MW of spin, N 20 of non-spin, G 5 of regulation and M 30 of
+    # energy. By real time Q and G are disqualified, S ramps 5 MW in ten minutes, N takes an hour to
+    # start, and M may give only 12 MW.
+    late = "2026-07-14 12:00"
+    case.write(
+        generators="""
+            generator,participant,bus,reserve_qualified,ramp_mw_per_min,fixed_block,startup_min,rt_startup_min
+            A,A,B1,,,,,
+            M,M,B1,,,,,
+            Q,Q,B1,true,5,,,
+            S,S,B1,true,5,,,
+            N,N,B1,true,,true,10,60
+            G,G,B1,,5,,,
+            H,H,B1,,5,,,""",
+        offers="""
+            generator,uol_mw,mw_1,price_1,spin_price,nonsync_price,thirty_price,regulation_mw,regulation_price
+            A,100,100,20,,,,,
+            M,30,30,10,,,,,
+            Q,10,10,60,2,,2,,
+            S,10,10,60,2,,2,,
+            N,20,20,200,,1,1,,
+            G,20,20,20,,,,10,3
+            H,20,20,20,,,,10,9""",
+        requirements="region,product,mw\nNYCA,spin,20\nNYCA,ten,40\nNYCA,regulation,5",
+        registrations=f"""
+            generator,reserve_qualified,ramp_mw_per_min,max_regulation_mw,max_mw,confirmed_at
+            Q,false,,,,{late}
+            S,,0.5,,,{late}
+            G,,,0,,{late}
+            M,,,,12,{late}""",
+    ).run()
+
+    def held(market):
+        mw = case.mw(market, column="spin_mw + nonsync_mw + regulation_mw")
+        return [mw[name] for name in "QSNG"] + [case.mw(market)["M"]]
+
+    assert held("da") == approx([10, 10, 20, 5, 30])
+    assert held("rt") == approx([0, 5, 0, 0, 12])
+    assert case.paid("damap") == {}
