@@ -92,7 +92,10 @@ def new_highs() -> Any:
 def run(highs: Any, is_brief: bool = False) -> None:
     """A brief solve is not worth a thread. HiGHS reads its time limit as it goes."""
     if is_brief:
-        highs.run()
+        # Another program's solve may have left this thread a pool of another size.
+        if highs.run() == highspy.HighsStatus.kError:
+            highspy.Highs.resetGlobalScheduler(True)
+            highs.run()
     else:
         interruptibly(highs.run, lambda: highs.setOptionValue("time_limit", 0.0))
 

@@ -1,5 +1,6 @@
 """The search for a commitment."""
 
+import highspy
 from bidtobill.solvers.model.search import Search
 
 from tests.support import at, fixed_load, hourly
@@ -44,3 +45,12 @@ def test_rtc_keeps_its_best_schedule_at_the_work_limit(case):
     ).run(mip_gap=0, rtc_work_limit=1)
     assert case.one("select min(gap) from solves where status = 'work_limit'") > 0
     assert case.rows(f"select shed_mw from rt_balance where {at(23, 55)}") == [(0,)]
+
+
+def test_a_day_clears_after_another_program_has_used_highs(case):
+    highspy.Highs.resetGlobalScheduler(True)
+    other = highspy.Highs()
+    other.setOptionValue("threads", 2)
+    other.addVar(0, 1)
+    assert other.run() == highspy.HighsStatus.kOk
+    assert case.write().clear().lbmp() == {"B1": 20}
