@@ -1,5 +1,6 @@
 """The six passes of the day-ahead market (DA-4 to DA-10)."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +19,9 @@ from bidtobill.solvers.day_ahead.day import DayAhead
 from bidtobill.solvers.day_ahead.opening import held_by_opening
 from bidtobill.solvers.day_ahead.reliability import Reliability
 from bidtobill.solvers.day_ahead.units import Units
+from bidtobill.solvers.model.commitment import keeps_its_times, least_commitment
+from bidtobill.solvers.model.held import commitment_cost
+from bidtobill.solvers.model.model import committing
 from bidtobill.solvers.model.outcome import Outcome
 from bidtobill.solvers.model.problem import Commitment, Problem, Supply, Transfers
 from bidtobill.solvers.model.program import Infeasible
@@ -215,8 +219,50 @@ def _added_to(first: Pass, on: Flags, with_rules: bool) -> Pass:
         fixed_cost=0,
     )
     problem = at_forecast(day, open_problem(units, first.problem.transfers, supply, commitment))
-    found = _commit(day, _at_least(first, problem))
-    return replace(_covering(first, _without_idle_blocks(units, found, commitment)), found=found)
+    found = _commit(day, problem := _at_least(first, problem))
+    covered = _covering(first, _without_idle_blocks(units, found, commitment))
+    return replace(_without_needless_runs(first, covered, problem, found), found=found)
+
+
+def _without_needless_runs(first: Pass, covered: Pass, problem: Problem, found: Found) -> Pass:
+    """A run may cost too little to show beside the gap, or the energy's weight, and add nothing."""
+    given, needs = committing(problem), Reliability(first.units.day)
+    most_weight = _ENERGY_WEIGHT * first.units.day.inputs.tariff["bids.cap"]
+    for position, first_hour, end in _runs(covered.on[given.units] & ~least_commitment(given)):
+        run, on = (given.units[position], slice(first_hour, end)), covered.on.copy()
+        on[run] = False
+        now, then = (commitment_cost(problem, own[given.units]).sum() for own in (covered.on, on))
+        unseen = found.objective - found.bound + most_weight * problem.supply.high_mw[run].sum()
+        if not (0 <= now - then <= unseen and keeps_its_times(given, on[given.units])[position]):
+            continue
+        if len(given.rule_needs) and (needs.unmet(on) > needs.unmet(covered.on)).any():
+            continue
+        with suppress(Infeasible):
+            without = _covering(first, on)
+            if (_wants_mw(without) <= _wants_mw(covered) + NEGLIGIBLE_MW).all():
+                covered = without
+    return covered
+
+
+def _runs(on: Flags) -> list[tuple[int, int, int]]:
+    """Each run's row, first hour and end."""
+    steps = np.diff(on.astype(int), prepend=0, append=0)
+    return list(zip(*np.nonzero(steps > 0), np.nonzero(steps < 0)[1], strict=True))
+
+
+def _wants_mw(result: Pass) -> Floats:
+    """What another unit might spare: shed load, short reserve, imports, overloads and slacks."""
+    outcome, dispatch = result.outcome, result.outcome.dispatch
+    imported_mw = dispatch.transfer_mw[result.units.day.transfers.of_kind("import")]
+    return np.array(
+        [
+            dispatch.shed_mw.sum(),
+            *dispatch.short_mw.sum(axis=1),
+            imported_mw.sum(),
+            sum(max(b.flow_mw - b.limit_mw, 0) for b in outcome.binding),
+            sum(mw for *_, mw in outcome.slacks),
+        ]
+    )
 
 
 def forecast_dispatch(first: Pass, final: Pass) -> Pass:

@@ -240,10 +240,12 @@ class Units:
         first_charge_mw = np.minimum(-offered.ramp_down_mw, high)
         floor = np.where(starts, np.maximum(supply.low_mw, first_charge_mw), supply.low_mw)
         initial = np.where(on[:, 0], self.initial_mw, np.nan)
+        at_ends = ceiling.copy()
         ceiling[:, 0] = np.fmin(ceiling[:, 0], initial + offered.ramp_up_mw[:, 0])
         # A self-schedule may still give way to security, so only a ramp above it is a floor.
         reach = initial - offered.ramp_down_mw[:, 0]
         floor[:, 0] = np.where(reach > low[:, 0], np.minimum(reach, ceiling[:, 0]), floor[:, 0])
+        with_reserves = ceiling if self.day.inputs.tariff["reserves.within_ramp"] else at_ends
         reserve_mw = supply.reserve_mw.copy()
         reserve_mw[:, STANDBY] *= self._may_start(on)
         supply = replace(
@@ -251,7 +253,7 @@ class Units:
             low_mw=floor,
             high_mw=np.minimum(supply.high_mw, ceiling),
             top_mw=np.minimum(
-                supply.top_mw, np.where(self._has_end_limits[:, None], ceiling, np.inf)
+                supply.top_mw, np.where(self._has_end_limits[:, None], with_reserves, np.inf)
             ),
             reserve_mw=reserve_mw,
         )

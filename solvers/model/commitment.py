@@ -240,6 +240,15 @@ def most_stops(given: Commitment) -> Floats:
     return np.maximum(np.floor(given.max_stops), forced)
 
 
+def keeps_its_times(given: Commitment, on: Flags) -> Flags:
+    """By unit: this commitment keeps its minimum run and down times, and its stop limit."""
+    starts, stops = changes(given, on)
+    is_cut_short = (recent(starts, given.min_run_points) > on) | (
+        recent(stops, given.min_down_points) > ~on
+    )
+    return ~is_cut_short.any(axis=1) & (stops.sum(axis=1) <= most_stops(given))
+
+
 def dear_starts(given: Commitment, starts: Floats) -> tuple[Ints, float, float]:
     """The dearest units to start, cut off where rounding up their starts would cost the most.
 
