@@ -11,6 +11,7 @@ from bidtobill.market.errors import BadInput, did_you_mean
 from bidtobill.market.fleet import Fleet
 from bidtobill.market.offers import Offers
 from bidtobill.market.schema import Tables
+from bidtobill.market.tables.real_time import ASSISTANCE
 
 _CENT = 0.006
 _NUDGE_MW = 1e-3
@@ -54,7 +55,9 @@ class Prices:
         if abs(lbmp - self.own["lbmp"][place, point]) > _CENT:
             own = dollars(self.own["lbmp"][place, point])
             said.append(f"That makes {own}, which is replaced under {terms['term'].iloc[-1]}.")
-        said += _at_the_margin(marginal, location, self.own["lbmp"][place, point])
+        said += _in_an_emergency(self._at("schedules", point)) or _at_the_margin(
+            marginal, location, self.own["lbmp"][place, point]
+        )
         short = self._at("requirements", point).query("short_mw > 0")
         mitigated = self._at("mitigations", point)
         said += [
@@ -223,6 +226,17 @@ class Prices:
                 f"{location!r} is not a bus, zone or proxy{did_you_mean(location, known)}"
             )
         return self.places.get_loc(known[location])
+
+
+def _in_an_emergency(schedules: pd.DataFrame) -> list[str]:
+    """RT-14: there is then no next MW in the market, so no offer says what one would cost."""
+    rows = schedules[schedules["kind"].isin(ASSISTANCE) & (schedules["energy_mw"] > 0)]
+    return [
+        f"Supply is short, so the ISO takes {row.energy_mw:,.1f} MW of "
+        f"{'emergency energy' if row.kind == 'emergency' else 'shared reserve'} from "
+        f"{row.resource}. That is outside the market, and does not set the price."
+        for row in rows.itertuples()
+    ]
 
 
 def _at_the_margin(marginal: pd.DataFrame, location: str, lbmp: float) -> list[str]:

@@ -238,7 +238,8 @@ class DayAhead:
             return None
         hourly = np.ones(len(self.times.starts)) * self.inputs.config.horizon_days
         most_mwh = np.outer(self.fleet.daily_energy_mwh[units], hourly)
-        return EnergyLimits(units, self.fleet.texts("generator")[units], most_mwh, most_mwh)
+        names = self.fleet.texts("generator")[units]
+        return EnergyLimits(units, names, most_mwh, most_mwh, blocks_are_flexible=True)
 
     @cached_property
     def bid_load_mw(self) -> Floats:

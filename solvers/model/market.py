@@ -57,6 +57,7 @@ FAMILIES: tuple[Family, ...] = (
     reserves.footroom,
     reserves.requirements,
     resources.daily_energy,
+    resources.daily_blocks,
 )
 
 _FACTOR_ROUNDS = 8

@@ -121,6 +121,7 @@ class EnergyLimits:
     names: Names
     most_mwh: Floats
     unsold_mwh: Floats  # the same, less what later hours have bought
+    blocks_are_flexible: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
-from bidtobill.solvers.model.commitment import windows
-from bidtobill.solvers.model.model import Model, Slack, Switch, Update, pick
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
+from bidtobill.solvers.model.commitment import least_commitment, windows
+from bidtobill.solvers.model.model import Model, Slack, Switch, Update, committing, pick
 from bidtobill.solvers.model.problem import Problem
 from bidtobill.solvers.model.transfers import EXTERNAL
 
@@ -113,6 +113,35 @@ def daily_energy(model: Model) -> Update | None:
         borrowed.charge(model.tariff["penalties.sold_energy"] / model.points)
 
     return update
+
+
+def daily_blocks(model: Model) -> Update | None:
+    """the sum of hours x block x on <= the day's limit, or what it must run if that is more
+
+    A block unit that is committed as flexible is later scheduled at its whole block (DA-10).
+    """
+    units = model.constant(_limited_blocks)
+    here, there = model.chosen_among(units)
+    if not len(here):
+        return None
+    block_mwh = model.constant(lambda p: p.supply.high_mw[units[here]] * p.hours)
+    on = pick(there, len(model.chosen)) @ model.on.var
+    rows = model.rows(cp.multiply(block_mwh, on) @ np.ones((model.points, 1)))
+
+    def update(problem: Problem) -> None:
+        limits: Any = problem.energy_limits
+        most_mwh = limits.most_mwh[np.searchsorted(limits.units, units[here]), -1]
+        least_mwh = (block_mwh * least_commitment(committing(problem))[there]).sum(axis=1)
+        rows.bound(upper=np.maximum(most_mwh, least_mwh)[:, None])
+
+    return update
+
+
+def _limited_blocks(problem: Problem) -> Ints:
+    limits = problem.energy_limits
+    if limits is None or not limits.blocks_are_flexible:
+        return np.zeros(0, dtype=int)
+    return limits.units[problem.supply.is_block[limits.units]]
 
 
 def transfer_blocks(model: Model) -> Update | None:

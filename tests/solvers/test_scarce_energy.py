@@ -1,7 +1,10 @@
 """Units with limited energy, and energy bought from neighbours in an emergency."""
 
+import pytest
 from pytest import approx
 
+import bidtobill
+from tests.laws.bound import decomposing
 from tests.support import DAY, fixed_load, hourly
 
 LIMITED = {
@@ -64,6 +67,10 @@ def test_rt_14_exports_are_cut_before_emergency_energy_is_bought(case):
     ).clear().until(f"{DAY} 01:00")
     last = "select resource, energy_mw from rt_schedules where minute(interval_start) = 55"
     assert case.by_key(last) == approx({"A": 70, "P": 10, "Z1": -80})
+    said = str(
+        bidtobill.explain_price(case.path, "Z1", f"{DAY} 00:55", market="rt")["summary"].values
+    )
+    assert "10.0 MW of emergency energy from P" in said and "One more MW" not in said
 
 
 def test_da_22_a_spent_unit_does_not_ramp_up_for_a_shortage_past_midnight(case):
@@ -84,3 +91,21 @@ def test_da_22_a_spent_unit_does_not_run_up_to_its_own_schedule(case):
         f"A,,,,100,,,100,20,\nH,,,,50,5,500,50,90,\nH,rt,self_fixed,45,50,5,500,50,90,{DAY} 01:00",
     ).clear().until(f"{DAY} 01:00")
     assert given_mwh(case) == 0
+
+
+@pytest.mark.parametrize("is_decomposed", [False, True])
+def test_da_22_a_block_unit_is_committed_only_for_the_blocks_that_it_has(case, is_decomposed):
+    """DA-10, DA-22"""
+    # Each hour lacks 4 MW. As a flexible unit K could give them all day, but it has two blocks.
+    case.write(
+        generators="generator,participant,bus,daily_energy_mwh,fixed_block,startup_min\n"
+        "A,A,B1,,,\nB,B,B1,,,\nK,K,B1,100,true,10",
+        offers="generator,uol_mw,min_gen_cost,mw_1,price_1\nA,76,0,76,20\nB,100,9,100,200\nK,50,0,50,60",
+    )
+    with decomposing(is_decomposed):
+        case.clear()
+    assert sorted(case.series("K")) == approx([0] * 22 + [50] * 2)
+    assert sorted(case.series("B")) == approx([0] * 2 + [4] * 22)
+    if not is_decomposed:
+        case.phases(DAY, "real-time")
+        assert sum(case.series("K", "rt")) / 12 == approx(100, abs=50 / 12)
