@@ -25,6 +25,7 @@ floors: .venv/installed
 test-floors: floors
 	env -u PYTHONDONTWRITEBYTECODE $(FLOORS)/bin/pytest -m "" -n 2 --dist worksteal \
 		tests/test_installed.py tests/pipelines/test_graph.py tests/formats/test_reading.py \
+		tests/market/test_skipped_sql.py \
 		tests/solvers/test_decomposition.py::test_passes_1_and_2_of_a_fleet_are_decomposed \
 		tests/web/test_served.py::test_the_commands_serve_a_bid_and_every_file_that_the_pages_load
 

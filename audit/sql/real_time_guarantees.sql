@@ -10,14 +10,13 @@ with registered as (
 ), departures as (
     select conduct.*, da as da_offer, rt as rt_offer,
         conduct.generator in (select generator from offers where min_gen_mw < 0) as stores_energy,
-        greatest(output_mw, ramped_mw) as kept_mw, least(forced_mw, instructed_mw) as forced_to_mw,
-        least(sold_mw, conduct.uol_mw) as offered_mw, willing_mw, dearer_s,
+        least(forced_mw, instructed_mw) as forced_to_mw, willing_mw, dearer_s,
         if(tariff('bids.dearer_reoffers') and exceeds(offered_mw, kept_mw)
             and cost(rt, offered_mw) - cost(rt, kept_mw)
                 > cost(da, offered_mw) - cost(da, kept_mw) + 0.005 * (offered_mw - kept_mw),
             kept_mw, null) as dearer_above_mw,
         if(committed, sold_mw, if(on_line, coalesce(rt.min_gen_mw, 0), 0)) as unforced_mw
-    from conduct
+    from (select *, greatest(output_mw, ramped_mw) as kept_mw, least(sold_mw, uol_mw) as offered_mw from conduct) conduct
     left join (select generator, willing_mw from opening_conduct) using (generator)
     left join ahead using (generator)
     left join offers rt on rt.rowid = offer_id
