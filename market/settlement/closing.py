@@ -17,7 +17,8 @@ def closing_conduct(book: Book) -> pd.DataFrame:
     reason, out_until_s = last.reason[:, -1], own.out_until_s[:, -1]
 
     def moments(seconds: Floats) -> pd.DatetimeIndex:
-        return book.inputs.day.start + pd.to_timedelta(seconds, "s")
+        with np.errstate(invalid="ignore"):  # pandas 3.0.0 warns of each blank
+            return book.inputs.day.start + pd.to_timedelta(seconds, "s")
 
     return pd.DataFrame(
         {
