@@ -66,6 +66,7 @@ class StoredUnits:
     def is_out(self) -> Flags:
         """By an outage, or by an offer of nothing."""
         gives = (self.upper > 0) | (self.minimum < 0) | (self.offer.numbers("regulation_mw", 0) > 0)
+        gives &= self.offer.numbers("min_gen_mw", 0) <= self.offer.numbers("uol_mw", 0)
         return (self.derate_mw <= 0) | (self.offer.present & ~gives)
 
     @cached_property

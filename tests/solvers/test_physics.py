@@ -214,3 +214,13 @@ def test_bp_2_an_hour_without_an_offer_between_self_schedules_is_no_outage(case)
         f"A,,,100,,,100,20,{rows}",
     ).clear().until(f"{DAY} 02:10")
     assert [case.mw("rt", hour)["F"] for hour in range(3)] == [30, 0, 30]
+
+
+def test_rt_1_a_limit_of_nothing_ends_a_run_whatever_regulation_it_still_lists(case):
+    case.write(
+        generators="generator,participant,bus,min_run_h\nA,A,B1,5\nB,B,B1,",
+        offers="generator,uol_mw,min_gen_mw,mw_1,price_1,regulation_mw,regulation_price,market,interval_start\n"
+        f"A,100,50,100,20,5,2,,\nB,100,0,100,50,,,,\nA,0,50,100,20,5,2,rt,{DAY} 01:00",
+        unit_status="generator,online,hours\nA,false,10",
+    ).clear().until(f"{DAY} 01:30")
+    assert case.mw("rt", 1) == approx({"A": 0, "B": 80, "Z1": -80})
