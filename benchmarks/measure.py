@@ -9,6 +9,14 @@ from pathlib import Path
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
+# A child's peak memory begins as its parent's, so a small process stands between them.
+_LAUNCHER = """
+import os, subprocess, sys
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)
+print("", usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, file=sys.stderr)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -20,19 +28,19 @@ class Measured:
 def measure(*command: object) -> Measured:
     """CPU time is user plus system, children included, with every library held to one thread."""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        child = subprocess.Popen(
-            [str(word) for word in command],
+        child = subprocess.run(
+            [sys.executable, "-c", _LAUNCHER, *map(str, command)],
             stdout=output,
             stderr=errors,
             env=os.environ | ONE_THREAD,
+            check=False,
         )
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
         errors.seek(0)
         if child.returncode:
             raise RuntimeError(f"{command} exited {child.returncode}:\n{errors.read()[-2000:]}")
-        return Measured(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output.read())
+        cpu_s, peak_mb = map(float, errors.read().split()[-2:])
+        return Measured(cpu_s, peak_mb, output.read())
 
 
 def bidtobill(*arguments: object, **settings: object) -> Measured:

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 from bidtobill.assets.snapshots import SNAPSHOTS
+from bidtobill.assets.timeline import TIMELINE
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.fingerprints import Fingerprints, file_states
 from bidtobill.formats.case.history import RECENT_DAYS, history_days
@@ -122,7 +123,10 @@ class Survey:
         with suppress(*UNREADABLE):
             for asset in status.stored:
                 status.failed_checks(asset)
-            status.edited()
+            # The forecast's years of history would take longer to note than the day took.
+            for step in TIMELINE:
+                if step.name in SNAPSHOTS and step.name in status.stored:
+                    status.edits_as_run(step)
 
     def answer(self, day: date, question: str, terms: object, find: Callable[[], T]) -> T:
         answers = self.lake.notes(str(day)).answers

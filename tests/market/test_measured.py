@@ -69,3 +69,19 @@ def test_lf_1_the_history_weights_rows_by_their_length(case):
     opened = Case(case.write(actual_load=split("participant,zone,mw", "LSE,Z1,{}", 80, 60)).path)
     history = forecast_inputs(opened, opened.day(pd.Timestamp("2026-07-20").date()))
     assert list(history["load_history"]["mw"]) == [66]
+
+
+def test_lf_1_kept_history_follows_an_edit_and_survives_damage(case):
+    """LF-1"""
+
+    def read(mw):
+        opened = Case(
+            case.write(actual_load=split("participant,zone,mw", "LSE,Z1,{}", mw, 60)).path
+        )
+        day = opened.day(pd.Timestamp("2026-09-20").date())
+        return list(forecast_inputs(opened, day, 400)["load_history"]["mw"])
+
+    assert [read(80), read(80), read(90)] == [[66], [66], [69]]
+    (kept,) = case.path.glob(".cache/*")
+    kept.write_bytes(kept.read_bytes()[:-20])
+    assert read(90) == [69]
