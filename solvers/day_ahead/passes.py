@@ -31,6 +31,8 @@ from bidtobill.solvers.model.search import Found
 # prefer fewer units and the usual merit order, among choices that are otherwise equal.
 _ENERGY_WEIGHT = 1e-4
 _LEAST_RUN_COST = 0.1
+# Trying a day without one run takes a whole dispatch, so trials times generators are held to this.
+_TRIAL_WORK = 1000
 _LOAD_BIDS = ("price_capped", "virtual_load", "virtual_supply")
 # Forecasts are stored to three decimal places.
 _SAME_LOAD_MW = 1e-3
@@ -228,7 +230,10 @@ def _without_needless_runs(first: Pass, covered: Pass, problem: Problem, found: 
     """A run may cost too little to show beside the gap, or the energy's weight, and add nothing."""
     given, needs = committing(problem), Reliability(first.units.day)
     most_weight = _ENERGY_WEIGHT * first.units.day.inputs.tariff["bids.cap"]
+    trials_left = _TRIAL_WORK // len(covered.on)
     for position, first_hour, end in _runs(covered.on[given.units] & ~least_commitment(given)):
+        if not trials_left:
+            break
         run, on = (given.units[position], slice(first_hour, end)), covered.on.copy()
         on[run] = False
         now, then = (commitment_cost(problem, own[given.units]).sum() for own in (covered.on, on))
@@ -237,6 +242,7 @@ def _without_needless_runs(first: Pass, covered: Pass, problem: Problem, found: 
             continue
         if len(given.rule_needs) and (needs.unmet(on) > needs.unmet(covered.on)).any():
             continue
+        trials_left -= 1
         with suppress(Infeasible):
             without = _covering(first, on)
             if (_wants_mw(without) <= _wants_mw(covered) + NEGLIGIBLE_MW).all():
