@@ -16,8 +16,11 @@ _ADVISORY = 2
 _ADVISORY_TOLERANCE_MW = 1.0
 _OFFSET_ROUNDS = 12
 _CUT_ROUNDS = 30
+_SECANT_ROUNDS = 10
 # Tangents are added for as long as two more cut the miss to this share.
 _LEAST_CUTS, _GAIN = 2, 0.2
+# $/MWh. Where energy is free, this charge on losses is all that holds them to their tangents.
+_FREE_LOSS_PRICE = 1e-3
 _SLOPES = 0.8, 20.0
 # A factor moves by about this much at a time, and by at least this share of its error.
 _STEP, _LEAST_SHARE = 0.03, 0.2
@@ -31,7 +34,7 @@ class Losses:
 
     A linear program ends on a corner, so where the best flow lies between two it flips from one to
     the other. At such a point, losses are instead held above every tangent tried. They are convex,
-    so that closes in on the best flow, as long as energy there has a price above zero. Once it
+    so that closes in on the best flow, as long as energy there has no price below zero. Once it
     does so slowly, the tangents are held, and the offset moves them all.
     """
 
@@ -39,10 +42,12 @@ class Losses:
     _last_error: float
     _missed: Floats  # in the last two rounds
     _shift_mw: Floats
+    _reach_mw: Floats
     _cut_count: Floats
     _shifts: Flags
     _is_cut: Flags
     _was_cut: Flags
+    _is_free: Flags
 
     def __init__(self, model: Model, around: Floats | None = None) -> None:
         self.model = model
@@ -63,6 +68,11 @@ class Losses:
     def offset_mw(self) -> Floats:
         return self._offset
 
+    @property
+    def own_price(self) -> Floats:
+        """By point: what a MWh of losses is charged, beside the energy that serves it."""
+        return _FREE_LOSS_PRICE * self._is_free
+
     def saved(self) -> dict[str, Any]:
         return {
             "factors": self.factors,
@@ -80,6 +90,7 @@ class Losses:
         if self.model.network.has_losses:
             program = self.model.program
             program.row_lower[self._spare[0]] = -np.inf
+            self.model.losses.charge(0)
             if self.around is not None:
                 # An offset far from its tangent's is left from a flow that has gone.
                 tangent = -(self.factors * self.around).sum(axis=0) / 2
@@ -121,10 +132,17 @@ class Losses:
         is_far = np.abs(factors - self.factors).max(axis=0) > _FAR * np.where(binds, 1, _ADVISORY)
         last, self._missed = self._missed, np.vstack([missed, self._missed[0]])
         grows = is_off & (np.abs(missed) > 0.9 * np.abs(last[0])) & (rounds > 0)
-        self.unsettled_mw, is_priced = np.abs(missed) * is_off * binds, model.balance.dual[0] > 0
+        self.unsettled_mw = np.abs(missed) * is_off * binds
+        if not rounds:
+            self._reach_mw = np.full(model.points, np.inf)
+        price = model.balance.dual[0] / model.problem.hours
+        is_near_free = np.abs(price) < _FREE_LOSS_PRICE / 2
+        is_priced = is_near_free | (price + self.own_price > _FREE_LOSS_PRICE / 1000)
         begins = (is_far | grows) & is_priced & ~self._was_cut & (rounds < _CUT_ROUNDS)
         if rounds >= _CUT_ROUNDS + _OFFSET_ROUNDS or not (is_off | begins).any():
             return False
+        self._is_free |= (begins | self._is_cut) & is_near_free
+        model.losses.charge(self.own_price * model.problem.hours)
         # Across many lines, more tangents gain little. Those so far hold the flow.
         self._cut_count += self._is_cut
         is_slow = (self._cut_count > _LEAST_CUTS) & (np.abs(missed) > _GAIN * np.abs(last[1]))
@@ -137,7 +155,12 @@ class Losses:
         has_moved = (np.abs(self._shift_mw) > 1e-9) & (rounds > 0)
         slope = np.divide(last[0] - missed, self._shift_mw, np.ones_like(missed), where=has_moved)
         shifts = (~self._is_cut | self._shifts) & ~begins & ~strays
-        self._shift_mw = missed / slope.clip(*_SLOPES) * shifts
+        if rounds >= _SECANT_ROUNDS:
+            # Across a kink the secant can go round in a circle, so an overshoot shortens the step.
+            overshot = has_moved & is_off & (missed * last[0] < 0)
+            self._reach_mw = np.where(overshot, np.abs(self._shift_mw) / 2, 1.2 * self._reach_mw)
+        step_mw = (missed / slope.clip(*_SLOPES)).clip(-self._reach_mw, self._reach_mw)
+        self._shift_mw = step_mw * shifts
         self._offset = self._offset + self._shift_mw
         for row, (point, _) in self._cuts.items():
             model.program.row_lower[row] += self._shift_mw[point]
@@ -173,7 +196,7 @@ class Losses:
     def _forget_problem(self) -> None:
         points = self.model.points
         self._last_error, self._missed = np.inf, np.full((2, points), np.inf)
-        self._is_cut, self._was_cut, self._shifts = np.zeros((3, points), dtype=bool)
+        self._is_cut, self._was_cut, self._shifts, self._is_free = np.zeros((4, points), dtype=bool)
         self._cut_count, self._shift_mw = np.zeros((2, points))
         self._cuts: dict[int, tuple[int, Floats]] = {}
         self.unsettled_mw = np.zeros(points)

@@ -107,7 +107,7 @@ def read_prices(
     prices = Prices(
         energy=energy,
         loss_factors=loss_factors,
-        losses=-loss_factors * energy,
+        losses=-loss_factors * (energy + losses.own_price),
         congestion=_ramp_prices(model) - lines.factors.T @ by_watch,
         requirement=model.requirement.dual / hours if len(needed.mw) else needed.mw,
         short_mw=_short_mw(model),

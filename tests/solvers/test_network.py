@@ -77,7 +77,8 @@ def test_da_11_a_par_is_optimized_held_or_follows_the_like_day(case):
     assert case.one("select max(lbmp) from da_prices where day(market_day) = 14") == 20
 
 
-def test_da_12_losses_on_many_lines_settle_in_a_few_solves(case, monkeypatch):
+@pytest.mark.parametrize(("price", "most_mw", "few"), [(20, 200, 15), (0, 1000, 30)])
+def test_da_12_losses_on_many_lines_settle_in_a_few_solves(case, monkeypatch, price, most_mw, few):
     """Twenty equal units, each on a line of its own. With one tangent, a few would give it all."""
     solves, solve, far = [], Program.solve, [f"F{n:02}" for n in range(20)]
     monkeypatch.setattr(Program, "solve", lambda self: solves.append(1) or solve(self))
@@ -86,12 +87,13 @@ def test_da_12_losses_on_many_lines_settle_in_a_few_solves(case, monkeypatch):
         branches="branch,from_bus,to_bus,x_pu,r_pu\n"
         + "\n".join(f"L{bus},{bus},B1,0.1,0.05" for bus in far),
         generators="generator,participant,bus\n" + "\n".join(f"G{bus},P,{bus}" for bus in far),
-        offers="generator,uol_mw,mw_1,price_1\n" + "\n".join(f"G{bus},200,200,20" for bus in far),
+        offers="generator,uol_mw,mw_1,price_1\n"
+        + "\n".join(f"G{bus},{most_mw},{most_mw},{price}" for bus in far),
         load_bids=fixed_load(2000),
     ).clear()
     solves.clear()
     case.until(f"{DAY} 01:00")
-    assert len(solves) < 15 * (12 + 4)
+    assert len(solves) < few * (12 + 4)
     assert case.rows("from relaxations where kind = 'losses'") == []
     served, lost = case.rows(
         f"""select sum(energy_mw) - 2000, sum(0.05 * energy_mw ** 2 / 100) from rt_schedules
