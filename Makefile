@@ -4,7 +4,7 @@ FOLDERS := web pipelines assets audit solvers formats market
 TREE := build/lint
 FLOORS := build/floors
 
-.PHONY: demo test test-slow floors test-floors soak mistakes kills lint docs bench
+.PHONY: demo test test-slow test-long floors test-floors soak mistakes kills lint docs bench
 
 demo: .venv/installed
 	$(BIN)/bidtobill demo
@@ -13,7 +13,10 @@ test: .venv/installed
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-slow: .venv/installed
-	$(BIN)/pytest -m "slow and not floors" -n 3 --dist worksteal
+	$(BIN)/pytest -m "slow and not floors and not long" -n 3 --dist worksteal
+
+test-long: .venv/installed
+	$(BIN)/pytest -m long -n 3 --dist worksteal
 
 # The wheel, with the oldest release of each dependency that pyproject.toml allows.
 floors: .venv/installed

@@ -68,7 +68,7 @@ def test_every_link_leads_somewhere():
             assert not anchor or anchor in anchors, f"{path.name}: {file}#{anchor}"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_walk_from_an_invoice_line_to_an_offer_and_the_dispute(tmp_path):
     def shape(text):
         """Cents can move within the solver's gap; whole-dollar offers cannot."""

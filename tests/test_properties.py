@@ -151,20 +151,20 @@ SEEDED = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @settings(max_examples=4, **SEEDED)
 @given(st.integers(0, 10**6), st.booleans())
 def test_a_few_random_markets(tmp_path_factory, seed, plain):
     holds_in(random_market(tmp_path_factory.mktemp("market"), seed, plain).run(), plain)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(12, 18))
 def test_many_random_markets(tmp_path, seed):
     holds_in(random_market(tmp_path, seed, seed % 3 == 0).run(), seed % 3 == 0)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_order_of_rows_changes_nothing(tmp_path):
     first = random_market(tmp_path / "first", 5, plain=False)
     second = SmallCase(Path(shutil.copytree(first.path, tmp_path / "second")))
@@ -192,7 +192,7 @@ def test_real_time_remembers_the_day_before(case):
     assert case.series("A", "rt")[287:292] == [80, 85, 90, 95, 100]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_large_network_needs_no_dense_matrix(case):
     import tracemalloc
 

@@ -60,6 +60,7 @@ def test_an_rts_gmlc_day_costs_what_plexos_found_and_every_price_is_explained(tm
             assert np.allclose(parts, prices.posted["lbmp"][:, point], rtol=0, atol=0.005)
 
 
+@pytest.mark.long
 def test_rtc_reaches_its_gap_on_a_windy_spring_day_with_a_shortage(tmp_path):
     bidtobill.import_rts_gmlc(real_data("rts-gmlc"), tmp_path)
     case = SmallCase(tmp_path).run("2020-04-12", mip_gap=0.01)
@@ -67,6 +68,7 @@ def test_rtc_reaches_its_gap_on_a_windy_spring_day_with_a_shortage(tmp_path):
     assert case.one("select sum(amount) from ledger") == 0
 
 
+@pytest.mark.long
 def test_rt_7_a_nuclear_trip_is_recovered_from(tmp_path):
     """RT-7"""
     rows = course(real_data("rts-gmlc"), tmp_path)
@@ -107,6 +109,7 @@ def test_real_offers_are_valid_and_clear_near_the_published_price(tmp_path):
     assert bidtobill.score(folder, "2019-12-02", "2019-12-02")["mae"].iloc[-1] < 4
 
 
+@pytest.mark.long
 def test_the_flow_east_binds_in_january_and_the_east_is_dearer(tmp_path):
     source = reports(tmp_path / "reports", "201901*")
     bidtobill.import_nyiso(source, tmp_path / "case", real_data("nygrid"))

@@ -78,7 +78,7 @@ def test_importing_again_adds_days(tmp_path):
     assert "Load for `backtest`: 2026-07-01 to 2026-07-02." in list(notes["note"])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_no_row_of_any_real_report_is_dropped():
     files = [
         path

@@ -47,7 +47,7 @@ def test_a_market_with_events_storage_and_agc_keeps_every_law(tmp_path):
         law(trial)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_shortage_is_priced_where_a_limit_is_met_only_to_the_solvers_tolerance(tmp_path):
     """DA-17, DA-22"""
     settles(Trial(random_market(40064, schedulers=0), tmp_path, sees_tomorrow=True))
@@ -85,7 +85,7 @@ def slow_units(tmp_path_factory):
     return Trial(market, tmp_path_factory.mktemp("slow"), sees_tomorrow=True)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "name", "start"),
     [

@@ -73,6 +73,7 @@ def undisturbed(tmp_path_factory):
     return lake_hashes(folder), time.monotonic() - began
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(KILLS))
 def test_a_killed_backfill_resumes_to_the_same_tables(tmp_path, undisturbed, seed):
     folder, (whole, seconds) = carrying(tmp_path), undisturbed
@@ -142,6 +143,7 @@ def backfilled(ask, field, arguments, meanwhile=lambda: None, **variables):
     return backfill, eventually(outcome, 900)
 
 
+@pytest.mark.long
 def test_a_backfill_settles_the_days_before_a_bad_one_and_a_relaunch_finishes_it(tmp_path):
     days = [f"2026-07-{day}" for day in range(15, 20)]
     folder, by_command = carrying(tmp_path / "ui"), carrying(tmp_path / "run")
@@ -232,6 +234,7 @@ def test_the_ui_shows_the_runs_and_the_lineage_from_invoice_to_offers(tmp_path):
             page.wait_for_selector(f"text={name}", state="attached", timeout=90_000)
 
 
+@pytest.mark.long
 def test_celery_workers_give_the_same_tables_as_one_machine_though_one_is_killed(tmp_path):
     try:
         programs()

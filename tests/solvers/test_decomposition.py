@@ -143,7 +143,7 @@ def test_with_no_time_there_is_still_a_schedule_and_a_bound(case):
     assert case.one("select max(shed_mw) from da_balance") == 0
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_tables_do_not_depend_on_the_number_of_threads(tmp_path):
     hashes, load = [], [2000 + 37 * (hour * 7 % 24) for hour in range(24)]
     for threads in ("1", "2"):
