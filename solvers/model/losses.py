@@ -71,7 +71,7 @@ class Losses:
     @property
     def own_price(self) -> Floats:
         """By point: what a MWh of losses is charged, beside the energy that serves it."""
-        return _FREE_LOSS_PRICE * self._is_free
+        return np.where(self._is_free, _FREE_LOSS_PRICE, 0.0)
 
     def saved(self) -> dict[str, Any]:
         return {
