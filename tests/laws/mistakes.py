@@ -54,7 +54,7 @@ IN_SETTLEMENT = _in(
     ("hour: costs are shared by the hour before's load", "lines",
      "weights = mwh.to_numpy().round(PLACES)", "weights = np.roll(mwh.to_numpy(), 1, axis=1).round(PLACES)"),
     ("hour: a zone pays for the hours that it did not ask for", "recovery",
-     'asked = book.starts("da").isin', 'asked = ~book.starts("da").isin'),
+     'book.starts("da").isin(rows', '~book.starts("da").isin(rows'),
     ("hour: a meter is shaped by the interval before", "meters",
      "shape = np.where(over_reading(np.abs(seen_mw)) > 0, np.abs(seen_mw), 1.0)",
      "shape = np.roll(np.abs(seen_mw), 1, axis=1) + 1e-9"),
