@@ -73,7 +73,7 @@ class Results:
 
     def relaxations(self, kind: str) -> pd.DataFrame:
         rows, stage = self.read("relaxations"), "pass_6" if self.market == "da" else "rtd"
-        return rows[(rows["stage"] == stage) & (rows["kind"] == kind)]
+        return rows[(rows["stage"] == stage) & (rows["kind"] == kind)] if len(rows) else rows
 
     def by_place(self, rows: pd.DataFrame, column: str) -> Floats:
         """`[place, time]`: the sum of a column."""

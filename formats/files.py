@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _PLAIN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}")
 # Windows keeps these names, with any extension.
 _DEVICE = re.compile(r"CON|PRN|AUX|NUL|COM\d|LPT\d", re.IGNORECASE)
+_FORMULA = tuple("=+-@\t\r")
 
 
 @contextmanager
@@ -52,8 +53,9 @@ def file_names(names: Iterable[str], *folders: Path) -> dict[str, str]:
 
 def inert(rows: pd.DataFrame) -> pd.DataFrame:
     """For a CSV that people open in a spreadsheet: no text reads as a formula."""
-    texts = [name for name, values in rows.items() if values.dtype == "str"]
-    risky = {name: rows[name].str.match(r"[=+@\t\r-]", na=False) for name in texts}
-    return rows.assign(
-        **{n: rows[n].mask(at, "'" + rows[n]) for n, at in risky.items() if at.any()}
-    )
+    safe = {}
+    for name in (name for name, kind in rows.dtypes.items() if kind == "str"):
+        cells = rows[name]
+        if risky := [text for text in cells.unique().tolist() if str(text).startswith(_FORMULA)]:
+            safe[name] = cells.mask(cells.isin(risky), "'" + cells)
+    return rows.assign(**safe) if safe else rows

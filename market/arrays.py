@@ -34,7 +34,7 @@ class OverTime:
         own = vars(self)
         return type(self)(
             **{name: own[name] for name in self.STATIC},
-            **{name: own[name].take(columns, -1) for name in self._timed()},
+            **{name: _taken(own[name], columns) for name in self._timed()},
         )
 
     @classmethod
@@ -59,6 +59,13 @@ class OverTime:
             mask = keep if mine.ndim == 2 else keep[:, None, :]
             mixed[name] = np.where(mask, mine, getattr(other, name))
         return replace(record, **mixed)
+
+
+def _taken(values: NDArray[Any], columns: Ints) -> NDArray[Any]:
+    """`take` is the quicker, but first copies the whole of an array that is laid out otherwise."""
+    if values.flags.c_contiguous:
+        return values.take(columns, -1)
+    return np.ascontiguousarray(values[..., columns])
 
 
 def before(values: NDArray[Any], first: NDArray[Any] | None = None) -> NDArray[Any]:

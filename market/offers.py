@@ -184,7 +184,10 @@ class Offers(OverTime):
 
     def step_edges(self, low_mw: Floats, high_mw: Floats) -> Floats:
         """`[unit, step + 1, time]`: where the steps begin and end, cut to a range of output."""
-        ends = np.fmax.accumulate(np.concatenate([low_mw[:, None], self.step_end_mw], axis=1), 1)
+        ends = np.concatenate([low_mw[:, None], self.step_end_mw], axis=1)
+        # Along a short axis, `accumulate` takes ten times as long.
+        for step in range(1, ends.shape[1]):
+            np.fmax(ends[:, step - 1], ends[:, step], out=ends[:, step])
         return np.minimum(ends, np.maximum(high_mw, low_mw)[:, None])
 
     def energy_cost(self, from_mw: Floats, to_mw: Floats) -> Floats:

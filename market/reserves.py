@@ -50,8 +50,9 @@ def settled_as(tariff: Tariff) -> dict[str, str]:
 
 def within(inner: Names, outer: Names) -> Flags:
     """`[outer, inner]`: whether the one region lies in the other."""
-    names = pd.Index(REGIONS)
-    return _HOLDS[np.ix_(names.get_indexer(outer), names.get_indexer(inner))]
+    at = {name: position for position, name in enumerate(REGIONS)}
+    rows, columns = ([at.get(name, -1) for name in own] for own in (outer, inner))
+    return _HOLDS[rows][:, columns]
 
 
 @dataclass(frozen=True)

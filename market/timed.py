@@ -36,8 +36,8 @@ class InForce:
         """A column as `[key, time]`, with `absent` for no row and for a blank cell."""
         if not len(self.frame):
             return np.full(self.rows.shape, absent, dtype=float)
-        values = self.frame[column].to_numpy(dtype=float, na_value=absent)
-        return np.append(values, absent)[self.rows]
+        values = np.append(np.asarray(self.frame[column].array, dtype=float), absent)
+        return np.where(np.isnan(values), absent, values)[self.rows]
 
     def flags(self, column: str, absent: bool = False) -> Flags:
         return np.append(self.frame[column].to_numpy(dtype=bool), absent)[self.rows]

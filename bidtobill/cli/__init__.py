@@ -23,6 +23,8 @@ for _module in iter_modules(commands.__path__):
 def main() -> None:
     # The matrices are small or sparse, so more threads only spin. Collecting rarely saves a tenth.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for plugins reads the metadata of every package that is installed.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     gc.set_threshold(100_000)
     # The last collection would take most of a second, to free what exiting frees anyway.
     atexit.register(gc.freeze)

@@ -3,8 +3,8 @@
 from datetime import date
 from pathlib import Path
 
-import bidtobill
 from bidtobill.cli.output import notice, show_frame
+from bidtobill.verbs.query import arrow_results
 
 _SPAN = "market_day BETWEEN $1 AND $2"
 _ZONES = f"""
@@ -45,12 +45,13 @@ ORDER BY 1
 
 
 def show_summary(case: Path, first: date, last: date, through: str) -> None:
-    span = [first, last]
-    for said in bidtobill.sql(case, _NOTICES, span)["said"]:
-        notice(said)
     markets = ["da"] if through == "day-ahead" else ["da", "rt"]
-    zones = _ZONES.format(columns=", ".join(_PRICES.format(market) for market in markets))
-    show_frame(bidtobill.sql(case, zones, span), title="Zonal prices, $/MWh")
-    if through == "settlement" and len(money := bidtobill.sql(case, _MONEY, span)):
+    by_zone = _ZONES.format(columns=", ".join(_PRICES.format(market) for market in markets))
+    queries = [_NOTICES, by_zone, *([_MONEY] if through == "settlement" else [])]
+    notices, zones, *money = arrow_results(case, queries, [first, last])
+    for said in notices["said"].to_pylist():
+        notice(said)
+    show_frame(zones.to_pandas(), title="Zonal prices, $/MWh")
+    if money and len(money[0]):
         title = "Who pays whom, $ (negative pays, positive is paid)"
-        show_frame(money, title=title)
+        show_frame(money[0].to_pandas(), title=title)

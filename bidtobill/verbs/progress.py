@@ -20,6 +20,7 @@ def progress_bar(
 ) -> Iterator[Callable[[date, Step, float], None]]:
     steps = steps_in(*THROUGH[through])
     weights = [_WEIGHTS.get(step.name, 1.0) for step in steps]
+    positions = {step.name: n for n, step in enumerate(steps)}
     console = Console(stderr=True, quiet=not shown)
     columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
     with Progress(
@@ -31,7 +32,7 @@ def progress_bar(
 
         def advance(day: date, step: Step, share: float) -> None:
             # Days overlap, and a step that is current reports nothing.
-            position, gained = steps.index(step), 0.0
+            position, gained = positions[step.name], 0.0
             for n, (own, weight) in enumerate(zip(steps[: position + 1], weights, strict=False)):
                 now = share if n == position else 1
                 gained += weight * (now - shares.get((day, own.name), 0))

@@ -26,6 +26,12 @@ def sql(
 def arrow_result(
     case: Folder, query: str, parameters: Sequence[Any] = (), as_of: Moment | None = None
 ) -> pa.Table:
+    return arrow_results(case, [query], parameters, as_of)[0]
+
+
+def arrow_results(
+    case: Folder, queries: Sequence[str], parameters: Sequence[Any], as_of: Moment | None = None
+) -> list[pa.Table]:
     from bidtobill.formats.case.config import read_config
     from bidtobill.formats.lake import past, views
     from bidtobill.formats.lake.commit import undisturbed
@@ -33,8 +39,8 @@ def arrow_result(
 
     timezone, lake = read_config(Path(case), {}).timezone, Lake(Path(case).resolve())
 
-    def read() -> pa.Table:
+    def read() -> list[pa.Table]:
         files = None if as_of is None else past.as_of(lake, as_moment(as_of, timezone)).files
-        return views.query(lake.root, timezone, query, parameters, files)
+        return views.queries(lake.root, timezone, queries, parameters, files)
 
     return undisturbed(lake.root.parent, read)

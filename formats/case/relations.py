@@ -36,9 +36,9 @@ def faults_at(
 
 def table_faults(rows: pd.DataFrame, table: CaseTable, lookup: Lookup) -> Iterator[Fault]:
     key = list(table.key)
-    repeated = rows[rows.duplicated(key)] if key else rows[:0]
-    same = ", ".join(name for name in key if repeated[name].notna().any())
-    yield from faults_at(repeated, key[0] if key else "", f"an earlier row has the same {same}")
+    if key and len(rows) > 1 and len(repeated := rows[rows.duplicated(key)]):
+        same = ", ".join(name for name in key if repeated[name].notna().any())
+        yield from faults_at(repeated, key[0], f"an earlier row has the same {same}")
     for column in table.columns:
         if column.refers and rows[column.name].notna().any():
             yield from _unknown(rows, column.name, column.refers, lookup)
@@ -161,6 +161,8 @@ def network_faults(
 
 
 def stranded_buses(buses: pd.DataFrame, branches: pd.DataFrame, reference: str) -> pd.DataFrame:
+    if not len(branches):
+        return buses[buses["bus"] != reference]
     names = pd.Index(buses["bus"].unique())
     ends = tuple(names.get_indexer(branches[end]) for end in ("from_bus", "to_bus"))
     links = sparse.coo_array((np.ones(len(branches)), ends), shape=(len(names),) * 2)

@@ -122,22 +122,24 @@ def _named(header: list[str], columns: Collection[str], label: str, row: int) ->
 
 
 def _headed(rows: pd.DataFrame, label: str, columns: Collection[str], delimiter: str) -> Sheet:
-    rows = rows.fillna("").apply(_trimmed)
-    header, header_row = rows.iloc[0].astype(str), int(rows.index[0])
+    trimmed = {position: _trimmed(cells.fillna("")) for position, cells in rows.items()}
+    header, header_row = {n: str(own.iloc[0]) for n, own in trimmed.items()}, int(rows.index[0])
+    is_filled = {n: np.asarray(own.array != "") for n, own in trimmed.items()}
     # Files joined end to end repeat their header.
-    rows = rows[(rows != "").any(axis=1) & (rows != rows.iloc[0]).any(axis=1)]
-    for position in header.index[header == ""]:
-        filled = rows[position][rows[position] != ""]
-        is_counter = position == 0 and filled.astype(str).str.isdigit().all()
-        if len(filled) and not is_counter:
+    is_row = np.any([np.asarray(own.array != own.iloc[0]) for own in trimmed.values()], axis=0)
+    is_row &= np.any(list(is_filled.values()), axis=0)
+    for position in (n for n, name in header.items() if not name and is_filled[n].any()):
+        filled = trimmed[position][is_filled[position]]
+        if position != 0 or not filled.astype(str).str.isdigit().all():
             cause = (
                 f"{filled.iloc[0]!r} lies under no header; "
                 f"if a value holds {delimiter!r}, put it in quotation marks"
             )
             raise BadInput(Fault(cause, label, int(filled.index[0])))
-    kept = header[header != ""]
-    cells = rows[kept.index].set_axis(_named(list(kept), columns, label, header_row), axis=1)
-    return Sheet(label, cells, header_row, delimiter)
+    kept = {position: name for position, name in header.items() if name}
+    cells = pd.DataFrame({position: trimmed[position] for position in kept}, rows.index)[is_row]
+    names = _named(list(kept.values()), columns, label, header_row)
+    return Sheet(label, cells.set_axis(names, axis=1), header_row, delimiter)
 
 
 def _trimmed(cells: pd.Series) -> pd.Series:

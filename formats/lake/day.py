@@ -80,7 +80,8 @@ class LakeDay:
 
 
 def failed_checks(checks: pd.DataFrame) -> list[str]:
-    return list(checks.loc[checks["blocking"] & ~checks["passed"], "name"]) if len(checks) else []
+    columns = (checks[name].tolist() for name in ("name", "blocking", "passed"))
+    return [name for name, blocks, passed in zip(*columns, strict=True) if blocks and not passed]
 
 
 def require_passed(asset: str, day: date | str, checks: pd.DataFrame) -> None:

@@ -33,7 +33,7 @@ def days_asked(
         return {}
     try:
         (text,) = connection.execute("SELECT json_serialize_sql(?)", [sql]).fetchall()[0]
-        nodes = list(_nodes(json.loads(text)))
+        nodes = _nodes(text)
     except (duckdb.Error, RecursionError, ValueError):
         return {}
     spans: dict[int, Span] = {}
@@ -53,12 +53,16 @@ def days_asked(
     }
 
 
-def _nodes(tree: Any) -> Iterator[Node]:
-    if isinstance(tree, dict):
-        yield tree
-    if isinstance(tree, dict | list):
-        for child in tree.values() if isinstance(tree, dict) else tree:
-            yield from _nodes(child)
+def _nodes(text: str) -> list[Node]:
+    """Every object of a JSON text, at any depth."""
+    nodes: list[Node] = []
+
+    def kept(node: Node) -> Node:
+        nodes.append(node)
+        return node
+
+    json.loads(text, object_hook=kept)
+    return nodes
 
 
 def _joined(source: Node) -> Iterator[Node]:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,11 +43,19 @@ def to_arrow(table: Table, frame: pd.DataFrame) -> pa.Table:
             whole = pa.array(values).cast(pa.decimal128(19, 0)).cast(pa.decimal128(18, 0))
             arrays.append(whole.view(MONEY))
         else:
-            arrays.append(pa.array(values, from_pandas=True).cast(ARROW_TYPES[column.kind]))
-    arrow = pa.table(arrays, schema=arrow_schema(table))
-    return arrow.sort_by(
-        [(name, "ascending") for name in table.key or table.names]
-    ).combine_chunks()
+            array, kind = pa.array(values, from_pandas=True), ARROW_TYPES[column.kind]
+            arrays.append(array if array.type == kind else array.cast(kind))
+    return _in_order(table, pa.table(arrays, schema=arrow_schema(table)))
+
+
+def from_rows(table: Table, rows: list[dict[str, Any]]) -> pa.Table:
+    """The same for a few rows that need no defaults."""
+    return _in_order(table, pa.Table.from_pylist(rows, arrow_schema(table)))
+
+
+def _in_order(table: Table, arrow: pa.Table) -> pa.Table:
+    order = [(name, "ascending") for name in table.key or table.names]
+    return (arrow.sort_by(order) if len(arrow) > 1 else arrow).combine_chunks()
 
 
 def to_frame(table: Table, arrow: pa.Table) -> pd.DataFrame:
@@ -70,11 +79,14 @@ def content_hash(name: str, arrow: pa.Table) -> str:
     """SHA-256 of the values, whatever wrote the file. Empty columns count as absent."""
     digest = hashlib.sha256(str(arrow.num_rows).encode())
     for field in sorted(arrow.schema, key=lambda field: field.name):
-        column = arrow[field.name].combine_chunks()
+        column = arrow[field.name]
         if field.name in TIMINGS.get(name, ()) or column.null_count == len(column):
             continue
-        digest.update(field.name.encode() + np.packbits(np.asarray(column.is_null())).tobytes())
-        values = column.drop_null()
+        values = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+        is_null = np.zeros(len(values), dtype=bool)
+        if values.null_count:
+            is_null, values = np.asarray(values.is_null()), values.drop_null()
+        digest.update(field.name.encode() + np.packbits(is_null).tobytes())
         if pa.types.is_decimal(field.type) or pa.types.is_date(field.type):
             values = values.cast(pa.string())
         if pa.types.is_string(values.type):

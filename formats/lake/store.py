@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from bidtobill.formats.files import replacing
 from bidtobill.formats.lake.commit import Draft, finish_commits
-from bidtobill.formats.lake.parquet import content_hash, read_arrow, to_arrow, to_frame
+from bidtobill.formats.lake.parquet import content_hash, from_rows, read_arrow, to_arrow, to_frame
 from bidtobill.formats.lake.versions import Chain, Damaged, Version
 from bidtobill.market.errors import BadInput, Fault
 from bidtobill.market.inputs import Inputs
@@ -29,6 +29,7 @@ from filelock import BaseFileLock, FileLock
 
 LAKE_FORMAT = 1
 _FORMAT_FILE = "FORMAT"
+_LINEAGE = ("asset", "role", "name", "hash", "rows")
 Source = tuple[str, str, str]  # role, name, hash
 # By role and name, the hash. Under `rows`, each table's length.
 Lineage = dict[str, dict[str, str]]
@@ -237,10 +238,10 @@ class Lake:
         """Those that have a file of the asset's, whether or not its lineage lists them."""
         folders = [self.folder(key), *([self.drafts[key].folder] if key in self.drafts else [])]
         # Paths as text: a `Path` for each table of each asset would take a tenth of a small day.
-        places = [f"{folder}/lake/" for folder in folders]
+        places = [at for folder in folders if os.access(at := f"{folder}/lake/", os.F_OK)]
         end = f"/market_day={key}/{asset}.parquet"
-        found = (n for n in LAKE_TABLES if any(os.access(at + n + end, os.F_OK) for at in places))
-        return [name for name in found if self.file(name, key, asset).exists()]
+        found = {n for at in places for n in os.listdir(at) if os.access(at + n + end, os.F_OK)}  # noqa: PTH208
+        return [n for n in LAKE_TABLES if n in found and self.file(n, key, asset).exists()]
 
     def drafted(self, key: str) -> list[str]:
         """The assets that the day's draft holds."""
@@ -259,8 +260,8 @@ class Lake:
             ),
             *((*source, None) for source in artifact.sources),
         ]
-        rows = pd.DataFrame(lineage, columns=["role", "name", "hash", "rows"]).assign(asset=asset)
-        tables = {**artifact.arrow, "lineage": to_arrow(LAKE_TABLES["lineage"], rows)}
+        rows = [dict(zip(_LINEAGE, (asset, *row), strict=True)) for row in lineage]
+        tables = {**artifact.arrow, "lineage": from_rows(LAKE_TABLES["lineage"], rows)}
         draft = self.drafts[key]
         was_whole, draft.is_whole = draft.is_whole, False
         for name in set(self.tables_of(key, asset)) - set(tables):

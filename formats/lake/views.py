@@ -17,6 +17,8 @@ from bidtobill.market.errors import BadInput, RunFailed
 from bidtobill.market.schema import Table
 from bidtobill.market.tables import LAKE_TABLES
 
+# What gives a table's files, for some days or all, in place of the latest ones.
+Files = Callable[[str, list[str] | None], list[Path]]
 CATALOG = "catalog.duckdb"
 SQL_TYPES = {
     "text": "VARCHAR",
@@ -43,21 +45,26 @@ _LISTS_VIEWS = re.compile(r"\b(show|describe|pragma|information_schema|duckdb_\w
 
 
 def query(
+    root: Path, timezone: str, sql: str, parameters: Sequence[Any] = (), files: Files | None = None
+) -> pa.Table:
+    """Run SQL over the views. Times come back in the case's time zone."""
+    return queries(root, timezone, [sql], parameters, files)[0]
+
+
+def queries(
     root: Path,
     timezone: str,
-    sql: str,
+    texts: Sequence[str],
     parameters: Sequence[Any] = (),
-    files: Callable[[str, list[str] | None], list[Path]] | None = None,
-) -> pa.Table:
-    """Run SQL over the views. Times come back in the case's time zone.
-
-    `files` gives a table's, for some days or all, in place of the latest ones.
-    """
-    words = set(re.findall(r"\w+", sql.lower()))
-    everything = _LISTS_VIEWS.search(sql.lower())
+    files: Files | None = None,
+) -> list[pa.Table]:
+    """Several that take the same parameters. Connecting costs more than a small query."""
+    whole = ";\n".join(texts)
+    words = set(re.findall(r"\w+", whole.lower()))
+    everything = _LISTS_VIEWS.search(whole.lower())
     with duckdb.connect(config=_OFFLINE) as connection:
         connection.execute(f"SET TimeZone = {_literal(timezone)}")
-        asked = days_asked(connection, sql, parameters)
+        asked = days_asked(connection, whole, parameters)
         try:
             for table in (t for name, t in LAKE_TABLES.items() if everything or name in words):
                 days = asked.get(table.name) if table.partition == "market_day" else None
@@ -67,13 +74,17 @@ def query(
                     else _named(files(table.name, days))
                 )
                 connection.execute(_view(table, own))
-            kinds = [_kind(statement) for statement in connection.extract_statements(sql)]
-            if kinds[-1:] != [duckdb.StatementType.SELECT] or not set(kinds) <= _READING:
-                raise BadInput("only queries can be run: the lake cannot be changed from here")
-            result = connection.sql(sql, params=list(parameters) or None)
-            return pa.table({}) if result is None else result.to_arrow_table()
+            return [_result(connection, sql, parameters) for sql in texts]
         except duckdb.Error as error:
             raise BadInput(f"the query failed: {error}") from None
+
+
+def _result(connection: duckdb.DuckDBPyConnection, sql: str, parameters: Sequence[Any]) -> pa.Table:
+    kinds = [_kind(statement) for statement in connection.extract_statements(sql)]
+    if kinds[-1:] != [duckdb.StatementType.SELECT] or not set(kinds) <= _READING:
+        raise BadInput("only queries can be run: the lake cannot be changed from here")
+    result = connection.sql(sql, params=list(parameters) or None)
+    return pa.table({}) if result is None else result.to_arrow_table()
 
 
 def _kind(statement: duckdb.Statement) -> duckdb.StatementType:
@@ -87,13 +98,15 @@ def write_catalog(root: Path) -> None:
     if not root.exists():
         return
     schema = f"place_{hashlib.sha256(bytes(root)).hexdigest()[:12]}"
+    # Each view binds the guard as it is made, so the real one comes last.
     statements = [
         f"CREATE SCHEMA {schema}",
-        f"CREATE VIEW {schema}.guard AS {_guard(root, schema)}",
+        f"CREATE VIEW {schema}.guard AS SELECT true is_in_place",
     ]
     for table in LAKE_TABLES.values():
         guard = f"(SELECT is_in_place FROM {schema}.guard)"
         statements.append(_view(table, _patterns(root, table), guard))
+    statements.append(f"CREATE OR REPLACE VIEW {schema}.guard AS {_guard(root, schema)}")
     script = ";\n".join(["BEGIN", *statements, "COMMIT"])
     digest, stamp = hashlib.sha256(script.encode()).hexdigest(), root / ".catalog"
     if (root / CATALOG).exists() and stamp.exists() and stamp.read_text() == digest:

@@ -106,7 +106,7 @@ class Model:
 
     def fits(self, problem: Problem) -> bool:
         return all(
-            (found := read(problem)) is value or np.array_equal(found, value)
+            (found := read(problem)) is value or _are_equal(found, value)
             for read, value in self._constants
         )
 
@@ -178,10 +178,19 @@ class Model:
         return injection - self.problem.load_mw
 
 
+def _are_equal(one: Any, other: Any) -> bool:
+    """Most are the same byte for byte, which is the quicker to see."""
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
+        is_alike = one.shape == other.shape and one.dtype == other.dtype
+        return (is_alike and one.tobytes() == other.tobytes()) or np.array_equal(one, other)
+    return np.array_equal(one, other)
+
+
 def pick(positions: Ints, count: int) -> sparse.csr_array:
     """The matrix that takes these rows out of `count`; a negative position takes nothing."""
-    rows = np.flatnonzero(positions >= 0)
-    return sparse.csr_array((np.ones(len(rows)), (rows, positions[rows])), (len(positions), count))
+    takes = positions >= 0
+    entries = np.ones(takes.sum()), positions[takes], np.append(0, takes.cumsum())
+    return sparse.csr_array(entries, (len(positions), count))
 
 
 def committing(problem: Problem) -> Commitment:

@@ -50,8 +50,9 @@ def _add_load(model: Model, lines: Transmission, mw: Floats) -> None:
     program = model.program
     program.row_lower[model.balance.index] += mw
     program.row_upper[model.balance.index] += mw
-    mean_factor = lines.factors[:, : model.network.bus_count].mean(axis=1)
-    program.row_upper[lines.rows.index] += mean_factor[lines.watch] * mw[lines.point]
+    if len(lines.watch):
+        mean_factor = lines.factors[:, : model.network.bus_count].mean(axis=1)
+        program.row_upper[lines.rows.index] += mean_factor[lines.watch] * mw[lines.point]
     program.solve()
 
 

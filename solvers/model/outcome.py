@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Floats, Ints, OverTime
 from bidtobill.solvers.model.losses import Losses
-from bidtobill.solvers.model.model import Model, pick
+from bidtobill.solvers.model.model import Model
 from bidtobill.solvers.model.record import Record
 from bidtobill.solvers.model.transmission import Transmission
 from bidtobill.solvers.network.network import Watch
@@ -150,4 +150,6 @@ def _short_mw(model: Model) -> Floats:
     steps = model.shortage.value
     if not steps.any():
         return np.zeros_like(needed.mw)
-    return pick(np.nonzero(needed.step_mw)[0], len(needed.mw)).T @ steps
+    short_mw = np.zeros((len(needed.mw), steps.shape[1]))
+    np.add.at(short_mw, np.nonzero(needed.step_mw)[0], steps)
+    return short_mw

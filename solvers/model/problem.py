@@ -184,7 +184,8 @@ class Transfers(OverTime):
         return Transfers(**{name: values[rows] for name, values in vars(self).items()})
 
     def of_kind(self, *kinds: str) -> Flags:
-        return np.isin(self.kind, kinds)
+        own = np.asarray(self.kind, dtype=object)
+        return np.logical_or.reduce([own == kind for kind in kinds])
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ _Status = highspy.HighsModelStatus
 _BRIEF_COLUMNS = 20_000
 _ROW_SHIFT = 32
 _FEASIBLE = 1e-7
+_NONE = np.zeros(0, dtype=np.int64)
 _DEVEX, _DEVEX_ROWS = 1, 20_000
 
 
@@ -114,7 +115,7 @@ class Program:
         self.compiled = False
         self._blocks: list[Columns] = []
         self._expressions: list[Any] = []
-        self._sent: list[Floats] = []
+        self._sent: list[Floats] = [np.zeros(0)] * 5
         # The matrix's entries in order, each at `row << _ROW_SHIFT | column`.
         self._places, self._values = np.zeros(0, dtype=np.int64), np.zeros(0)
         self._indexed: tuple[Floats, sparse.csr_array] | None = None
@@ -241,8 +242,7 @@ class Program:
 
     def solve(self) -> Solution:
         """Solve as an LP."""
-        self._reload()
-        changed = self._changed()
+        changed = (_NONE,) * 3 if self._reload() else self._changed()
         if self._solved is not None and not any(len(at) for at in changed[:2]):
             found = self._on_last_basis(self._solved, changed[2])
             if found is not None:
@@ -295,7 +295,7 @@ class Program:
             self.row_lower - level,
             level - self.row_upper,
         )
-        return all(side.max(initial=0) <= _FEASIBLE for side in sides)
+        return bool(np.concatenate(sides).max(initial=0) <= _FEASIBLE)
 
     def reduced_costs(self) -> Floats:
         """By column: the objective's rise for one more unit of it, at the last solution."""
@@ -323,11 +323,14 @@ class Program:
     def _changed(self) -> tuple[Ints, Ints, Ints]:
         """The costs, the columns' bounds and the rows' bounds that the solver does not have."""
         now = [self.cost, self.lower, self.upper, self.row_lower, self.row_upper]
-        stale = [np.ones(len(array), dtype=bool) for array in now]
-        for changed, array, sent in zip(stale, now, self._sent, strict=False):
-            np.not_equal(array[: len(sent)], sent, out=changed[: len(sent)])
+        stale = [
+            array != sent
+            if len(array) == len(sent)
+            else np.append(array[: len(sent)] != sent, np.ones(len(array) - len(sent), dtype=bool))
+            for array, sent in zip(now, self._sent, strict=True)
+        ]
         costs, columns, rows = stale[0], stale[1] | stale[2], stale[3] | stale[4]
-        return np.flatnonzero(costs), np.flatnonzero(columns), np.flatnonzero(rows)
+        return costs.nonzero()[0], columns.nonzero()[0], rows.nonzero()[0]
 
     def _send(self, costs: Ints, columns: Ints, rows: Ints) -> None:
         if not len(costs) + len(columns) + len(rows):
@@ -353,10 +356,8 @@ class Program:
             return last
         if len(self.row_lower) > len(last.duals) or not self._matrix.nnz:
             return None
-        was, now = (
-            np.array(self._sent[3:])[:, rows],
-            np.array([self.row_lower[rows], self.row_upper[rows]]),
-        )
+        was = np.array([sent[rows] for sent in self._sent[3:]])
+        now = np.array([self.row_lower[rows], self.row_upper[rows]])
         is_finite = np.isfinite(was)
         if (is_finite != np.isfinite(now)).any():
             return None
@@ -376,9 +377,10 @@ class Program:
     def _outdate(self) -> None:
         self._basis, self._solved = self._basis or self.highs.getBasis(), None
 
-    def _reload(self) -> None:
+    def _reload(self) -> bool:
+        """Give the solver the whole program, if its copy is out of date."""
         if (basis := self._basis) is None:
-            return
+            return False
         values, columns, starts = self._matrix.data, self._matrix.indices, self._matrix.indptr
         now = [self.cost, self.lower, self.upper, self.row_lower, self.row_upper]
         sizes = len(self.cost), len(self.row_lower), len(values)
@@ -389,6 +391,7 @@ class Program:
         if basis.valid:
             checked(self.highs.setBasis(basis), "take the basis")
         self._basis, self._sent = None, [array.copy() for array in now]
+        return True
 
     def _new_rows(self, shape: tuple[int, ...]) -> Rows:
         count = int(np.prod(shape))

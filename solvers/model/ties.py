@@ -26,8 +26,10 @@ def share_ties(
     `stands` says whether a solution keeps the limits and losses that the model has no rows for.
     """
     program, problem = model.program, model.problem
-    parts: Any = zip(_offers(model, lbmp, points), _minimums(model, points), strict=True)
-    index, is_marginal, side, owner = map(np.concatenate, parts)
+    parts: Any = _offers(model, lbmp, points)
+    if (gives_way := model.below_minimum.value[:, :points] > NEGLIGIBLE_MW).any():
+        parts = map(np.concatenate, zip(parts, _minimums(model, gives_way), strict=True))
+    index, is_marginal, side, owner = parts
     row, point = np.nonzero(is_marginal & (program.upper[index] > program.lower[index]))
     if len(row) < 2:
         return
@@ -77,15 +79,17 @@ def _offers(model: Model, lbmp: Floats, points: int) -> tuple[Ints, Flags, Ints,
     """The columns of steps and priced bids, whether each is at the margin, its side and owner."""
     problem = model.problem
     supply, bids = problem.supply, problem.transfers
-    lbmp = np.vstack([lbmp, np.zeros(model.points)])[:, :points]
+    lbmp = np.concatenate([lbmp[:, :points], np.zeros((1, points))])
     # Sharing between block units would leave each of them running at its maximum.
     flexible = ~supply.is_block[model.step_unit]
     if problem.storage:
         # A store's step is tied to what it does in other hours.
         flexible &= ~np.isin(model.step_unit, problem.storage.stores.units)
     priced = ~bids.of_kind("dc_tie", "par")
-    index = np.vstack([model.steps.index[flexible], model.transfers.index[priced]])[:, :points]
-    earns = np.vstack(
+    index = np.concatenate(
+        [model.steps.index[flexible, :points], model.transfers.index[priced, :points]]
+    )
+    earns = np.concatenate(
         [
             lbmp[supply.location[model.step_unit[flexible]]],
             lbmp[bids.source[priced]] - lbmp[bids.sink[priced]],
@@ -98,10 +102,8 @@ def _offers(model: Model, lbmp: Floats, points: int) -> tuple[Ints, Flags, Ints,
     return index, np.abs(price - earns) < _SAME_PRICE, side, owner
 
 
-def _minimums(model: Model, points: int) -> tuple[Ints, Flags, Ints, Ints]:
+def _minimums(model: Model, gives_way: Flags) -> tuple[Ints, Flags, Ints, Ints]:
     """The same for output under a self-schedule or a minimum, where some unit has to give way."""
-    index = model.below_minimum.index[:, :points]
-    gives_way = model.program.solution.values[index] > NEGLIGIBLE_MW
-    units = np.arange(len(index) if gives_way.any() else 0)
-    is_marginal = np.broadcast_to(gives_way.any(axis=0), (len(units), index.shape[1]))
-    return index[units], is_marginal, np.full(len(units), _YIELDS), units
+    index, units = model.below_minimum.index[:, : gives_way.shape[1]], np.arange(len(gives_way))
+    is_marginal = np.broadcast_to(gives_way.any(axis=0), index.shape)
+    return index, is_marginal, np.full(len(units), _YIELDS), units

@@ -101,6 +101,8 @@ class Transmission:
 
     def shadow_prices(self) -> Floats:
         """$/MWh by row. A held PAR binds both ways at once, and only the net of the two counts."""
+        if not len(self.watch):
+            return np.zeros(0)
         shadow = -self.rows.dual / self.model.problem.hours[self.point]
         by_watch = np.zeros((len(self.watches) + 1, self.model.points))
         by_watch[self.watch, self.point] = shadow

@@ -212,8 +212,9 @@ class ControlRoom:
         drawn_mwh = stores.drawn_mwh(response.actual_mw[stores.units], span.seconds / HOUR_S)
         left_mwh = stored_mwh[stores.units] - drawn_mwh
         stored_mwh[stores.units] = stores.within_limits(left_mwh)
+        last_mw = np.where(np.isnan(was.base_point_mw), 0, was.base_point_mw)
         # A run-up that the load holds back is still a start, until the unit has been on line.
-        rises = was.is_running_up | (base_mw > np.nan_to_num(was.base_point_mw) + NEGLIGIBLE_MW)
+        rises = was.is_running_up | (base_mw > last_mw + NEGLIGIBLE_MW)
         self.state = Running(
             was.unit.after(
                 on[:, None], np.array([span.seconds / HOUR_S]), response.final_mw, stored_mwh

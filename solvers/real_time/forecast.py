@@ -78,16 +78,16 @@ class Learner:
             return
         self._last, slot = number, number % _SLOTS
         if interval % INTERVALS_PER_HOUR:
-            pairs = (
-                mw[:, interval - 1 : interval + 1] for mw in (series.shape_mw, series.actual_mw)
+            steps = (
+                mw[:, interval] - mw[:, interval - 1] for mw in (series.shape_mw, series.actual_mw)
             )
-            moved = [(np.abs(np.diff(mw)) > NEGLIGIBLE_MW).any() for mw in pairs]
+            moved = [(np.abs(mw) > NEGLIGIBLE_MW).any() for mw in steps]
             self._moves = self._moves * self.tariff["short_forecast.memory"] + moved
         self._last_mw = np.column_stack(
             [series.actual_mw[:, interval], self._shape_mw[:, interval]]
         )
         (total, shape), profile = self._last_mw.sum(axis=0), self._profile_mw[slot]
-        self._seen[slot] = number, total, shape, np.nan_to_num(profile)
+        self._seen[slot] = number, total, shape, 0.0 if np.isnan(profile) else profile
         weight = self.tariff["short_forecast.profile_weight"]
         error = total - shape
         self._profile_mw[slot] = (
@@ -111,9 +111,8 @@ class Learner:
         )
         lead_min = (numbers - self._last) * _INTERVAL_MIN
         of_shape = np.interp(lead_min, [near_min, far_min], [self._weights[0], 1])
-        profile = (
-            np.nan_to_num(self._profile_mw[numbers % _SLOTS]) - self._seen[self._last % _SLOTS, 3]
-        )
+        profile = self._profile_mw[numbers % _SLOTS]
+        profile = np.where(np.isnan(profile), 0, profile) - self._seen[self._last % _SLOTS, 3]
         share = self._peak_mw[:, None] / max(self._peak_mw.sum(), 1e-9)
         mw = last_mw + of_shape * (shape - last_shape) + self._weights[1] * share * profile
         return np.where(np.isnan(mw), shape, np.maximum(mw, np.minimum(last_mw, 0)))

@@ -257,19 +257,16 @@ class Plan:
         most = np.where(np.isnan(start_mw[1]), np.inf, start_mw[1])
         stores = self.day.stores
         fullest = emptiest = stored_mwh[stores.units]
-        for point, length in enumerate(minutes):
-            down, up = least - reach[:, point], most + reach[:, point]
+        by_point = zip(minutes, reach.T, capability.T, low.T, high.T, strict=True)
+        for point, (length, step, able, lowest, highest) in enumerate(by_point):
+            down, up = least - step, most + step
             if len(fleet.ranged):
                 kept = self._is_free[:, intervals[point]] | (False if hurried is None else hurried)
                 down = np.where(kept, down, fleet.moved(least, -length, down.copy()))
                 up = np.where(kept, up, fleet.moved(most, length, up.copy()))
-            least, most = (
-                np.minimum(down, capability[:, point]),
-                np.minimum(up, capability[:, point]),
-            )
-            floor[:, point] = least
-            low[:, point] = np.minimum(np.maximum(low[:, point], least), most)
-            high[:, point] = np.minimum(np.maximum(high[:, point], least), most)
+            least, most = np.minimum(down, able, out=floor[:, point]), np.minimum(up, able)
+            for mw in (lowest, highest):
+                np.minimum(np.maximum(mw, least), most, out=mw)
             if len(stores):
                 # A store that runs empty or full stops, whatever its ramp or schedule.
                 at, hours = (stores.units, point), length / 60
@@ -280,7 +277,7 @@ class Plan:
                     mw[at] = np.select([is_spent, is_full], [to_empty, to_fill], mw[at])
                 fullest = stores.within_limits(fullest - stores.drawn_mwh(low[at], hours))
                 emptiest = stores.within_limits(emptiest - stores.drawn_mwh(high[at], hours))
-            least, most = low[:, point], high[:, point]
+            least, most = lowest, highest
         in_range = (
             on
             & (high >= offered.base_mw - NEGLIGIBLE_MW)
@@ -294,20 +291,21 @@ class Plan:
         stands_by &= self.allowed[:, intervals]
         may_hold = in_range & ~self.day.is_manual[:, intervals]
         top_mw = np.minimum(offered.top_mw, np.maximum(self._end_limit_mw[:, intervals], high))
+        ceiling = np.where(in_range, high, base)
         return replace(
             offered,
             base_mw=base,
             step_mw=offered.step_mw * in_range[:, None],
-            yield_mw=np.clip(base, 0, offered.yield_mw),
+            yield_mw=base.clip(0, offered.yield_mw),
             bottom_mw=np.where(in_range, np.minimum(offered.bottom_mw, base), base),
             top_mw=np.where(in_range, top_mw, base),
             # Below its base a unit goes only by relaxation, and then no faster than it can ramp.
-            low_mw=np.where(low > base, low, np.clip(floor, np.minimum(base, 0), base)),
-            high_mw=np.where(in_range, high, base),
-            ramp_up_mw=np.maximum(reach, low - before(np.where(in_range, high, base))),
+            low_mw=np.where(low > base, low, floor.clip(np.minimum(base, 0), base)),
+            high_mw=ceiling,
+            ramp_up_mw=np.maximum(reach, low - before(ceiling)),
             # A unit falls with its limit, and need not ramp down ahead of that.
-            ramp_down_mw=np.maximum.reduce(
-                [reach, before(low) - np.where(in_range, high, base), before(high) - capability]
+            ramp_down_mw=np.maximum(
+                reach, np.maximum(before(low) - ceiling, before(high) - capability)
             ),
             reserve_mw=offered.reserve_mw
             * np.where(is_standby, stands_by[:, None], may_hold[:, None]),

@@ -1,6 +1,7 @@
 """RT-4 to RT-7: real-time dispatch, in three passes."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
@@ -61,8 +62,8 @@ def time_points(day: RealTime, span: Span) -> tuple[Ints, Floats]:
     patterns = tariff["rtd.points_min"]
     ahead_min = tariff[f"cam.{span.mode}"] if span.mode else patterns[span.interval % len(patterns)]
     ends_s = span.end_s + 60 * (np.array(ahead_min) - ahead_min[0])
-    intervals = np.append(span.interval, (ends_s[1:] - 1) // INTERVAL_S).astype(int)
-    return day.within_window(intervals), np.diff(ends_s, prepend=span.start_s) / 60
+    intervals = np.array([span.interval, *(ends_s[1:] - 1) // INTERVAL_S], dtype=int)
+    return day.within_window(intervals), (ends_s - [span.start_s, *ends_s[:-1]]) / 60
 
 
 class Rtd:
@@ -75,19 +76,27 @@ class Rtd:
 
     def run(self, span: Span, state: Running, recorded: bool = False) -> Run:
         """DA-17: where normal limits would shed load, units go to their emergency ones."""
-        plan, ends = self.plan, time_points(self.plan.day, span)[0]
-        run = self._run(span, state, plan.offered(ends), recorded)
+        plan, (ends, minutes) = self.plan, time_points(self.plan.day, span)
+        run_on = partial(self._run, span, ends, minutes, state, recorded)
+        run = run_on(plan.offered(ends))
         can_rise = (
             plan.day.has_emergency_range[:, span.interval] & plan.on[:, span.interval]
         ).any()
         if can_rise and run.physical.dispatch.shed_mw[0] > NEGLIGIBLE_MW:
-            raised = self._run(span, state, plan.at_emergency_limits(ends), recorded)
-            return replace(raised, is_emergency=True)
+            return replace(run_on(plan.at_emergency_limits(ends)), is_emergency=True)
         return run
 
-    def _run(self, span: Span, state: Running, offered: Supply, recorded: bool) -> Run:
+    def _run(
+        self,
+        span: Span,
+        ends: Ints,
+        minutes: Floats,
+        state: Running,
+        recorded: bool,
+        offered: Supply,
+    ) -> Run:
         plan, day, outlook = self.plan, self.plan.day, self.desk.outlook
-        (ends, minutes), start_mw = time_points(day, span), state.starting_mw(plan.rate)
+        start_mw = state.starting_mw(plan.rate)
 
         def within_reach(low_from: Floats, high_from: Floats) -> Supply:
             between = low_from, high_from
