@@ -36,6 +36,17 @@ print("highspy" in sys.modules, "numba" in sys.modules)"""
     assert python(code, case.write().path).split() == ["True", "False"]
 
 
+def test_what_the_command_leaves_unloaded_still_works(tmp_path):
+    code = """
+from bidtobill.cli.loading import load_market
+load_market()
+import cvxpy, numpy, scipy.linalg
+numpy.testing.assert_equal(1, 1)
+print(cvxpy.entr(1.0).value == 0, cvxpy.lambda_max(2 * numpy.eye(2)).value)
+print(issubclass(scipy.linalg.LinAlgError, Exception), numpy.polynomial.Polynomial([1, 2])(3))"""
+    assert python(code, tmp_path).split() == ["True", "2.0", "True", "7.0"]
+
+
 @pytest.mark.slow
 def test_a_users_own_modules_hide_none_of_ours(case):
     case.write()

@@ -78,6 +78,9 @@ def _unused(tables: Tables) -> Iterator[_Finding]:
     rows = tables["enrolments"]
     is_odd = (rows["program"] == "edrp") & rows["price"].notna()
     yield "enrolments", "price", is_odd, "the program sets its price; this is not used"
+    known = {*tables["enrolments"]["resource"], *tables["demand_reductions"]["bid"]}
+    is_odd = ~tables["verified_reductions"]["bid"].isin(known)
+    yield "verified_reductions", "bid", is_odd, "no bid or resource has this name; this is not used"
     rows = tables["outage_requests"]
     is_odd = rows["branch"].notna() & (rows["limit_mw"] > 0)
     yield "outage_requests", "limit_mw", is_odd, "a branch is out or in; this is not used"

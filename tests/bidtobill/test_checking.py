@@ -60,8 +60,12 @@ def test_bp_8_a_value_that_makes_no_sense_in_its_row_is_named(case):
     case.write(
         load_bids="bid,participant,zone,kind,mw,price\nL1,LSE,Z1,fixed,1,200",
         storage="generator,max_mwh,initial_mwh\nA,10,11",
+        enrolments="resource,participant,zone,program,mw\nMALL,LSE,Z1,edrp,5",
+        verified_reductions="bid,mw\nMALL,1\nMAL,1",
     )
     checked = cli("check", case.path, "--day", DAY)
+    assert "verified_reductions.csv, row 3, column bid: MAL: no bid" in checked.stderr
+    assert "MALL" not in checked.stderr
     assert checked.returncode == 0 and "a fixed bid has no price" in checked.stdout
     assert "storage.csv, row 2, column initial_mwh: A: it is outside" in checked.stderr
 

@@ -8,6 +8,8 @@ from tests.laws.conduct import FAILURES, Failure
 from tests.laws.laws import Trial, settles, unrewarded
 from tests.laws.market import Market
 from tests.laws.markets import random_market
+from tests.laws.mistakes import MISTAKES
+from tests.laws.planting import with_mistake
 from tests.laws.soak import SOAKED
 
 SEED = 13
@@ -32,6 +34,11 @@ def test_the_random_markets_write_offers_in_every_ordinary_way():
         "movement_price > 1",
     ):
         assert len(offers.query(kind)), kind
+
+
+def test_each_planted_mistake_still_finds_its_line():
+    for mistake in MISTAKES:
+        assert mistake.wrong in with_mistake(mistake)
 
 
 def test_a_market_settles(tmp_path):
