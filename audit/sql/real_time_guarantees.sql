@@ -60,7 +60,7 @@ with registered as (
             and not exceeds(sold_mw + awards_mw, uol_mw)
             and if(sold_mw > 0, not exceeds(sold_mw, able_mw), exceeds(able_mw, 0))
             and generator not in (select generator from input_generators where daily_energy_mwh is not null)
-            and count(dearer_above_mw) over (partition by generator) = 0
+            and generator not in (select generator from departures where dearer_above_mw is not null)
             and exceeds(sold_mw, least(willing_mw + pace * at_s, pace * (dearer_s - at_s))) is not true
             and (exceeds(sold_mw, regained_before_mw) and exceeds(sold_mw, kept_mw)
                 and not exceeds(sold_mw, base_point_mw)) is not true

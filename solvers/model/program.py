@@ -5,6 +5,7 @@ starts from its last basis. The matrix is kept here too, so that the solver can 
 state: after `restart`, a solution depends on nothing but the program and that basis.
 """
 
+import struct
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -99,6 +100,11 @@ def run(highs: Any, is_brief: bool = False) -> None:
             highs.run()
     else:
         interruptibly(highs.run, lambda: highs.setOptionValue("time_limit", 0.0))
+
+
+def _floats(values: list[float]) -> Floats:
+    """In half the time that NumPy takes to read a list."""
+    return np.frombuffer(struct.pack(f"{len(values)}d", *values)).copy()
 
 
 def checked(status: Any, action: str) -> None:
@@ -267,7 +273,7 @@ class Program:
             error = Infeasible if status == _Status.kInfeasible else RunFailed
             raise error(f"HiGHS ended with status {self.highs.modelStatusToString(status)}")
         found = self.highs.getSolution()
-        values, duals = (np.fromiter(v, float, len(v)) for v in (found.col_value, found.row_dual))
+        values, duals = _floats(found.col_value), _floats(found.row_dual)
         self.solution = self._solved = Solution(self.highs.getObjectiveValue(), values, duals)
         return self.solution
 
