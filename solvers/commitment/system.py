@@ -100,9 +100,10 @@ def of_limits(parts: Parts, limits: list[tuple[Watch, int]]) -> Rows:
     loop_mw = [network.weights(watch) @ problem.limits.loop_flow_mw[:, at] for watch, at in limits]
     limit_mw = limits_mw(problem.limits, keys[:, :-1].T, point)
     hours, has_steps = problem.hours[point], problem.limits.crm_mw[facility, point] > 0
+    cap = tariff["transmission.shadow_price_cap"]
     return replace(
         _of_injections(parts, -factors, point, loop_mw - limit_mw),
-        price_range=np.outer(hours, [0, tariff["transmission.shadow_price_cap"]]),
+        price_range=np.outer(problem.overload_hours[point], [0, cap]),
         step_mw=np.outer(has_steps, tariff["transmission.step_mw"]),
         step_cost=np.outer(hours, tariff["transmission.step_price"]),
         limit=keys,

@@ -208,3 +208,9 @@ class Problem:
     awarded_mw: Floats | None = None
     # RT-2: by point, whether transactions must equal those of the point before.
     flat: Flags | None = None
+    # DA-17: by point, the share of the cap that each overloaded MW costs a commitment.
+    overload_share: Floats | None = None
+
+    @property
+    def overload_hours(self) -> Floats:
+        return self.hours if self.overload_share is None else self.hours * self.overload_share

@@ -39,6 +39,7 @@ class Found:
     bound: float
     energy_mw: Floats  # of the dispatch that it was judged by
     transfer_mw: Floats
+    shed_mw: Floats  # by point
     status: str = "optimal"
 
 
@@ -144,8 +145,8 @@ class Search:
             return None
         return Found(self.model.on.value > 0.5, self.bound, self.bound, *self._dispatch())
 
-    def _dispatch(self) -> tuple[Floats, Floats]:
-        return self.model.energy.value, self.model.transfers.value
+    def _dispatch(self) -> tuple[Floats, Floats, Floats]:
+        return self.model.energy.value, self.model.transfers.value, self.model.shed.value[0]
 
     def _keep_best(self) -> Flags:
         """Leave the model at the best choice, and return its commitment."""

@@ -66,7 +66,7 @@ class Transmission:
         self.steps.bound(0, np.outer(limits.crm_mw[facility, point] > 0, self._step_mw))
         self.steps.charge(np.outer(hours, self.model.tariff["transmission.step_price"]))
         self.overload.bound()
-        self.overload.charge(self.overload_price * hours)
+        self.overload.charge(self.overload_price * problem.overload_hours[point])
 
     def secure(self) -> bool:
         """Enforce each facility's worst broken limit. False when the solution breaks none."""
@@ -108,6 +108,13 @@ class Transmission:
         by_watch[self.watch, self.point] = shadow
         mirror = [self._number.get(w._replace(direction=-w.direction), -1) for w in self.watches]
         return np.maximum(shadow - by_watch[mirror][self.watch, self.point], 0)
+
+    def most_loaded_mw(self) -> Floats:
+        """By point: the most that one more MW to the load, from anywhere, adds to all its rows."""
+        model, added = self.model, np.zeros((self.model.points, self.factors.shape[1]))
+        to_load = (self.factors @ model.load_shares())[self.watch, self.point]
+        np.add.at(added, self.point, (self.factors[self.watch] - to_load[:, None]).clip(0))
+        return added.max(axis=1, initial=0)
 
     def spread_imbalance(self) -> bool:
         """Make shed load and excess fall on the network pro rata. False if they already do."""

@@ -4,6 +4,7 @@ import pytest
 from bidtobill.solvers.model.program import Program
 from pytest import approx
 
+from tests.laws.bound import decomposing
 from tests.support import DAY, at, fixed_load, hourly
 
 LINES = "branch,from_bus,to_bus,x_pu,limit_mw,emergency_limit_mw,crm_mw"
@@ -142,6 +143,45 @@ def test_da_16_the_transmission_demand_curve(case, crm, b, load, price):
     assert case.lbmp()["B2"] == price
     assert case.one("select sum(shed_mw) from da_balance") == 0
     assert case.column("select distinct kind from relaxations") == ["transmission"]
+
+
+def long_line(case, sections, notice_min, **tables):
+    """A's 50 MW are beside the load. B's 100 must cross every section, each rated at 10 MW."""
+    buses = range(sections + 1)
+    return case.write(
+        buses="bus,zone\n" + "\n".join(f"B{n},{'Z2' if n == sections else 'Z1'}" for n in buses),
+        branches=f"{LINES}\n" + "\n".join(f"L{n},B{n - 1},B{n},0.1,10,,0" for n in buses[1:]),
+        generators="generator,participant,bus,fixed_block,startup_min\n"
+        f"A,OA,B{sections},false,0\nB,OB,B0,true,{notice_min}",
+        offers="generator,uol_mw,mw_1,price_1,startup_cost\nA,50,50,20,0\nB,100,100,50,100",
+        **tables,
+    )
+
+
+@pytest.mark.parametrize("decomposed", [False, True])
+def test_da_17_a_unit_is_committed_before_load_is_shed_past_many_limits(case, decomposed):
+    """DA-17: eight overloads at the cap are $32,000/MWh, and shedding's penalty is $20,000."""
+    with decomposing(decomposed):
+        long_line(case, 8, 0, load_bids=fixed_load(140, "Z2")).clear()
+    assert case.one("select sum(shed_mw) from da_balance") == 0
+    assert set(case.column("select energy_mw from da_schedules where resource = 'B'")) == {100}
+    over = "select mw from relaxations where stage = 'pass_6' and kind = 'transmission'"
+    assert case.column(f"{over} and {at(12)}") == approx([90] * 8)
+
+
+@pytest.mark.parametrize("notice_min", [30, 120], ids=["rtc", "sre"])
+def test_rt_13_a_unit_is_started_before_load_is_shed_past_many_limits(case, notice_min):
+    """RT-13, DA-17: 40 MW were bought, and 140 are taken from midnight."""
+    long_line(
+        case,
+        8,
+        notice_min,
+        load_bids=fixed_load(40, "Z2"),
+        actual_load="participant,zone,mw\nLSE,Z2,140",
+    )
+    case.clear().until(f"{DAY} 04:00")
+    assert case.one(f"select shed_mw from rt_balance where {at(0)}") == approx(90)
+    assert case.one(f"select shed_mw from rt_balance where {at(3)}") == 0
 
 
 def test_da_17_a_contingency_that_islands_a_bus_is_reported(case):
