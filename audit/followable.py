@@ -73,10 +73,7 @@ def ramps(units: StoredUnits) -> list[str]:
             (mw < origin) & np.isfinite(down_mw), origin - mw > down_mw + TOLERANCE_MW, too_fast
         )
     has_limit = units.offer.present | units.is_out
-    # An offer of regulation alone has no curve, so its energy ends at its minimum.
-    has_no_curve = np.isnan(units.offer.numbers("mw_1")) & (units.mode != "self_fixed")
-    limit_mw = np.where(has_no_curve, units.minimum, units.upper)
-    falls_with_limit = has_limit & (mw < earlier) & (mw >= limit_mw - reported_mw - TOLERANCE_MW)
+    falls_with_limit = has_limit & (mw < earlier) & (mw >= units.most - reported_mw - TOLERANCE_MW)
     wrong = applies & too_fast & ~falls_with_limit & ~units.is_block
     return results.said(
         wrong, units.names, "it moves from {} to {} MW, faster than it can", earlier, mw

@@ -40,7 +40,7 @@ def _idle(units: StoredUnits) -> Flags:
     is_rested = rested_min >= results.unit("min_down_h") * 60
     is_off = ~units.on & (np.abs(units.mw) <= TOLERANCE_MW)
     has_energy = np.isnan(results.unit("daily_energy_mwh"))
-    return is_off & is_rested & is_offered & has_energy & (units.upper > _LEAST_MW)
+    return is_off & is_rested & is_offered & has_energy & (units.most > _LEAST_MW)
 
 
 def _lasts(units: StoredUnits, wanted: Flags) -> Flags:

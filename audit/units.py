@@ -84,6 +84,12 @@ class StoredUnits:
         return np.where(self.results.unit("demand_side"), 0, least)
 
     @cached_property
+    def most(self) -> Floats:
+        """The most energy on line. An offer of regulation alone has no curve past its minimum."""
+        has_no_curve = np.isnan(self.offer.numbers("mw_1")) & (self.mode != "self_fixed")
+        return np.where(has_no_curve, self.minimum, self.upper)
+
+    @cached_property
     def always_on(self) -> Flags:
         """DA-2, by unit: it has no minimum and no commitment cost, so it has no runs to keep."""
         costs = ["min_gen_cost", "startup_cost", *(f"startup_cost_{n}" for n in range(1, 7))]

@@ -19,11 +19,11 @@ AVAILABILITY = ["spin_price", "nonsync_price", "thirty_price", "regulation_price
 
 
 def offer_faults(offers: pd.DataFrame, inputs: Inputs) -> Findings:
+    units = generators_of(offers, inputs)
     yield from _limits(offers)
-    yield from _steps(offers)
+    yield from _steps(offers, units)
     yield from _outside_caps(offers[STEP_PRICE], inputs)
     yield from _startup(offers)
-    units = generators_of(offers, inputs)
     yield from _minimum_outside_caps(offers, units, inputs)
     yield from _qualification(offers, units, inputs)
     yield from _response_rates(offers, units, inputs)
@@ -255,7 +255,7 @@ def _limits(offers: pd.DataFrame) -> Findings:
     yield "self_mw is negative, but min_gen_mw is not", (self_mw < 0) & (minimum >= 0)
 
 
-def _steps(offers: pd.DataFrame) -> Findings:
+def _steps(offers: pd.DataFrame, units: pd.DataFrame) -> Findings:
     mw, price = offers[STEP_MW].to_numpy(), offers[STEP_PRICE].to_numpy()
     given = ~np.isnan(mw)
     yield "a step needs both its MW and its price", (given == np.isnan(price)).any(axis=1)
@@ -264,8 +264,12 @@ def _steps(offers: pd.DataFrame) -> Findings:
     yield "step prices must rise", (np.diff(price) < 0).any(axis=1)
     reach = np.fmax(np.fmax.reduce(mw, axis=1), offers["min_gen_mw"])
     regulation_only = ~given.any(axis=1) & (offers["regulation_mw"] > 0)
-    needs_curve = (offers["mode"] != "self_fixed") & ~regulation_only
-    yield "the steps do not reach uol_mw", needs_curve & (reach < offers["uol_mw"] - NEGLIGIBLE_MW)
+    is_short = (offers["mode"] != "self_fixed") & (reach < offers["uol_mw"] - NEGLIGIBLE_MW)
+    yield "the steps do not reach uol_mw", is_short & ~regulation_only
+    yield (
+        "a block unit cannot regulate, so its steps must reach uol_mw",
+        is_short & regulation_only & units["fixed_block"],
+    )
 
 
 def _startup(offers: pd.DataFrame) -> Findings:

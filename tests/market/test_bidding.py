@@ -10,6 +10,7 @@ from tests.support import DAY, hourly
 
 TWO = "generator,participant,bus\nA,OWNER_A,B1\nB,OWNER_B,B1"
 OFFER = {"generator": "A", "uol_mw": 100, "mw_1": 100, "price_1": 20}
+NO_CURVE = {"mw_1": None, "price_1": None, "regulation_mw": 5, "regulation_price": 1}
 UNIT = {"generator": "A", "participant": "OWNER_A", "bus": "B1"}
 
 
@@ -30,6 +31,9 @@ def failures(case, market="da"):
         ("BP-2", {}, {"mode": "self_fixed"}, "needs self_mw"),
         ("BP-3", {}, {"mw_1": 50, "mw_2": 100, "price_2": 19}, "prices must rise"),
         ("BP-3", {}, {"mw_1": 90}, "do not reach"),
+        ("BP-3", {}, NO_CURVE, None),
+        ("BP-3", {"fixed_block": True}, NO_CURVE, "block unit cannot regulate"),
+        ("BP-3", {"fixed_block": True}, NO_CURVE | {"min_gen_mw": 100}, None),
         ("BP-3", {}, {"price_1": 1000.01}, "above the bid cap"),
         ("BP-3", {}, {"emergency_uol_mw": 99}, "below uol_mw"),
         ("BP-3", {}, {"min_gen_mw": 60, "mw_1": 50, "mw_2": 100, "price_2": 30}, None),

@@ -151,9 +151,9 @@ def long_line(case, sections, notice_min, **tables):
     return case.write(
         buses="bus,zone\n" + "\n".join(f"B{n},{'Z2' if n == sections else 'Z1'}" for n in buses),
         branches=f"{LINES}\n" + "\n".join(f"L{n},B{n - 1},B{n},0.1,10,,0" for n in buses[1:]),
-        generators="generator,participant,bus,fixed_block,startup_min\n"
-        f"A,OA,B{sections},false,0\nB,OB,B0,true,{notice_min}",
-        offers="generator,uol_mw,mw_1,price_1,startup_cost\nA,50,50,20,0\nB,100,100,50,100",
+        generators=f"generator,participant,bus,startup_min\nA,OA,B{sections},0\nB,OB,B0,{notice_min}",
+        offers="generator,uol_mw,min_gen_mw,mw_1,price_1,startup_cost\n"
+        "A,50,0,50,20,0\nB,100,100,100,50,100",
         **tables,
     )
 
@@ -165,7 +165,7 @@ def test_da_17_a_unit_is_committed_before_load_is_shed_past_many_limits(case, de
         long_line(case, 8, 0, load_bids=fixed_load(140, "Z2")).clear()
     assert case.one("select sum(shed_mw) from da_balance") == 0
     assert set(case.column("select energy_mw from da_schedules where resource = 'B'")) == {100}
-    over = "select mw from relaxations where stage = 'pass_6' and kind = 'transmission'"
+    over = "select mw from relaxations where stage = 'pass_5' and kind = 'transmission'"
     assert case.column(f"{over} and {at(12)}") == approx([90] * 8)
 
 
