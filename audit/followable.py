@@ -139,6 +139,8 @@ def daily_energy(units: StoredUnits) -> list[str]:
     could_give_less = mw > np.maximum(units.least, 0) + TOLERANCE_MW
     could_give_less &= ~(mw < units.earlier_mw + _moved_mw(units) - TOLERANCE_MW)
     could_give_less &= ~units.is_manual
+    if units.is_real_time:
+        could_give_less &= mw > _on_the_way_to_a_minimum_mw(units) + TOLERANCE_MW
     could_give_less &= ~np.char.endswith(units.mode, "fixed") | (not units.is_real_time)
     wrong = (total_mwh > limit_mwh + TOLERANCE_MW) & could_give_less
     if not units.is_real_time:
@@ -146,6 +148,20 @@ def daily_energy(units: StoredUnits) -> list[str]:
         wrong |= total_mwh > limit_mwh + spare_mwh + TOLERANCE_MW
     text = "it reaches {} MWh for the day, past its limit of {}"
     return results.said(wrong, units.names, text, total_mwh, limit_mwh)
+
+
+def _on_the_way_to_a_minimum_mw(units: StoredUnits) -> Floats:
+    """The least from which it can reach each later minimum in time, tomorrow's first included."""
+    results, offers = units.results, units.results.inputs["offers"]
+    at_close = results.by_unit(results.read("da_offers")).numbers("min_gen_mw", 0)[:, -1]
+    later = offers[~(offers["interval_start"] < results.inputs.day.end)]
+    next_mw = later.groupby("generator")["min_gen_mw"].max().reindex(units.names).to_numpy(float)
+    least_mw = np.column_stack([units.offer.numbers("min_gen_mw", 0), np.fmax(at_close, next_mw)])
+    day_min = (results.inputs.day.end - results.starts[0]).total_seconds() / 60
+    minutes = np.append(units.elapsed_min[:-1], day_min)
+    climbed_mw = results.units[RATES].min(axis=1).to_numpy()[:, None] * minutes
+    ahead_mw = np.maximum.accumulate((least_mw - climbed_mw)[:, ::-1], axis=1)[:, ::-1]
+    return np.nan_to_num(ahead_mw[:, 1:] + climbed_mw[:, :-1], nan=-np.inf)
 
 
 def _moved_mw(units: StoredUnits) -> Floats | float:

@@ -215,6 +215,12 @@ def timeless(market):
     for column, step in (dict.fromkeys(STEP_PRICE, 0.07) | {"regulation_price": 0.03}).items():
         if column in offers:
             tables["offers"][column] = tables["offers"][column].astype(float) + step * apart**1.5
+    # Without these, the second day would learn its reference levels from the first.
+    tables["reference_levels"] = (
+        tables["offers"][["generator", "price_1", "min_gen_cost", "startup_cost"]]
+        .rename(columns={"price_1": "energy_price"})
+        .fillna({"min_gen_cost": 0, "startup_cost": 0})
+    )
     timed = [n for n, rows in still.tables.items() if _starts(rows).notna().any()]
     still = still.without(*timed).changed(**tables).setting(agc=market.settings["agc"])
     no_noise = {"agc": still.overrides.get("agc", {}) | {"load_noise": 0.0, "response_noise": 0.0}}

@@ -83,6 +83,21 @@ def test_da_22_a_spent_unit_does_not_ramp_up_for_a_shortage_past_midnight(case):
     assert given_mwh(case) == approx(0, abs=1e-3)
 
 
+@pytest.mark.parametrize("last", [11, 23], ids=["at noon", "at midnight"])
+def test_da_22_a_spent_unit_ramps_up_to_a_minimum_that_comes_back(case, last):
+    """DA-22, RT-5: H has no minimum for three hours, and then 30 MW again, at 0.5 MW a minute."""
+    lower = [f"H,rt,50,0,50,0,{DAY} {hour}:00" for hour in range(last - 2, last + 1)]
+    case.write(
+        generators="generator,participant,bus,daily_energy_mwh,ramp_mw_per_min\nA,A,B1,,\nH,H,B1,60,0.5",
+        offers="generator,market,uol_mw,min_gen_mw,mw_1,price_1,interval_start\n"
+        "A,,100,,100,20,\nH,,50,30,50,90,\n" + "\n".join(lower),
+        reliability_requests="generator,zone\nH,Z1",
+    ).clear().clear("2026-07-16").phases(DAY, "real-time")
+    given = "select energy_mw from rt_schedules where resource = 'H' and interval_start = '{}'"
+    assert case.one(given.format(f"{DAY} {last - 1}:30-04")) == 0
+    assert 0 < case.one(given.format(f"{DAY} {last}:55-04")) <= 30 - 5 * 0.5
+
+
 def test_da_22_a_spent_unit_does_not_run_up_to_its_own_schedule(case):
     """BP-2, DA-22"""
     case.write(
