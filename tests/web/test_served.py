@@ -144,7 +144,13 @@ def test_in_a_browser_from_a_mended_offer_to_its_invoice_and_back(case, tmp_path
         page.get_by_role("link", name="Market").click()
         # The page draws the live day without being reloaded.
         page.wait_for_selector("#rt .trace", state="attached")
-        assert 2 <= page.evaluate("document.getElementById('rt').data[0].x.at(-1)") < 3
+        # A tick that lands while the page reads can show RTC's advice one poll before the prices.
+        prices = "document.getElementById('rt').data.find((trace) => trace.meta !== 'advice')"
+        for _ in range(240):
+            if page.evaluate(f"Boolean({prices})"):
+                break
+            page.wait_for_timeout(500)
+        assert 2 <= page.evaluate(f"{prices}.x.at(-1)") < 3
 
         # The market page would go on asking for its charts while the day is run.
         page.goto(f"{server.url}/messages")
