@@ -111,8 +111,8 @@ class Transmission:
 
     def most_loaded_mw(self) -> Floats:
         """By point: the most that one more MW to the load, from anywhere, adds to all its rows."""
-        model, added = self.model, np.zeros((self.model.points, self.factors.shape[1]))
-        to_load = (self.factors @ model.load_shares())[self.watch, self.point]
+        added = np.zeros((self.model.points, self.factors.shape[1]))
+        to_load = self._of_load(self.watch, self.point)
         np.add.at(added, self.point, (self.factors[self.watch] - to_load[:, None]).clip(0))
         return added.max(axis=1, initial=0)
 
@@ -121,13 +121,17 @@ class Transmission:
         model = self.model
         if not len(self.watch) or not (model.shed.value.any() or model.excess.value.any()):
             return False
-        spread = (self.factors @ model.load_shares())[self.watch, self.point]
+        spread = self._of_load(self.watch, self.point)
         if np.allclose(spread, self._spread, rtol=0, atol=1e-8):
             return False
         self._spread = spread
         model.program.change(self.rows.index, model.shed.index[0, self.point], spread)
         model.program.change(self.rows.index, model.excess.index[0, self.point], -spread)
         return True
+
+    def _of_load(self, watch: Ints, point: Ints) -> Floats:
+        """By row: the shift factor of the fixed load, taken pro rata."""
+        return (self.factors @ self.model.load_shares())[watch, point]
 
     def _watch(self, watches: list[Watch]) -> None:
         if new := [watch for watch in dict.fromkeys(watches) if watch not in self._number]:
@@ -139,7 +143,7 @@ class Transmission:
     def _add_rows(self, watch: Ints, point: Ints) -> None:
         model, program = self.model, self.model.program
         slack = program.columns(len(watch), len(self._step_mw) + 1).index
-        spread = (self.factors @ model.load_shares())[watch, point]
+        spread = self._of_load(watch, point)
         columns = [model.movers, model.shed.index, model.excess.index]
         effect = (model.location_of @ self.factors.T).T[watch]
         rows = program.add_rows(
