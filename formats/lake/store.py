@@ -29,6 +29,8 @@ from filelock import BaseFileLock, FileLock
 
 LAKE_FORMAT = 1
 _FORMAT_FILE = "FORMAT"
+# Up to this, a dictionary costs more time than it saves space.
+_FEW_ROWS = 2000
 _LINEAGE = ("asset", "role", "name", "hash", "rows")
 Source = tuple[str, str, str]  # role, name, hash
 # By role and name, the hash. Under `rows`, each table's length.
@@ -276,7 +278,8 @@ class Lake:
             with replacing(self.root / _FORMAT_FILE) as temporary:
                 temporary.write_text(f"{LAKE_FORMAT}\n")
         staged = self.drafts[key].new(self.place(table, key, part))
-        pq.write_table(arrow, staged, compression="zstd")
+        is_long = arrow.num_rows > _FEW_ROWS
+        pq.write_table(arrow, staged, compression="zstd", use_dictionary=is_long)
 
     def read(self, asset: str, key: str) -> Stored | None:
         try:
@@ -308,7 +311,11 @@ class Lake:
 def hash_at(path: Path, table: str = "") -> str | None:
     """None if there is no file. With the table's name, its timings are left out."""
     try:
-        return content_hash(table, read_arrow(path)) if path.exists() else None
+        if not path.exists():
+            return None
+        is_lineage = path.parent.parent.name == "lineage"
+        rows = _lineage_rows(path.read_bytes()) if is_lineage else read_arrow(path)
+        return content_hash(table, rows)
     except (OSError, ValueError, pa.ArrowException):
         return "unreadable"
 
@@ -322,9 +329,15 @@ def how_damaged(path: Path) -> str:
 def parse_lineage(content: bytes) -> Lineage:
     """Empty if it is damaged."""
     try:
-        return _by_role(pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False))
+        return _by_role(_lineage_rows(content))
     except (OSError, KeyError, ValueError, pa.ArrowException):
         return {}
+
+
+@lru_cache(maxsize=64)
+def _lineage_rows(content: bytes) -> pa.Table:
+    """A run both parses and hashes each of its lineage files."""
+    return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
 
 
 def _by_role(rows: pa.Table) -> Lineage:
