@@ -35,7 +35,12 @@ def results_of(context: Context, market: str) -> Results:
 
 
 def _results(context: Context, market: str) -> Results:
-    results = Results(market, context.inputs(f"{market}_inputs"), context.table)
+    results = Results(
+        market,
+        context.inputs(f"{market}_inputs"),
+        context.table,
+        lambda: context.ahead.table("da_offers") if context.ahead.stored else None,
+    )
     # It keeps the intervals that it reads from the prices, so all who share it read them.
     context.table(f"{market}_reserve_prices")
     return results

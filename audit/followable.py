@@ -6,9 +6,11 @@ A limit may give way only to the unit's own offers and outages, and `relaxations
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 from bidtobill.audit.stored import TOLERANCE_MW
 from bidtobill.audit.units import RATES, StoredUnits
 from bidtobill.market.arrays import Flags, Floats, before
+from bidtobill.market.schema import stacked
 
 _HOUR_MIN = 60
 _TOLERANCE_MIN = 1e-3
@@ -154,10 +156,14 @@ def _on_the_way_to_a_minimum_mw(units: StoredUnits) -> Floats:
     """The least from which it can reach each later minimum in time, tomorrow's first included."""
     results, offers = units.results, units.results.inputs["offers"]
     at_close = results.by_unit(results.read("da_offers")).numbers("min_gen_mw", 0)[:, -1]
-    later = offers[~(offers["interval_start"] < results.inputs.day.end)]
+    end = results.inputs.day.end
+    later = offers[~(offers["interval_start"] < end)]
+    if (posted := results.posted_offers()) is not None:
+        seen_until = end + pd.Timedelta(hours=results.inputs.tariff["sre.hours"])
+        later = stacked([later, posted[posted["interval_start"] < seen_until]])
     next_mw = later.groupby("generator")["min_gen_mw"].max().reindex(units.names).to_numpy(float)
     least_mw = np.column_stack([units.offer.numbers("min_gen_mw", 0), np.fmax(at_close, next_mw)])
-    day_min = (results.inputs.day.end - results.starts[0]).total_seconds() / 60
+    day_min = (end - results.starts[0]).total_seconds() / 60
     minutes = np.append(units.elapsed_min[:-1], day_min)
     climbed_mw = results.units[RATES].min(axis=1).to_numpy()[:, None] * minutes
     ahead_mw = np.maximum.accumulate((least_mw - climbed_mw)[:, ::-1], axis=1)[:, ::-1]

@@ -22,6 +22,8 @@ class Results:
     market: str
     inputs: Inputs
     read: Callable[[str], pd.DataFrame]
+    # Tomorrow's day-ahead offers, if they had posted and real time could look ahead to them.
+    posted_offers: Callable[[], pd.DataFrame | None] = lambda: None
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.read(f"{self.market}_{name}")

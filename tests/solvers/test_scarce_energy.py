@@ -98,6 +98,18 @@ def test_da_22_a_spent_unit_ramps_up_to_a_minimum_that_comes_back(case, last):
     assert 0 < case.one(given.format(f"{DAY} {last}:55-04")) <= 30 - 5 * 0.5
 
 
+def test_da_22_a_spent_unit_ramps_up_to_a_minimum_that_it_offers_only_tomorrow(case):
+    """DA-22, RT-5: from nothing, H needs an hour to reach tomorrow's 30 MW."""
+    case.write(
+        generators="generator,participant,bus,daily_energy_mwh,ramp_mw_per_min\nA,A,B1,,\nH,H,B1,60,0.5",
+        offers="generator,uol_mw,min_gen_mw,mw_1,price_1,interval_start\n"
+        "A,100,,100,20,\nH,50,0,50,10,\nH,50,30,50,10,2026-07-16 00:00",
+        reliability_requests="generator,zone\nH,Z1",
+    ).clear().clear("2026-07-16").phases(DAY, "real-time")
+    given = "select energy_mw from rt_schedules where resource = 'H' and interval_start = '{}'"
+    assert 0 < case.one(given.format(f"{DAY} 23:55-04")) <= 30 - 5 * 0.5
+
+
 def test_da_22_a_spent_unit_does_not_run_up_to_its_own_schedule(case):
     """BP-2, DA-22"""
     case.write(
