@@ -3,6 +3,7 @@
 from itertools import count
 
 import pandas as pd
+from bidtobill.formats.case.outage_scheduler import as_they_stood
 from bidtobill.market.errors import BadInput
 from bidtobill.market.schema import stacked
 from bidtobill.web import operating
@@ -16,9 +17,7 @@ _SPAN = ("from", "until")
 
 def outages(visit: Visit) -> pd.DataFrame:
     """Each request as it now stands: every branch's, and those of the user's generators."""
-    rows = visit.book.table("outage_requests")
-    rows = rows[~(rows["decided_at"] > visit.now)].sort_values("decided_at", na_position="first")
-    rows = rows.drop_duplicates("outage", keep="last")
+    rows = as_they_stood(visit.book.table("outage_requests"), visit.now)
     is_own = rows["generator"].isin(operating.units(visit)["generator"])
     return rows[is_own | rows["branch"].notna()].sort_values(["begins_at", "outage"])
 

@@ -11,13 +11,19 @@ from bidtobill.market.timed import in_force
 _LEFT = {"generator": "limit_mw", "branch": "out"}
 
 
+def as_they_stood(rows: pd.DataFrame, moment: pd.Timestamp) -> pd.DataFrame:
+    """Each request's last row by then. An approval stands while a change to it is only asked."""
+    rows = rows[~(rows["decided_at"] > moment)].sort_values("decided_at", na_position="first")
+    waits = rows["status"] == "requested"
+    decision = rows["status"].mask(waits).groupby(rows["outage"]).ffill()
+    return rows[~(waits & (decision == "approved"))].drop_duplicates("outage", keep="last")
+
+
 def with_scheduled_outages(
     tables: Tables, snapshot: Snapshot, day: MarketDay, close: pd.Timestamp
 ) -> Tables:
     """Each request as it last stood by the market's `close`. The tables have each row's place."""
-    rows = tables["outage_requests"]
-    rows = rows[~(rows["decided_at"] > close)].sort_values("decided_at", na_position="first")
-    rows = rows.drop_duplicates("outage", keep="last")
+    rows = as_they_stood(tables["outage_requests"], close)
     made = {"outage_requests": rows[(rows["begins_at"] < day.end) & (rows["ends_at"] > day.start)]}
     for kind in _LEFT:
         name = f"{kind}_outages"

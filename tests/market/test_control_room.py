@@ -41,6 +41,20 @@ def test_da_21_each_market_takes_a_request_as_it_stood_at_its_close(case):
     assert case.one(bought) == approx(-50 * 50 / 12, abs=0.01) and "OA" not in case.paid("damap")
 
 
+def test_da_21_an_approval_stands_while_a_move_is_only_requested(case):
+    """DA-21"""
+    asked = {"status": "requested", "decided_at": "2026-07-13 12:00"}
+    rows = requests(
+        request("WAITS", "00:00", "01:00", 30),
+        request("WAITS", "01:00", "02:00", 30, **asked),
+        request("MOVED", "02:00", "03:00", 40),
+        request("MOVED", "03:00", "04:00", 40, **asked),
+        request("MOVED", "03:00", "04:00", 40, decided_at="2026-07-13 13:00"),
+    )
+    case.write(**TWO_UNITS, outage_requests=rows).clear()
+    assert case.series("A")[:5] == [30, 80, 80, 40, 80]
+
+
 def test_da_21_the_deeper_of_a_request_and_an_outage_holds(case):
     """DA-21"""
     outages = f"generator,limit_mw,interval_start\nA,70,\nA,10,{DAY} 02:30\nA,90,{DAY} 03:00"
