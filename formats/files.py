@@ -7,7 +7,7 @@ import os
 import re
 import uuid
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -53,9 +53,18 @@ def file_names(names: Iterable[str], *folders: Path) -> dict[str, str]:
 
 def inert(rows: pd.DataFrame) -> pd.DataFrame:
     """For a CSV that people open in a spreadsheet: no text reads as a formula."""
+    return _guarded(rows, lambda cells: "'" + cells)
+
+
+def inert_in_a_case(rows: pd.DataFrame) -> pd.DataFrame:
+    """The same as `="TEXT"`, which both a spreadsheet and a run read as the text itself."""
+    return _guarded(rows, lambda cells: '="' + cells.str.replace('"', '""') + '"')
+
+
+def _guarded(rows: pd.DataFrame, guard: Callable[[pd.Series], pd.Series]) -> pd.DataFrame:
     safe = {}
     for name in (name for name, kind in rows.dtypes.items() if kind == "str"):
         cells = rows[name]
         if risky := [text for text in cells.unique().tolist() if str(text).startswith(_FORMULA)]:
-            safe[name] = cells.mask(cells.isin(risky), "'" + cells)
+            safe[name] = cells.mask(cells.isin(risky), guard(cells))
     return rows.assign(**safe) if safe else rows

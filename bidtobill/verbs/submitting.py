@@ -8,6 +8,7 @@ import pandas as pd
 from bidtobill.formats.case.case import Case
 from bidtobill.formats.case.sheets import read_sheet
 from bidtobill.formats.case.write import write_csv
+from bidtobill.formats.files import inert_in_a_case
 from bidtobill.market.bidding.status import Status
 from bidtobill.market.errors import BadInput
 from bidtobill.market.schema import stacked
@@ -37,7 +38,7 @@ def submit(case: Case, file: Path, participant: str, now: pd.Timestamp) -> pd.Da
             for day, own in bids.groupby(book.days(bids, now))
         ]
     )
-    write_csv(path, kept)
+    write_csv(path, inert_in_a_case(kept))
     found = found.assign(bid_type=table, resource=found[BID_TYPE[table].resource])
     shown = LAKE_TABLES["bid_validation"].conform(found)
     shown = shown.sort_values("submitted_at", ascending=False, kind="stable")

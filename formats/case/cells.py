@@ -84,7 +84,8 @@ def cleaned(cell: str) -> str | None:
         cell = _INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).replace("\xa0", " ")
     cell = cell.strip()
     # Excel keeps leading zeros only in a cell written as ="007".
-    return (cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell) or None
+    is_quoted = cell.startswith('="') and cell.endswith('"')
+    return (cell[2:-1].replace('""', '"') if is_quoted else cell) or None
 
 
 def _parsed(

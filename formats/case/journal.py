@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
-from bidtobill.formats.files import replacing
+from bidtobill.formats.files import inert_in_a_case, replacing
 from bidtobill.market.tables import CASE_TABLES
 from filelock import BaseFileLock, FileLock
 
@@ -31,7 +31,9 @@ class Journal:
         if path is None or not kept.startswith(header) or len(kept) > _FULL_BYTES:
             name = f"submitted-{now:%Y%m%dT%H%M%SZ}-{uuid.uuid4().hex[:12]}.csv"
             path, kept = self.folder / table / name, header
-        added = rows[columns].to_csv(index=False, header=False, lineterminator="\n")
+        added = inert_in_a_case(rows[columns]).to_csv(
+            index=False, header=False, lineterminator="\n"
+        )
         with replacing(path) as temporary, temporary.open("wb") as file:
             file.write(kept + added.encode())
             file.flush()

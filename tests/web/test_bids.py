@@ -270,6 +270,18 @@ def test_a_template_sent_back_changes_the_bids_whose_names_begin_like_formulas(c
         assert {row["resource"] for row in trader.send(data)} == {"=V", "-W", "'X"}
 
 
+def test_a_kept_bid_is_text_in_a_spreadsheet_and_keeps_its_name(case, tmp_path):
+    site = Site(case.write().path)
+    site["=T"].send(f'{VIRTUAL}\n"=V""&A1&""",Z1,virtual_load,5,-1')
+    (tmp_path / "bids.csv").write_text(f"{VIRTUAL}\n@W,Z1,virtual_load,5,-1")
+    bidtobill.submit(case.path, tmp_path / "bids.csv", "=T", f"{EVE} 04:30")
+    kept = pd.concat(pd.read_csv(path) for path in case.path.glob("load_bids/submitted-*"))
+    assert set(kept["bid"]) == {'="=V""&A1&"""', '="@W"'}
+    assert set(kept["participant"]) == {'="=T"'}
+    passed = "select resource from bid_status where participant = '=T'"
+    assert set(case.clear().column(passed)) == {'=V"&A1&"', "@W"}
+
+
 def test_the_page_says_why_an_uploaded_bid_for_a_later_day_failed(case):
     rows = f"{OFFER},interval_start\nA,100,100,20,{DAY}\nA,100,100,2000,2026-07-17"
     page = Site(case.write().path)["OWNER_A"].page("/bids", file=io.BytesIO(rows.encode()))
