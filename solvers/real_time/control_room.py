@@ -11,7 +11,7 @@ from bidtobill.solvers.model.outcome import Outcome
 from bidtobill.solvers.model.problem import REGULATION, SPIN, STANDBY, THIRTY
 from bidtobill.solvers.real_time.agc import Agc, Response, exact_response
 from bidtobill.solvers.real_time.control_performance import share_seen
-from bidtobill.solvers.real_time.day import RealTime
+from bidtobill.solvers.real_time.day import INTERVAL_MIN, RealTime
 from bidtobill.solvers.real_time.desk import Desk
 from bidtobill.solvers.real_time.events import PICKUPS, RESERVE_PICKUPS, called_mode
 from bidtobill.solvers.real_time.interchange import Interchange
@@ -215,6 +215,8 @@ class ControlRoom:
         last_mw = np.where(np.isnan(was.base_point_mw), 0, was.base_point_mw)
         # A run-up that the load holds back is still a start, until the unit has been on line.
         rises = was.is_running_up | (base_mw > last_mw + NEGLIGIBLE_MW)
+        is_astray = np.abs(response.final_mw - base_mw) > plan.rate * INTERVAL_MIN + NEGLIGIBLE_MW
+        is_astray &= (span.mean(self._metered[1]) > 0) & (on | (response.final_mw < base_mw))
         self.state = Running(
             was.unit.after(
                 on[:, None], np.array([span.seconds / HOUR_S]), response.final_mw, stored_mwh
@@ -226,6 +228,7 @@ class ControlRoom:
             day.given_on[:, now],
             day.is_sold[:, now],
             was.given_mwh + response.actual_mw * span.seconds / HOUR_S,
+            (was.astray_s + span.seconds) * is_astray,
         )
         is_called = day.events.spans("demand_response")[:, now].any()
         is_called &= not day.inputs.tariff["scarcity.as_requirement"]

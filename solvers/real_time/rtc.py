@@ -89,6 +89,8 @@ class Rtc:
         start_mw, offered = state.starting_mw(plan.rate), plan.offered(ends, also)
         given = plan.supply(offered, ends, minutes, (start_mw, start_mw), state.unit.stored_mwh)
         given = self.desk.outlook.on_forecast(given, ends, now, 0)
+        given = state.where_they_stand(day, given, ends, plan.on[:, ends])
+        offered = state.where_they_stand(day, offered, ends, plan.allowed[:, ends])
         if is_block.any():
             # RTC commits a block unit at its full block.
             given = held_at(given, is_block & plan.on[:, ends], given.high_mw)

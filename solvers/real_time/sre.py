@@ -154,6 +154,9 @@ class Sre:
         supply = chosen.where(
             is_chosen, on_call.where(is_quick & free.has_step.any(axis=1, keepdims=True), planned)
         )
+        supply = state.where_they_stand(
+            day, supply, begins, plan.on[:, begins] | is_chosen | is_quick
+        )
         return replace(
             supply,
             has_ramp=np.zeros_like(supply.has_ramp),
