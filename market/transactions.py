@@ -27,6 +27,16 @@ def endpoints(inputs: Inputs, names: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(rows, names.index, _COLUMNS, dtype="str")
 
 
+def delivery_points(inputs: Inputs, sinks: pd.Series) -> pd.DataFrame:
+    """The same for transactions' sinks. Load is withdrawn in a zone, whichever of its buses is
+    named (J II.2.2; MST 4.2.6)."""
+    ends = endpoints(inputs, sinks)
+    if (at_bus := ends["location_type"] == "bus").any():
+        zone = ends["location"].map(inputs["buses"].set_index("bus")["zone"])
+        ends.loc[at_bus, "location_type"], ends.loc[at_bus, "location"] = "zone", zone[at_bus]
+    return ends
+
+
 def serves_load(inputs: Inputs, transactions: pd.DataFrame) -> pd.Series:
     """A contract that delivers inside the market is load of its own, beside the load bids."""
     sink = endpoints(inputs, transactions["sink"])["end"]

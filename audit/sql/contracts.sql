@@ -6,7 +6,9 @@ create view contracts as
 select market, second_of(interval_start) as at_s, transaction, participant as customer, firm,
     bid_mw, mw, source, origin.what as source_is, coalesce(origin.owner, participant) as seller,
     origin.location_type as source_type, origin.location as source_at,
-    destination.location_type as sink_type, destination.location as sink_at,
+    -- The point of delivery of load is its zone.
+    if(load_bus.zone is null, destination.location_type, 'zone') as sink_type,
+    coalesce(load_bus.zone, destination.location) as sink_at,
     destination.what not in ('proxy', 'hub') as to_load
 from (
     select 'da' as market, * from da_transactions where firm
@@ -15,6 +17,7 @@ from (
 )
 join places origin on origin.name = source
 join places destination on destination.name = sink
+left join input_buses load_bus on destination.location_type = 'bus' and load_bus.bus = destination.location
 where kind <> 'wheel';
 
 -- A generator supplies its contracts as far as it is dispatched, pro rata; the rest is replaced.

@@ -13,17 +13,15 @@ semi join transmission_only using (participant)
 where charge in ('da_replacement', 'rt_replacement') and quantity < 0;
 
 create view zone_imbalances as
-select participant, at_s, if(location_type = 'zone', location, zone) as zone,
-    sum(long_mw) as long_mw, sum(delivered_mw) as delivered_mw
+select participant, at_s, location as zone, sum(long_mw) as long_mw, sum(delivered_mw) as delivered_mw
 from (
-    select participant, at_s, location_type, location, mw as long_mw, 0 as delivered_mw
+    select participant, at_s, location, mw as long_mw, 0 as delivered_mw
     from deviations
     where kind = 'load'
     union all
-    select participant, at_s, location_type, location, 0, mw from deliveries where market = 'rt'
+    select participant, at_s, location, 0, mw from deliveries where market = 'rt'
 )
 semi join transmission_only using (participant)
-left join input_buses on bus = location
 group by all;
 
 -- Short, it pays the premium. Long, it is not paid for what its contracts delivered.

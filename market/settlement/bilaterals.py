@@ -13,7 +13,7 @@ from bidtobill.market.schema import stacked
 from bidtobill.market.settlement.book import Book
 from bidtobill.market.settlement.energy import contract_flows, contract_load, deviations
 from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
-from bidtobill.market.transactions import endpoints, serves_load
+from bidtobill.market.transactions import delivery_points, endpoints, serves_load
 
 _TERMS = ["transaction", "participant", "source", "sink"]
 
@@ -36,7 +36,8 @@ class Contracts:
             return None
         terms = rows[_TERMS].drop_duplicates().sort_values(_TERMS, ignore_index=True)
         terms = terms.assign(resource=terms["transaction"])
-        source, sink = (terms.assign(**endpoints(book.inputs, terms[end])) for end in _TERMS[2:])
+        source = terms.assign(**endpoints(book.inputs, terms["source"]))
+        sink = terms.assign(**delivery_points(book.inputs, terms["sink"]))
         sink["product"] = np.where(serves_load(book.inputs, terms), "load", "trade")
         unit = np.where(
             source["end"] == "generator", book.fleet.names.get_indexer(terms["source"]), -1
@@ -101,20 +102,12 @@ def imbalance_charge(book: Book, ledger: Lines) -> Lines:
 
 def _imbalances(book: Book, customers: set[str]) -> tuple[pd.DataFrame, Floats, Floats]:
     """By customer and zone: MW bought or delivered beyond its withdrawals, and MW delivered."""
-    zone_of_bus = book.inputs["buses"].set_index("bus")["zone"]
-
-    def in_zones(rows: pd.DataFrame) -> pd.DataFrame:
-        at_bus = rows["location_type"] == "bus"
-        return rows.assign(
-            location=rows["location"].mask(at_bus, rows["location"].map(zone_of_bus))
-        )
-
     positions, mw = deviations(book)
     kept = (positions["kind"] == "load") & positions["participant"].isin(customers)
-    positions, by = in_zones(positions[kept]), ["participant", "location"]
+    positions, by = positions[kept], ["participant", "location"]
     who = positions[by].drop_duplicates().sort_values(by, ignore_index=True)
     belongs = (who.to_numpy()[:, None] == positions[by].to_numpy()).all(axis=2)
-    delivered_mw = book.grid("rt", in_zones(contract_load(book)), by, who, "energy_mw")
+    delivered_mw = book.grid("rt", contract_load(book), by, who, "energy_mw")
     who = who.assign(resource=who["location"], location_type="zone")
     return who, belongs @ mw[kept], delivered_mw
 
@@ -147,9 +140,11 @@ def _day_ahead(
 ) -> tuple[Floats, Floats]:
     """MW delivered, and the part of them that the seller supplies."""
     rows = book.results["da_transactions"]
-    scheduled = book.grid("da", rows[rows["firm"]], _TERMS, source, "mw")
+    firm = rows[rows["firm"]].assign(holds=1)
+    scheduled, holds = (book.grid("da", firm, _TERMS, source, name) for name in ("mw", "holds"))
     load = book.results["da_schedules"].query("kind == 'bilateral'")
-    to_load = -book.grid("da", load, ["resource", "participant", "location"], sink, "energy_mw")
+    # One name may have other ends in other hours.
+    to_load = -book.grid("da", load, ["resource", "participant"], sink, "energy_mw") * holds
     delivered = np.where(sink[["product"]] == "load", to_load, scheduled)
     asked = (unit[:, None] == unit) @ delivered
     sold_mw = book.generators("da", "energy_mw")[unit].clip(0)

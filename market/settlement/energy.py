@@ -9,7 +9,7 @@ from bidtobill.market.settlement.book import PICKUPS, POSITION, Book
 from bidtobill.market.settlement.lines import NONE, Lines, at_lbmp, lines
 from bidtobill.market.tables.real_time import ASSISTANCE, IN_KIND, ISO_INTERCHANGE
 from bidtobill.market.timed import in_force
-from bidtobill.market.transactions import endpoints, serves_load
+from bidtobill.market.transactions import delivery_points, endpoints, serves_load
 
 
 def day_ahead_energy(book: Book, ledger: Lines) -> Lines:
@@ -132,7 +132,7 @@ def contract_load(book: Book) -> pd.DataFrame:
     """ST-3: real-time MW that contracts deliver to load."""
     rows = book.once(contract_flows)
     rows = rows[rows["to_load"]]
-    sink = endpoints(book.inputs, rows["sink"])[["location_type", "location"]]
+    sink = delivery_points(book.inputs, rows["sink"])[["location_type", "location"]]
     mw = rows["delivered_mw"]
     return rows.assign(resource=rows["transaction"], kind="load", energy_mw=mw, **sink)
 

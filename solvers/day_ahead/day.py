@@ -19,7 +19,7 @@ from bidtobill.market.state import UnitState
 from bidtobill.market.storage import Stores
 from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.market.timed import InForce, Measured, Pieces, hourly_bids, hourly_mean, in_force
-from bidtobill.market.transactions import serves_load
+from bidtobill.market.transactions import delivery_points, serves_load
 from bidtobill.solvers.commitment.committer import Committer
 from bidtobill.solvers.day_ahead.binding import as_bound
 from bidtobill.solvers.day_ahead.history import History
@@ -42,7 +42,7 @@ from bidtobill.solvers.model.transfers import (
     transaction_transfers,
     transfers,
 )
-from bidtobill.solvers.network.locations import NOWHERE, Locations, located
+from bidtobill.solvers.network.locations import NOWHERE, Locations
 from bidtobill.solvers.network.network import Network
 from bidtobill.solvers.network.pars import with_par_schedules
 from bidtobill.solvers.results import Times
@@ -165,7 +165,7 @@ class DayAhead:
             "bilateral",
             terms["participant"],
             NOWHERE,
-            located(self.locations, self.inputs, terms["sink"]),
+            self.locations.find("zone", delivery_points(self.inputs, terms["sink"])["location"]),
             0,
             held.numbers("mw", 0),
             0,

@@ -100,7 +100,7 @@ def _capability(final: Pass, transactions: pd.DataFrame) -> Tables:
     firm_mw = network.flows(final.outcome.dispatch.injection_mw, network.limits)
     non_firm_mw = np.zeros((2, *firm_mw.shape))
     for _, own in rows.groupby(["source", "sink"], dropna=False):
-        ends = (located(day.locations, day.inputs, own[end])[0] for end in ("source", "sink"))
+        ends = (at[0] for at in located(day.locations, day.inputs, own))
         mw = own.groupby("interval_start")["mw"].sum().reindex(starts, fill_value=0).to_numpy()
         flow_mw = path_factors(network, network.limits, *ends) * mw
         non_firm_mw += np.stack([flow_mw, -flow_mw]).clip(0)

@@ -9,7 +9,7 @@ from bidtobill.market.schema import Tables, stacked
 from bidtobill.market.tables import LAKE_TABLES
 from bidtobill.market.tables.load import FORECAST_DAYS
 from bidtobill.market.timed import hourly_bids, hourly_mean
-from bidtobill.market.transactions import endpoints, serves_load
+from bidtobill.market.transactions import delivery_points, serves_load
 from bidtobill.solvers.forecast.features import LAG_DAYS, Past, span
 from bidtobill.solvers.forecast.model import Model
 
@@ -59,8 +59,7 @@ def _bid_load(inputs: Inputs, bids: Tables) -> pd.DataFrame:
         return by_zone
     deals = hourly_bids(bids["valid_transactions"], "transaction", day).long(day.hours)
     deals = deals[deals["firm"] & serves_load(inputs, deals)]
-    sink, zone_of_bus = endpoints(inputs, deals["sink"]), inputs["buses"].set_index("bus")["zone"]
-    zone = sink["location"].where(sink["end"] == "zone", sink["location"].map(zone_of_bus))
+    zone = delivery_points(inputs, deals["sink"])["location"]
     served = (
         deals.groupby([zone, "interval_start"])["mw"].sum().unstack().reindex(columns=day.hours)
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from bidtobill.market.arrays import Floats, Ints
 from bidtobill.market.inputs import Inputs
-from bidtobill.market.transactions import endpoints
+from bidtobill.market.transactions import delivery_points, endpoints
 from scipy import sparse
 
 NOWHERE = -1
@@ -66,10 +66,11 @@ class Locations:
         return np.append(among, NOWHERE)[self.names[among].get_indexer(pd.Index(list(names)))]
 
 
-def located(locations: Locations, inputs: Inputs, names: pd.Series) -> Ints:
-    """Where transactions' ends are priced; `NOWHERE` for a blank."""
-    keys = endpoints(inputs, names)[["location_type", "location"]]
-    return locations.keys.get_indexer(pd.MultiIndex.from_frame(keys))
+def located(locations: Locations, inputs: Inputs, transactions: pd.DataFrame) -> list[Ints]:
+    """Where transactions' sources and their sinks are priced; `NOWHERE` for a blank."""
+    ends = endpoints(inputs, transactions["source"]), delivery_points(inputs, transactions["sink"])
+    keys = (pd.MultiIndex.from_frame(end[["location_type", "location"]]) for end in ends)
+    return [locations.keys.get_indexer(own) for own in keys]
 
 
 def _shares(rows: pd.DataFrame) -> pd.DataFrame:

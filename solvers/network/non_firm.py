@@ -31,7 +31,7 @@ def selected_mw(
     mw = np.zeros_like(asked)
     if not asked.any():
         return mw
-    source, sink = (located(network.locations, inputs, terms[end]) for end in ("source", "sink"))
+    source, sink = located(network.locations, inputs, terms)
     congestion = np.vstack([congestion, np.zeros(asked.shape[1])])
     eligible = (asked > 0) & (congestion[sink] - congestion[source] <= _CONGESTED)
     flows = network.flows(injection_mw, limits)

@@ -94,7 +94,7 @@ class Interchange:
         self.day, inputs, (held, sold_mw) = day, day.inputs, day.bids.transactions
         self.terms, self.bids = transaction_terms(held, day.locations)
         self._keys = [repr(terms) for terms in self.terms.iloc[:, :5].itertuples(False, None)]
-        self.ends = [located(day.locations, inputs, self.terms[end]) for end in ("source", "sink")]
+        self.ends = located(day.locations, inputs, self.terms)
         self.is_firm = self.terms["firm"].to_numpy(dtype=bool)
         self.is_external = self.terms["kind"].isin(EXTERNAL).to_numpy()
         self.is_evaluated = self.is_firm & self.is_external
