@@ -12,11 +12,15 @@ _LEFT = {"generator": "limit_mw", "branch": "out"}
 
 
 def as_they_stood(rows: pd.DataFrame, moment: pd.Timestamp) -> pd.DataFrame:
-    """Each request's last row by then. An approval stands while a change to it is only asked."""
+    """Each request's last row by then. An approval outlasts a change that waits or is denied."""
     rows = rows[~(rows["decided_at"] > moment)].sort_values("decided_at", na_position="first")
     waits = rows["status"] == "requested"
-    decision = rows["status"].mask(waits).groupby(rows["outage"]).ffill()
-    return rows[~(waits & (decision == "approved"))].drop_duplicates("outage", keep="last")
+    is_refused = (rows["status"] == "denied") & waits.groupby(rows["outage"]).shift(
+        fill_value=False
+    )
+    decision = rows["status"].mask(waits | is_refused).groupby(rows["outage"]).ffill()
+    is_kept = (waits | is_refused) & (decision == "approved")
+    return rows[~is_kept].drop_duplicates("outage", keep="last")
 
 
 def with_scheduled_outages(

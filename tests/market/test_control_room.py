@@ -50,9 +50,14 @@ def test_da_21_an_approval_stands_while_a_move_is_only_requested(case):
         request("MOVED", "02:00", "03:00", 40),
         request("MOVED", "03:00", "04:00", 40, **asked),
         request("MOVED", "03:00", "04:00", 40, decided_at="2026-07-13 13:00"),
+        request("REFUSED", "05:00", "06:00", 50),
+        request("REFUSED", "06:00", "07:00", 50, **asked),
+        request("REFUSED", "06:00", "07:00", 50, "denied", "2026-07-13 13:00"),
+        request("REVOKED", "07:00", "08:00", 60),
+        request("REVOKED", "07:00", "08:00", 60, "denied", "2026-07-13 13:00"),
     )
     case.write(**TWO_UNITS, outage_requests=rows).clear()
-    assert case.series("A")[:5] == [30, 80, 80, 40, 80]
+    assert case.series("A")[:8] == [30, 80, 80, 40, 80, 50, 80, 80]
 
 
 def test_da_21_the_deeper_of_a_request_and_an_outage_holds(case):
