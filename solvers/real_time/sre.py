@@ -123,11 +123,11 @@ class Sre:
     def _supply(self, offered: Supply) -> Supply:
         """Each unit as far as it can ramp by the hour's start. RTC's units are there if needed."""
         day, plan, begins, state = self.day, self.plan, self.begins, self.state
-        minutes = np.diff(begins, prepend=self.now - 1) * INTERVAL_MIN
-        start_mw = state.starting_mw(plan.rate)
-        planned = plan.supply(
-            plan.offered(begins), begins, minutes, (start_mw, start_mw), state.unit.stored_mwh
-        )
+        planned, climbs = self._planned(begins), self._climbs_from_an_outage
+        if climbs.any():
+            # Its climb starts when the outage ends, which hourly points do not show.
+            finely = self._planned(np.arange(self.now, begins[-1] + 1)).at(begins - self.now)
+            planned = finely.where(climbs, planned)
         planned = self.desk.outlook.on_forecast(planned, begins, self.now, 0)
         is_chosen = np.isin(np.arange(len(day.fleet)), self.units)[:, None]
         is_quick = day.bids.is_quick[:, None] & day.is_the_isos[:, begins] & plan.allowed[:, begins]
@@ -151,8 +151,10 @@ class Sre:
         chosen = replace(
             offered, high_mw=np.minimum(ramped_mw, offered.high_mw), reserve_mw=reserve_mw
         )
+        is_below_minimum = climbs & plan.given[:, begins] & (planned.high_mw < offered.base_mw)
         supply = chosen.where(
-            is_chosen, on_call.where(is_quick & free.has_step.any(axis=1, keepdims=True), planned)
+            is_chosen & ~is_below_minimum,
+            on_call.where(is_quick & free.has_step.any(axis=1, keepdims=True), planned),
         )
         supply = state.where_they_stand(
             day, supply, begins, plan.on[:, begins] | is_chosen | is_quick
@@ -163,6 +165,18 @@ class Sre:
             step_price=supply.step_price * _ENERGY_WEIGHT,
             reserve_price=supply.reserve_price * _ENERGY_WEIGHT,
         )
+
+    def _planned(self, intervals: Ints) -> Supply:
+        plan, minutes = self.plan, np.diff(intervals, prepend=self.now - 1) * INTERVAL_MIN
+        start_mw, stored_mwh = self.state.starting_mw(plan.rate), self.state.unit.stored_mwh
+        offered = plan.offered(intervals)
+        return plan.supply(offered, intervals, minutes, (start_mw, start_mw), stored_mwh)
+
+    @property
+    def _climbs_from_an_outage(self) -> Flags:
+        """`[unit, 1]`: an outage or a derate of its own eases within the hours ahead."""
+        limit_mw = np.nan_to_num(self.day.outage_mw[:, self.now : self.begins[-1] + 1], nan=np.inf)
+        return (limit_mw[:, 1:] > limit_mw[:, :-1]).any(axis=1, keepdims=True)
 
     def _commitment(self, offered: Supply) -> Commitment:
         fleet, units, unit = self.day.fleet, self.units, self.state.unit
