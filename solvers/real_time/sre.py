@@ -176,7 +176,7 @@ class Sre:
     def _climbs_from_an_outage(self) -> Flags:
         """`[unit, 1]`: an outage or a derate of its own eases within the hours ahead."""
         limit_mw = np.nan_to_num(self.day.outage_mw[:, self.now : self.begins[-1] + 1], nan=np.inf)
-        return (limit_mw[:, 1:] > limit_mw[:, :-1]).any(axis=1, keepdims=True)
+        return np.asarray((limit_mw[:, 1:] > limit_mw[:, :-1]).any(axis=1, keepdims=True))
 
     def _commitment(self, offered: Supply) -> Commitment:
         fleet, units, unit = self.day.fleet, self.units, self.state.unit
