@@ -11,8 +11,9 @@ from bidtobill.solvers.model.transmission import Transmission
 
 # Far above any offer, to find the least flow that can be had at any cost.
 _AT_ANY_COST = 1e6
-# The step back from a shortage that leaves the last MW served at the margin.
-_LAST_MW = 0.01
+# The step back from a shortage that leaves the last MW served at the margin. It is small, as
+# a full store turns room gained in one hour into many times the regulation in a later one.
+_LAST_MW = 0.001
 
 
 def is_imbalanced(model: Model) -> bool:

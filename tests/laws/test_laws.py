@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from bidtobill.market.tables import CASE_TABLES
 
+from tests.laws.bound import decomposing
 from tests.laws.conduct import FAILURES, Failure
 from tests.laws.laws import Trial, settles, unrewarded
 from tests.laws.market import Market
@@ -58,6 +59,19 @@ def test_a_market_with_events_storage_and_agc_keeps_every_law(tmp_path):
 def test_a_shortage_is_priced_where_a_limit_is_met_only_to_the_solvers_tolerance(tmp_path):
     """DA-17, DA-22"""
     settles(Trial(random_market(40064, schedulers=0), tmp_path, sees_tomorrow=True))
+
+
+@pytest.mark.long
+def test_over_generation_does_not_move_a_later_hours_price_through_a_full_store(tmp_path):
+    """DA-17, DA-20: at 07:00 a virtual supply at $4.50 is taken in part, so it sets the price."""
+    market = random_market(180006)
+    with decomposing(True):
+        case = market.write(tmp_path / "case").clear(market.days[0])
+    assert case.rows(
+        "select lbmp, energy_mw between 1 and 5 from da_schedules "
+        "join da_prices using (interval_start, location_type, location) "
+        "where resource = 'TAKEN BACK' and hour(interval_start) = 7"
+    ) == [(4.5, True)]
 
 
 @pytest.mark.slow
