@@ -247,16 +247,19 @@ class Offers(OverTime):
             step_end_mw=np.where(last, reach, self.step_end_mw),
         )
 
-    def in_manual_mode(self, mw: Floats) -> "Offers":
+    def in_manual_mode(self, mw: Floats, sold: "Offers", is_sold: Flags) -> "Offers":
         """J III.4: limits and own schedules that allow `mw`, which is NaN for a dispatched unit.
 
         Output past the curve is at its last price; with no steps, at the minimum's mean cost.
+        BP-7: that is no more than the least that it asked for a MW, where it `is_sold`.
         """
         is_manual, uol_mw = np.isfinite(mw), np.fmax(self.uol_mw, mw)
         ends, prices = self.step_end_mw.copy(), self.step_price.copy()
         is_bare = (mw > self.uol_mw) & np.isnan(ends[:, 0])
-        mean_price = self.min_gen_cost / np.where(self.min_gen_mw > 0, self.min_gen_mw, np.inf)
-        ends[:, 0][is_bare], prices[:, 0][is_bare] = mw[is_bare], mean_price[is_bare]
+        price = np.nan_to_num(self._mean_price)
+        asked = np.fmin(sold._mean_price, sold.step_price[:, 0])
+        price = np.where(is_sold, np.fmin(price, asked), price)
+        ends[:, 0][is_bare], prices[:, 0][is_bare] = mw[is_bare], price[is_bare]
         return replace(
             self,
             emergency_uol_mw=np.where(is_manual, uol_mw, self.emergency_uol_mw),
@@ -264,6 +267,11 @@ class Offers(OverTime):
             step_end_mw=ends,
             step_price=prices,
         ).at_emergency_limits(is_manual)
+
+    @property
+    def _mean_price(self) -> Floats:
+        """$/MWh within minimum generation; NaN where there is none."""
+        return self.min_gen_cost / np.where(self.min_gen_mw > 0, self.min_gen_mw, np.nan)
 
     def free_to_rise(self, where: Flags, priced: "Offers") -> "Offers":
         """MST 4.2.1.4: a running self-fixed unit offers energy above its schedule, as `priced`."""

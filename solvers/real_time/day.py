@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from bidtobill.market.arrays import Flags, Floats, Ints, before
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
+from bidtobill.market.bidding.status import AWARDS
 from bidtobill.market.clock import INTERVAL_S, INTERVALS_PER_HOUR
 from bidtobill.market.emergency_limits import raised
 from bidtobill.market.fleet import Fleet
@@ -109,7 +110,10 @@ class RealTime:
     @cached_property
     def offers(self) -> Offers:
         offers = self.dispatched_offers
-        return offers.in_manual_mode(self.manual_mw) if self.is_manual.any() else offers
+        if not self.is_manual.any():
+            return offers
+        is_sold = sum(self.awards.numbers(column, 0) for column in AWARDS) > NEGLIGIBLE_MW
+        return offers.in_manual_mode(self.manual_mw, self.bids.sold, np.asarray(is_sold))
 
     @cached_property
     def manual_mw(self) -> Floats:

@@ -50,6 +50,19 @@ def test_rt_10_manual_mode_above_its_limit_is_paid_for_all_output_and_not_charge
     assert case.paid("under_generation") == {}
 
 
+def test_rt_10_a_reoffer_with_no_curve_is_no_dearer_in_manual_mode(case):
+    """RT-10, BP-7: its minimum's mean is $20, but it sold the MW above that at $15."""
+    case.write(
+        generators="generator,participant,bus\nA,A,B1\nB,B,B1",
+        offers="generator,uol_mw,min_gen_mw,min_gen_cost,mw_1,price_1,regulation_mw,regulation_price,market\n"
+        "A,80,40,800,80,15,,,da\nA,80,40,800,,,5,2,rt\nB,100,,,100,50,,,",
+        load_bids=fixed_load(120),
+        events=f"{EVENTS}\n{DAY} 00:00,manual_mode,A,,96",
+    ).clear().until(f"{DAY} 00:10")
+    cost = "select energy_mw, bid_cost from rt_schedules where resource = 'A'"
+    assert case.rows(cost) == [(96, approx((800 + 56 * 15) / 12, abs=0.01))] * 2
+
+
 def test_rt_10_manual_mode_starts_no_unit_and_keeps_within_a_derate(case):
     """RT-10"""
     events = [f"{DAY} 00:00,manual_mode,C,,5", f"{DAY} 00:00,manual_mode,A,,115"]
