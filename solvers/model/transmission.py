@@ -77,7 +77,9 @@ class Transmission:
         # Once a facility is overloaded at a price, lesser overloads of it are not priced again.
         accepted = np.zeros_like(flows)
         beyond = self.overload.value + self.steps.value.sum(axis=1) + self.relaxed_mw
-        np.maximum.at(accepted, (self._keys[1], self.point), beyond)
+        # A relaxation may be left unused, and only the flow past the limit is reported.
+        over_mw = (self._weights @ flows)[self.watch, self.point] - self.limit_mw
+        np.maximum.at(accepted, (self._keys[1], self.point), np.minimum(beyond, over_mw))
         # A flow that is just at its limit is watched too, since the next MW would break it.
         allowed = np.where(accepted > NEGLIGIBLE_MW, accepted + _VIOLATION_MW, -NEGLIGIBLE_MW)
         found = []

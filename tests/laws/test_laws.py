@@ -74,6 +74,12 @@ def test_over_generation_does_not_move_a_later_hours_price_through_a_full_store(
     ) == [(4.5, True)]
 
 
+@pytest.mark.long
+def test_an_unused_relaxation_does_not_hide_another_contingencys_overload(tmp_path):
+    """DA-11, DA-16: L13 is 12 MW over after L41, less than was relaxed, and more after L23."""
+    settles(Trial(random_market(190007), tmp_path, sees_tomorrow=True))
+
+
 @pytest.mark.slow
 def test_a_regulating_store_is_priced_as_it_runs_empty(tmp_path):
     """RT-6"""
