@@ -1,7 +1,8 @@
 """The two ways that a run can stop: bad input (exit 2) and anything else (exit 1)."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from difflib import get_close_matches
 
 SHOWN_FAULTS = 50
@@ -15,6 +16,8 @@ class Fault:
     file: str | None = None
     row: int | None = None
     column: str | None = None
+    # The row's own time, where that could be read. Other days do not use such a row.
+    interval_start: datetime | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         place = [self.file, self.row and f"row {self.row}", self.column and f"column {self.column}"]

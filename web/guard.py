@@ -91,7 +91,8 @@ def refused(request: HttpRequest, error: Refusal | BadInput) -> HttpResponse:
         context = {"lines": str(error).splitlines(), "status": status}
         return render(request, "refused.html", context | frame(request), status=status)
     faults = error.faults[:SHOWN_FAULTS] if isinstance(error, BadInput) else ()
-    said = {"detail": str(error), "faults": [vars(fault) for fault in faults]}
+    listed = [{"cause": f.cause, "file": f.file, "row": f.row, "column": f.column} for f in faults]
+    said = {"detail": str(error), "faults": listed}
     return JsonResponse(said, status=status)
 
 

@@ -124,7 +124,7 @@ class Case:
         files = files_in(listing(self.path).get(plain(name), []))
         parsed = [self._parse(path, CASE_TABLES[name], window) for path in files]
         rows = stacked([_empty(name), *(_within(rows, window) for rows, _ in parsed)])
-        return rows.drop(columns=[FILE, ROW]), [fault for _, faults in parsed for fault in faults]
+        return rows.drop(columns=[FILE, ROW]), _faults_within(parsed, window)
 
     def _rows(self, table: CaseTable, files: list[Path], window: Window | None) -> _Parsed:
         generated = generated_rows(self.config, table.name, window) if window else None
@@ -136,7 +136,7 @@ class Case:
         rows = stacked([empty, *frames])
         if generated is not None:
             rows = stacked([rows, _unless_given(table, generated, rows)])
-        return rows, [fault for _, faults in parsed for fault in faults]
+        return rows, _faults_within(parsed, window)
 
     def _parse(self, path: Path, table: CaseTable, window: Window | None) -> _Parsed:
         """Each file is parsed once for as long as it is unchanged."""
@@ -177,6 +177,18 @@ def _within(rows: pd.DataFrame, window: Window | None) -> pd.DataFrame:
         return rows
     start = rows["interval_start"]
     return rows[start.isna() | ((start >= window[0]) & (start < window[1]))]
+
+
+def _faults_within(parsed: list[_Parsed], window: Window | None) -> list[Fault]:
+    """Less those in rows that the window would leave out if they were sound."""
+    return [
+        fault
+        for _, faults in parsed
+        for fault in faults
+        if window is None
+        or fault.interval_start is None
+        or window[0] <= fault.interval_start < window[1]
+    ]
 
 
 def _unless_given(table: CaseTable, generated: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:

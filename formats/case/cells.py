@@ -19,6 +19,7 @@ FILE, ROW = "_file", "_row"
 _NOTES = ("note", "comment", "remark", "description")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "on"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "off"), False)
+_LISTED_FAULTS = 10 * SHOWN_FAULTS
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 
 
@@ -38,6 +39,7 @@ def typed(sheet: Sheet, table: Table, timezone: str) -> tuple[pd.DataFrame, list
     numbers = (v for c, (_, values) in given.items() if c.kind == "number" for v in values)
     mark = decimal_mark(numbers, sheet.delimiter)
     sound = np.full(len(cells), not missing)
+    failures: list[tuple[str, np.ndarray, np.ndarray, dict[int, str]]] = []
     for column, (code, distinct) in given.items():
         if column.kind == "time":
             values, causes = parse_times(distinct, timezone, is_european=mark == ",")
@@ -46,14 +48,24 @@ def typed(sheet: Sheet, table: Table, timezone: str) -> tuple[pd.DataFrame, list
         if column.required:
             causes |= {n: "a value is needed" for n, cell in enumerate(distinct) if cell is None}
         failed = np.isin(code, list(causes))
-        faults += [
-            Fault(causes[code[n]], file, int(cells.index[n]), column.name)
-            for n in np.flatnonzero(failed)[: 10 * SHOWN_FAULTS]
-        ]
+        failures.append((column.name, np.flatnonzero(failed), code, causes))
         columns[column.name] = values.take(code).set_axis(cells.index)
         sound &= ~failed
+    for name, rows, code, causes in failures:
+        # Faults that are not listed could be on any day, so the listed ones then count on all.
+        is_dated = name != "interval_start" and len(rows) <= _LISTED_FAULTS
+        starts = columns.get("interval_start") if is_dated else None
+        faults += [
+            Fault(causes[code[n]], file, int(cells.index[n]), name, _time_of(starts, n))
+            for n in rows[:_LISTED_FAULTS]
+        ]
     frame = table.conform(pd.DataFrame(columns, index=cells.index)[sound])
     return frame.assign(**{FILE: file, ROW: cells.index[sound]}), faults
+
+
+def _time_of(starts: pd.Series | None, position: int) -> pd.Timestamp | None:
+    start = None if starts is None else starts.iloc[position]
+    return start if isinstance(start, pd.Timestamp) else None
 
 
 def _is_sound(cells: pd.Series, column: Column) -> bool:

@@ -87,7 +87,9 @@ class Fingerprints:
             rows, faults = case.written_rows(name, (start, end))
             hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy()
             begins, since = _times(rows)
-            standing += [name, *faults, hashes[(begins.isna() & since.isna()).to_numpy()].sum()]
+            is_standing = (begins.isna() & since.isna()).to_numpy()
+            # A fault's `repr` has its row's time, which decides the days that it fails.
+            standing += [name, *map(repr, faults), hashes[is_standing].sum()]
             if begins.notna().any() or since.notna().any():
                 self._timed[name] = _Sums.of(begins, hashes), _Sums.of(since, hashes)
         self._standing, self._loaded = _digest(standing), (first, last)

@@ -201,3 +201,33 @@ def test_any_damage_gives_rows_or_a_fault(edits, tail):
         sheet = text_sheet(text.encode() + tail, "bids.csv", table.names)
         rows, faults = typed(sheet, table, "America/New_York")
         assert faults or (len(rows) == len(sheet.cells) and rows["mw"].notna().all())
+
+
+def test_a_bad_cell_fails_only_the_days_that_read_its_row(case):
+    bids = f"{HEADER}\nL1,LSE,Z1,fixed,80,,\nL2,LSE,Z1,fixed,five,,2026-07-16 00:00\n"
+    case.write(load_bids=bids).clear()
+    assert case.one("select max(energy_mw) from da_schedules where resource = 'A'") == 80
+    for days in ([], ["2026-07-16"]):
+        with pytest.raises(BadInput, match="row 3, column mw: 'five'"):
+            bidtobill.check(case.path, *days)
+    # Moved to the day that has run, it is not hidden by what was found before.
+    assert bidtobill.status(case.path, DAY, "2026-07-16")["status"][0] == "partial"
+    (case.path / "load_bids.csv").write_text(bids.replace("07-16", "07-15"))
+    assert bidtobill.status(case.path, DAY, "2026-07-16")["status"][0] == "stale"
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["five,,"],
+        ["5,,soon"],
+        ["5,,9999-07-16 00:00"],
+        [*["five,,2026-07-16 00:00"] * 500, "five,,2026-07-15 00:00"],
+    ],
+    ids=["standing", "no time", "a time out of range", "too many to list"],
+)
+def test_a_bad_cell_that_could_be_any_days_fails_this_one(case, rows):
+    bids = [f"L{n},LSE,Z1,fixed,{row}" for n, row in enumerate(rows)]
+    case.write(load_bids="\n".join([HEADER, *bids]))
+    with pytest.raises(BadInput, match="row 2, column"):
+        bidtobill.check(case.path, DAY)

@@ -150,7 +150,7 @@ def test_a_backfill_settles_the_days_before_a_bad_one_and_a_relaunch_finishes_it
     sound = (folder / "load_bids.csv").read_text()
     (folder / "load_bids.csv").write_text(
         "bid,participant,zone,kind,mw,interval_start\nL1,LSE,Z1,fixed,130,\n"
-        f"L2,LSE,NOWHERE,fixed,5,{days[2]} 12:00\n"
+        f"L2,LSE,NOWHERE,fixed,5,{days[2]} 12:00\nL3,LSE,Z1,fixed,five,{days[2]} 12:00\n"
     )
     with (dagster_home(folder) / "dagster.yaml").open("a") as settings:
         settings.write("run_queue:\n  dequeue_interval_seconds: 1\n")
