@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
 from bidtobill.market.clock import INTERVAL_S
 from bidtobill.market.tables.real_time import ASSISTANCE, ISO_INTERCHANGE
 from bidtobill.solvers.model.fast_start import from_zero, may_set_price
@@ -175,7 +175,7 @@ class Rtd:
 
     def _price(self, problem: Problem, supply: Supply, recorded: bool) -> Outcome:
         return self._market(problem).dispatch(
-            replace(problem, supply=supply),
+            replace(problem, supply=_passable(supply)),
             priced=True,
             recorded=recorded,
             binding_points=1,
@@ -198,14 +198,24 @@ def _held_as_dispatched(
     in_reach &= energy >= supply.base_mw - supply.yield_mw - NEGLIGIBLE_MW
     low, high = (np.where(in_reach, energy, mw) for mw in (supply.low_mw, supply.high_mw))
     low = np.minimum(low, np.maximum(high, supply.base_mw))
-    # A store that runs empty or full may have outrun its ramp in pass 1.
-    return replace(
-        supply,
-        low_mw=low,
-        high_mw=high,
-        ramp_up_mw=np.maximum(supply.ramp_up_mw, low - before(high)),
-        ramp_down_mw=np.maximum(supply.ramp_down_mw, before(low) - high),
-    )
+    return replace(supply, low_mw=low, high_mw=high)
+
+
+def _passable(supply: Supply) -> Supply:
+    """With each ramp widened only where the unit could not otherwise get from point to point.
+
+    A store that runs empty or full may have outrun its ramp in pass 1. A unit that is held may be
+    short of a later minimum which it would have reached from its last pricing base point.
+    """
+    floor, high = np.maximum(supply.low_mw, supply.base_mw - supply.yield_mw), supply.high_mw
+    up, down = supply.ramp_up_mw.copy(), supply.ramp_down_mw.copy()
+    least, most = floor[:, 0], high[:, 0]
+    for point in range(1, floor.shape[1]):
+        up[:, point] = np.maximum(up[:, point], floor[:, point] - most)
+        down[:, point] = np.maximum(down[:, point], least - high[:, point])
+        least = np.maximum(least - down[:, point], floor[:, point])
+        most = np.minimum(most + up[:, point], high[:, point])
+    return replace(supply, ramp_up_mw=up, ramp_down_mw=down)
 
 
 def _blocked_on(supply: Supply, blocks: Flags) -> Supply:
