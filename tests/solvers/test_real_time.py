@@ -158,6 +158,27 @@ def test_rt_6_a_block_unit_sets_the_price_only_while_it_is_needed(case):
     assert price(case, "12:55", "13:00") == [60, 20]
 
 
+def test_rt_6_a_regulating_unit_that_is_short_of_its_next_minimum_is_priced(case):
+    """C's block keeps A at 10 MW, though pricing has it at 100, until A regulates from 12:50."""
+    market(
+        case,
+        generators="generator,participant,bus,ramp_mw_per_min,fixed_block,min_run_h\n"
+        "A,OA,B1,1,,\nB,OB,B1,,,\nC,OC,B1,,yes,24",
+        load_bids="bid,participant,zone,kind,mw\nL1,LSE,Z1,fixed,200",
+        actual_load=actual({13: 260, 14: 260}, flat=200),
+        requirements=hourly("region,product,mw", "NYCA,regulation,{}", {12: 2}),
+        events=events(f"12:00,no_regulation,A,{DAY} 12:50,,"),
+    ).edit(
+        offers="generator,market,interval_start,uol_mw,min_gen_mw,min_gen_cost,mw_1,price_1,"
+        "regulation_mw,regulation_price\n"
+        f"A,,,100,0,0,100,10,5,1\nA,rt,{DAY} 13:00,100,40,400,100,10,5,1\n"
+        "B,,,90,0,0,90,70,,\nC,,,190,190,11400,,,,"
+    ).run()
+    assert output(case, "A", "12:45", "13:15") == approx([10, 10, 10, 15, 20, 25, 30])
+    # With A held, C is full, and the next MW is B's.
+    assert price(case, "12:45", "13:00") == [60, 70, 70, 70]
+
+
 def test_a_minimum_above_the_ramp_is_ramped_through(case):
     load = hourly(
         "bid,participant,zone,kind,mw", "L1,LSE,Z1,fixed,{}", [80] * 12 + [130] + [80] * 11
