@@ -61,6 +61,7 @@ FAMILIES: tuple[Family, ...] = (
 )
 
 _FACTOR_ROUNDS = 8
+_POLISH_ROUNDS = 4
 
 
 class Market:
@@ -69,6 +70,7 @@ class Market:
     model: Model
     lines: Transmission
     losses: Losses
+    _searched: Search | None = None
 
     def __init__(
         self,
@@ -118,7 +120,7 @@ class Market:
         self._converge(points, _FACTOR_ROUNDS if self.losses.around is None else factor_rounds)
         self._make_whole(points)
         resolve = partial(self._resolve, points)
-        give_way(self.model, self.lines, resolve)
+        give_way(self.model, self.lines, partial(resolve, polishes=True))
         outcome = self.outcome(priced, recorded, points)
         if not shared:
             return outcome
@@ -176,8 +178,10 @@ class Market:
     def _stands(self, points: int) -> bool:
         return self.model.is_whole() and not (self.lines.secure() or self.losses.settle(points, 0))
 
-    def _resolve(self, points: int) -> None:
+    def _resolve(self, points: int, polishes: bool = False) -> None:
         self._converge(points, 0)
+        if polishes:
+            self._polish(points)
         self._make_whole(points)
 
     def _make_whole(self, points: int) -> None:
@@ -188,8 +192,19 @@ class Market:
             if points == self.model.points or not search.lean():
                 self.model.program.solution = relaxed
                 search.run()
-                search.polish()
+                self._searched = search
+                self._polish(points)
             self._converge(points, 0)
+
+    def _polish(self, points: int) -> None:
+        """A search's switches stay held, so losses or a relaxation can bring a unit to an edge."""
+        if self._searched is None:
+            return
+        for rounds in range(_POLISH_ROUNDS):
+            gained = self._searched.polish()
+            self._converge(points, 0)
+            if rounds and not gained:
+                return
 
     def load(self, problem: Problem, around: Floats | None = None) -> None:
         """Losses are linear `around` these injections, or else around the last ones."""
@@ -207,6 +222,7 @@ class Market:
                 self.losses.restore(saved["losses"])
             self._is_built = True
         self.model.load(problem)
+        self._searched = None
         self.lines.reset()
         self.losses.reset()
         if around is not None:

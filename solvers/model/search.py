@@ -112,23 +112,28 @@ class Search:
         status = "optimal" if self._is_done() else limit
         return Found(on, self.objective, min(self.bound, self.objective), *self._dispatch(), status)
 
-    def polish(self) -> None:
+    def polish(self) -> bool:
         """Turn each switch that holds a unit at an edge which it would gain by passing.
 
         A search stops within its gap, and a dispatch that is left there does not fit its prices.
+        True if that lowered the cost.
         """
-        edges = [switch.is_at_edge for switch in self.model.switches if switch.is_at_edge]
-        if self.best is None or len(edges) < len(self.model.switches) or len(self.model.chosen):
-            return
-        for _ in range(_POLISH_ROUNDS):
+        if self.best is None or len(self.model.chosen):
+            return False
+        for rounds in range(_POLISH_ROUNDS):
             gain = self.program.reduced_costs()[self.choices.index] * (2 * self.best - 1)
-            turns = np.vstack([is_at_edge() for is_at_edge in edges]) & (gain > _ABSOLUTE_GAP)
+            at_edge = [
+                s.is_at_edge() if s.is_at_edge else np.zeros(s.columns.index.shape, dtype=bool)
+                for s in self.model.switches
+            ]
+            turns = np.vstack(at_edge) & (gain > _ABSOLUTE_GAP)
             if not turns.any():
-                return
+                return rounds > 0
             self.best, before = np.where(turns, 1 - self.best, self.best), self.program.solution
             self._hold(self.best)
             if self.program.solution.objective > before.objective - _ABSOLUTE_GAP:
-                return
+                return rounds > 0
+        return True
 
     def lean(self) -> bool:
         """Hold each switch where the relaxation leans. False if that needs a limit to give way."""

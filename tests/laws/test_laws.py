@@ -81,6 +81,19 @@ def test_an_unused_relaxation_does_not_hide_another_contingencys_overload(tmp_pa
 
 
 @pytest.mark.slow
+def test_a_relaxation_does_not_leave_a_unit_at_the_edge_of_its_range(tmp_path):
+    """DA-2, DA-16: G2's next MW at 11:00 is offered at $25, under the price, from 105 MW."""
+    market = random_market(220169)
+    case = market.write(tmp_path / "case").clear(market.days[0])
+    ((energy_mw, lbmp),) = case.rows(
+        "select energy_mw, lbmp from da_schedules "
+        "join da_prices using (interval_start, location_type, location) "
+        "where resource = 'G2' and hour(interval_start) = 11"
+    )
+    assert lbmp >= 25 and energy_mw > 106
+
+
+@pytest.mark.slow
 def test_a_regulating_store_is_priced_as_it_runs_empty(tmp_path):
     """RT-6"""
     market = random_market(52040)
