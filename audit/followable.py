@@ -153,7 +153,10 @@ def daily_energy(units: StoredUnits) -> list[str]:
 
 
 def _on_the_way_to_a_minimum_mw(units: StoredUnits) -> Floats:
-    """The least from which it can reach each later minimum in time, tomorrow's first included."""
+    """The least from which it can reach each later minimum in time, tomorrow's first included.
+
+    An ISO-fixed schedule counts as a minimum: unlike a self-schedule, it does not give way.
+    """
     results, offers = units.results, units.results.inputs["offers"]
     at_close = results.by_unit(results.read("da_offers")).numbers("min_gen_mw", 0)[:, -1]
     end = results.inputs.day.end
@@ -161,8 +164,15 @@ def _on_the_way_to_a_minimum_mw(units: StoredUnits) -> Floats:
     if (posted := results.posted_offers()) is not None:
         seen_until = end + pd.Timedelta(hours=results.inputs.tariff["sre.hours"])
         later = stacked([later, posted[posted["interval_start"] < seen_until]])
-    next_mw = later.groupby("generator")["min_gen_mw"].max().reindex(units.names).to_numpy(float)
-    least_mw = np.column_stack([units.offer.numbers("min_gen_mw", 0), np.fmax(at_close, next_mw)])
+    fixed_mw = later["self_mw"].fillna(later["uol_mw"]).where(later["mode"].isin(["iso_fixed"]))
+    later = later.assign(least_mw=np.fmax(later["min_gen_mw"], fixed_mw))
+    next_mw = later.groupby("generator")["least_mw"].max().reindex(units.names).to_numpy(float)
+    own_mw = units.offer.numbers("self_mw")
+    own_mw = np.where(np.isnan(own_mw), units.sold.numbers("energy_mw", 0), own_mw)
+    today_mw = np.maximum(
+        units.offer.numbers("min_gen_mw", 0), own_mw * (units.mode == "iso_fixed")
+    )
+    least_mw = np.column_stack([today_mw, np.fmax(at_close, next_mw)])
     day_min = (end - results.starts[0]).total_seconds() / 60
     minutes = np.append(units.elapsed_min[:-1], day_min)
     climbed_mw = results.units[RATES].min(axis=1).to_numpy()[:, None] * minutes

@@ -110,6 +110,21 @@ def test_da_22_a_spent_unit_ramps_up_to_a_minimum_that_it_offers_only_tomorrow(c
     assert 0 < case.one(given.format(f"{DAY} 23:55-04")) <= 30 - 5 * 0.5
 
 
+@pytest.mark.parametrize("hour", [f"{DAY} 12:00", "2026-07-16 00:00"])
+def test_da_22_a_spent_unit_ramps_up_to_an_iso_fixed_schedule(case, hour):
+    """BP-2, DA-22, RT-4: RTD's point at a quarter past needs 20 MW, and H climbs 15 by then."""
+    case.write(
+        generators="generator,participant,bus,daily_energy_mwh,ramp_mw_per_min\nA,A,B1,,\nH,H,B1,0,1",
+        offers="generator,market,mode,self_mw,uol_mw,mw_1,price_1,interval_start,submitted_at\n"
+        f"A,,,,100,100,20,,\nH,,,,50,50,90,,\nH,rt,iso_fixed,20,50,50,90,{hour},{DAY} 09:00",
+    ).clear().clear("2026-07-16").phases(DAY, "real-time")
+    given = case.column(
+        "select energy_mw from rt_schedules where resource = 'H' "
+        f"and interval_start < '{hour}:00-04' order by interval_start"
+    )
+    assert given[-2:] == approx([0, 5])
+
+
 def test_da_22_a_spent_unit_does_not_run_up_to_its_own_schedule(case):
     """BP-2, DA-22"""
     case.write(
