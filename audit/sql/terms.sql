@@ -11,14 +11,17 @@ create macro exceeds(mw, other_mw) as mw > other_mw + 0.001;
 -- The times for which each row of a table holds, for each `subject` of it. A row with no time stands
 -- for every hour. A timed row replaces it until the next one in its hour, or to the hour's end.
 create macro in_force(timed_rows) as table
-select *, coalesce(lead(from_s) over later, (hour_of(from_s) + 1) * 3600) as until_s
 from (
-    select *, unnest(if(interval_start is null,
-        range(0, getvariable('day')['length_s'], 3600), [second_of(interval_start)])) as from_s
-    from query_table(timed_rows)
+    select *, coalesce(lead(from_s) over later, (hour_of(from_s) + 1) * 3600) as until_s
+    from (
+        select *, unnest(if(interval_start is null,
+            range(0, getvariable('day')['length_s'], 3600), [second_of(interval_start)])) as from_s
+        from query_table(timed_rows)
+    )
+    window later as (partition by subject, hour_of(from_s) order by from_s, interval_start nulls first)
 )
-window later as (partition by subject, hour_of(from_s) order by from_s, interval_start nulls first)
-qualify until_s > from_s;
+-- In `qualify`, the name would bind to the `until_s` of a table that the caller joined before.
+where until_s > from_s;
 
 -- Day-ahead hours and real-time intervals.
 create table periods as

@@ -135,6 +135,17 @@ def test_st_3_an_exempt_generator_that_holds_reserve_supplies_by_dispatch(case):
     assert (case.paid("rt_energy"), case.paid("rt_bilateral")) == ({"OA": -12 * 20}, {})
 
 
+def test_st_14_with_no_day_ahead_offer_the_reference_level_is_the_least_bid(case):
+    """ST-14: for an hour A gives 40 of 100 MW, at a price of $50 and a reference level of $30."""
+    case.write(
+        generators="generator,participant,bus\nA,OA,B1\nB,OB,B1",
+        offers="generator,market,uol_mw,mw_1,price_1\nA,rt,40,100,20\nB,,100,100,50",
+        reference_levels="generator,energy_price\nA,30",
+        voltage_dispatch=f"generator,original_mw,interval_start\nA,100,{DAY} 12:00",
+    ).run()
+    assert case.paid("voltage_loc") == {"OA": approx(60 * (50 - 30))}
+
+
 def test_st_14_an_order_within_an_interval_is_paid_for_its_own_time(case):
     """ST-14: for three minutes A gives 40 MW, where its curve would have reached 100."""
     case.write(
