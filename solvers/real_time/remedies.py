@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints
 from bidtobill.market.tables.real_time import ASSISTANCE, ISO_INTERCHANGE
+from bidtobill.solvers.model.problem import REGULATION
 from bidtobill.solvers.network.non_firm import path_factors
 from bidtobill.solvers.real_time.day import INTERVAL_MIN
 from bidtobill.solvers.real_time.events import COMMITTING
@@ -142,8 +143,11 @@ def decommit(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
     may_stop &= state.unit.online & (state.unit.hours >= fleet.min_run_h - NEGLIGIBLE_MW)
     may_stop &= now >= plan.may_stop_from
     # A unit that the load could not do without stays on, below its minimum.
-    spare_mw = run.problem.supply.top_mw[:, 0] - run.physical.dispatch.energy_mw[:, 0]
-    may_stop &= spare_mw.sum() >= run.problem.supply.top_mw[:, 0]
+    supply, dispatch = run.problem.supply, run.physical.dispatch
+    may_stop &= (supply.top_mw - dispatch.energy_mw)[:, 0].sum() >= supply.top_mw[:, 0]
+    # One that is dispatched upward is wanted where it is: the surplus lies behind a limit.
+    lowest_mw = np.maximum(supply.low_mw, supply.base_mw + dispatch.reserve_mw[:, REGULATION])
+    may_stop &= (dispatch.energy_mw <= lowest_mw + _MW)[:, 0]
     if not may_stop.any():
         return False
     rate = np.where(may_stop, offers.min_gen_cost[:, 0] / np.maximum(size_mw, _MW), -np.inf)
@@ -189,7 +193,13 @@ def _is_uncured(rtd: Rtd, run: Run) -> bool:
 
 
 def _surplus_mw(run: Run) -> Floats:
-    return run.physical.dispatch.excess_mw + run.physical.dispatch.below_minimum_mw.sum(axis=0)
+    """DA-22: what a self-schedule gives up to its own energy limit is no surplus."""
+    problem, below_mw = run.problem, run.physical.dispatch.below_minimum_mw.copy()
+    if (limits := problem.energy_limits) is not None:
+        scheduled_mwh = (problem.supply.base_mw[limits.units] * problem.hours).cumsum(axis=1)
+        spent = limits.units[(scheduled_mwh > limits.unsold_mwh + _MW).any(axis=1)]
+        below_mw[spent] = (below_mw - problem.supply.yield_mw)[spent].clip(0)
+    return run.physical.dispatch.excess_mw + below_mw.sum(axis=0)
 
 
 def _first_to_cover(units: Ints, price: Floats, size_mw: Floats, needed_mw: float) -> Ints:

@@ -125,6 +125,17 @@ def test_da_22_a_spent_unit_ramps_up_to_an_iso_fixed_schedule(case, hour):
     assert given[-2:] == approx([0, 5])
 
 
+@pytest.mark.parametrize("min_gen_mw", [30, 80])
+def test_da_22_rt_10_a_spent_self_schedule_is_no_reason_to_stop_another_unit(case, min_gen_mw):
+    """H has no energy for its 90 MW, so A serves the 80 MW of load, and nothing is in surplus."""
+    case.write(
+        generators="generator,participant,bus,daily_energy_mwh\nA,A,B1,\nB,B,B1,\nH,H,B1,0",
+        offers="generator,market,mode,self_mw,uol_mw,min_gen_mw,min_gen_cost,mw_1,price_1\n"
+        f"A,,,,100,{min_gen_mw},600,100,20\nB,,,,100,,,100,50\nH,rt,self_fixed,90,90,,,90,10",
+    ).clear().until(f"{DAY} 04:00")
+    assert case.column("select distinct energy_mw from rt_schedules where resource = 'A'") == [80]
+
+
 def test_da_22_a_spent_unit_does_not_run_up_to_its_own_schedule(case):
     """BP-2, DA-22"""
     case.write(
