@@ -148,6 +148,9 @@ def decommit(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
     # One that is dispatched upward is wanted where it is: the surplus lies behind a limit.
     lowest_mw = np.maximum(supply.low_mw, supply.base_mw + dispatch.reserve_mw[:, REGULATION])
     may_stop &= (dispatch.energy_mw <= lowest_mw + _MW)[:, 0]
+    # So is one at its lowest whose own bus has no surplus, which is priced near the bid floor.
+    lbmp = run.physical.prices.lbmp[supply.location, 0]
+    may_stop &= lbmp < plan.day.inputs.tariff["bids.floor"] / 2
     if not may_stop.any():
         return False
     rate = np.where(may_stop, offers.min_gen_cost[:, 0] / np.maximum(size_mw, _MW), -np.inf)

@@ -93,14 +93,15 @@ def test_rt_10_firm_exports_are_cut_by_bid_before_load_is_shed(case):
     assert case.one("select sum(shed_mw) from rt_balance") == 0
 
 
-def test_rt_10_a_surplus_behind_a_line_does_not_stop_the_unit_that_serves_the_load(case):
+@pytest.mark.parametrize("min_gen_mw", [30, 60])
+def test_rt_10_a_surplus_behind_a_line_stops_no_unit_that_serves_the_load(case, min_gen_mw):
     """S may send 20 of its 60 MW, so A gives the other 60 MW of the load."""
     case.write(
         buses="bus,zone\nB1,Z1\nB2,Z2",
         branches="branch,from_bus,to_bus,x_pu,limit_mw\nL,B1,B2,0.1,20",
         generators="generator,participant,bus\nA,A,B1\nB,B,B1\nS,S,B2",
         offers="generator,market,mode,self_mw,uol_mw,min_gen_mw,min_gen_cost,mw_1,price_1\n"
-        "A,,,,100,30,600,100,20\nB,,,,100,,,100,50\nS,rt,self_fixed,60,60,,,60,10",
+        f"A,,,,100,{min_gen_mw},600,100,20\nB,,,,100,,,100,50\nS,rt,self_fixed,60,60,,,60,10",
     ).clear().until("2026-07-15 04:00")
     given = case.column("select distinct energy_mw from rt_schedules where resource = 'A'")
     assert given == approx([60])
