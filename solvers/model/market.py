@@ -61,7 +61,7 @@ FAMILIES: tuple[Family, ...] = (
 )
 
 _FACTOR_ROUNDS = 8
-_POLISH_ROUNDS = 4
+_RESETTLE_ROUNDS = 4
 
 
 class Market:
@@ -189,18 +189,19 @@ class Market:
         if not self.model.is_whole():
             search, relaxed = self.search(), self.model.program.solution
             # Where later points only advise, the next run chooses again, so no search is made.
-            if points == self.model.points or not search.lean():
+            if points < self.model.points and search.lean():
+                self._converge(points, 0)
+            else:
                 self.model.program.solution = relaxed
                 search.run()
                 self._searched = search
                 self._polish(points)
-            self._converge(points, 0)
 
     def _polish(self, points: int) -> None:
         """A search's switches stay held, so losses or a relaxation can bring a unit to an edge."""
         if self._searched is None:
             return
-        for rounds in range(_POLISH_ROUNDS):
+        for rounds in range(_RESETTLE_ROUNDS):
             gained = self._searched.polish()
             self._converge(points, 0)
             if rounds and not gained:
