@@ -39,7 +39,7 @@ def _results(context: Context, market: str) -> Results:
         market,
         context.inputs(f"{market}_inputs"),
         context.table,
-        lambda: context.ahead.table("da_offers") if context.ahead.stored else None,
+        lambda name: context.ahead.table(name) if context.ahead.stored else None,
     )
     # It keeps the intervals that it reads from the prices, so all who share it read them.
     context.table(f"{market}_reserve_prices")

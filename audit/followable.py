@@ -161,10 +161,16 @@ def _on_the_way_to_a_minimum_mw(units: StoredUnits) -> Floats:
     at_close = results.by_unit(results.read("da_offers")).numbers("min_gen_mw", 0)[:, -1]
     end = results.inputs.day.end
     later = offers[~(offers["interval_start"] < end)]
-    if (posted := results.posted_offers()) is not None:
-        seen_until = end + pd.Timedelta(hours=results.inputs.tariff["sre.hours"])
+    seen_until = end + pd.Timedelta(hours=results.inputs.tariff["sre.hours"])
+    if (posted := results.posted("da_offers")) is not None:
         later = stacked([later, posted[posted["interval_start"] < seen_until]])
-    fixed_mw = later["self_mw"].fillna(later["uol_mw"]).where(later["mode"].isin(["iso_fixed"]))
+    # Until tomorrow posts, real time looks ahead on today's last award.
+    award_mw = pd.Series(units.sold.numbers("energy_mw", 0)[:, -1], units.names)
+    if (sold := results.posted("da_schedules")) is not None:
+        sold = sold[(sold["kind"] == "generator") & (sold["interval_start"] < seen_until)]
+        award_mw = sold.groupby("resource")["energy_mw"].max()
+    fixed_mw = later["self_mw"].fillna(later["generator"].map(award_mw).astype(float))
+    fixed_mw = fixed_mw.where(later["mode"].isin(["iso_fixed"]))
     later = later.assign(least_mw=np.fmax(later["min_gen_mw"], fixed_mw))
     next_mw = later.groupby("generator")["least_mw"].max().reindex(units.names).to_numpy(float)
     own_mw = units.offer.numbers("self_mw")

@@ -22,8 +22,8 @@ class Results:
     market: str
     inputs: Inputs
     read: Callable[[str], pd.DataFrame]
-    # Tomorrow's day-ahead offers, if they had posted and real time could look ahead to them.
-    posted_offers: Callable[[], pd.DataFrame | None] = lambda: None
+    # A day-ahead table of tomorrow, if it had posted and real time could look ahead to it.
+    posted: Callable[[str], pd.DataFrame | None] = lambda name: None
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.read(f"{self.market}_{name}")
