@@ -160,6 +160,23 @@ def test_a_schedule_that_is_not_secure_is_caught(sound, tmp_path):
     )
 
 
+def test_da_22_tomorrows_fixed_offer_excuses_no_more_than_the_ramp_to_its_award(case):
+    """H has no energy and so no award: its limit of 50 MW is no reason to rise before midnight."""
+    case.write(
+        generators="generator,participant,bus,daily_energy_mwh,ramp_mw_per_min\nA,A,B1,,\nH,H,B1,0,1",
+        offers="generator,market,mode,uol_mw,mw_1,price_1,interval_start,submitted_at\n"
+        f"A,,,100,100,20,,\nH,,,50,50,90,,\nH,rt,iso_fixed,50,50,90,2026-07-16 00:00,{DAY} 09:00",
+    ).clear().clear("2026-07-16").phases(DAY, "real-time")
+    (path,) = (case.path / "lake" / "rt_schedules").glob("*/*.parquet")
+    arrow = pq.read_table(path, partitioning=None)
+    rows = arrow.to_pylist()
+    own = (row for row in rows if row["resource"] == "H")
+    max(own, key=lambda row: row["interval_start"])["energy_mw"] = 5.0
+    pq.write_table(pa.Table.from_pylist(rows, arrow.schema), path)
+    found = bidtobill.verify(case.path, DAY).query("test == 'daily_energy' and not passed")
+    assert "H at 2026-07-15 23:55" in found["detail"].item()
+
+
 @pytest.mark.slow
 def test_verify_exits_1_and_names_the_artifact(sound, tmp_path):
     assert bidtobill.verify(sound, DAY)["passed"].all()
