@@ -11,6 +11,8 @@ from bidtobill.solvers.model.transmission import Transmission
 
 # Far above any offer, to find the least flow that can be had at any cost.
 _AT_ANY_COST = 1e6
+# Past this, rounding in the duals nears the solver's tolerance.
+_LARGEST_COST = 1e9
 # The step back from a shortage that leaves the last MW served at the margin. It is small, as
 # a full store turns room gained in one hour into many times the regulation in a later one.
 _LAST_MW = 0.001
@@ -20,19 +22,23 @@ def is_imbalanced(model: Model) -> bool:
     return bool(max(model.shed.value.max(), model.excess.value.max()) > NEGLIGIBLE_MW)
 
 
+def _uses_slack(model: Model) -> bool:
+    return any((slack.columns.value > NEGLIGIBLE_MW).any() for slack in model.slacks)
+
+
 def give_way(model: Model, lines: Transmission, resolve: Callable[[], None]) -> None:
     """Relax in the tariff's order. Reserves need nothing here: their demand curves come first."""
     if model.excess.value.max() > NEGLIGIBLE_MW and not model.problem.cover_only:
         _open_low_limits(model)
         resolve()
     overloaded = (lines.overload.value > NEGLIGIBLE_MW).any()
-    if not overloaded and not (len(lines.watch) and is_imbalanced(model)):
+    if not overloaded and not (len(lines.watch) and (is_imbalanced(model) or _uses_slack(model))):
         return
 
     # Transmission gives way before demand, so find the imbalance that is left with no lines at all.
     cap = lines.overload_price
     _solve_with_overload_at(0, lines, model.program.solve)
-    with _imbalance_held(model):
+    with _later_relaxations_held(model):
         _solve_with_overload_at(_AT_ANY_COST, lines, resolve)
     unavoidable = lines.overload.value
     margin = model.tariff["transmission.relaxation_margin_mw"]
@@ -52,8 +58,7 @@ def priced_at_last_mw(model: Model) -> Iterator[None]:
     short = (shed > NEGLIGIBLE_MW) | (price > tariff["penalties.demand"] / 2)
     long = (excess > NEGLIGIBLE_MW) | (price < -tariff["penalties.low_limit"] / 2)
     forced = below > model.problem.supply.yield_mw + NEGLIGIBLE_MW
-    gave_way = any((slack.columns.value > NEGLIGIBLE_MW).any() for slack in model.slacks)
-    if not (short.any() or long.any() or forced.any() or gave_way):
+    if not (short.any() or long.any() or forced.any() or _uses_slack(model)):
         yield
         return
 
@@ -105,14 +110,18 @@ def _solve_with_overload_at(price: float, lines: Transmission, solve: Callable[[
 
 
 @contextmanager
-def _imbalance_held(model: Model) -> Iterator[None]:
-    """Make any more imbalance dearer than any overload. Only losses can then move it."""
-    program = model.program
-    slack = np.concatenate([model.shed.index, model.excess.index]).ravel()
-    cost, below_upper = program.cost[slack], program.upper[model.below_minimum.index]
-    program.cost[slack] = np.where(cost > 0, 100 * _AT_ANY_COST, 0)
+def _later_relaxations_held(model: Model) -> Iterator[None]:
+    """Make imbalance, and each limit that outlasts a line's, dearer than any overload.
+
+    They keep their order among themselves, and only losses can then move them.
+    """
+    program, giving = model.program, (model.shed, model.excess, *(s.columns for s in model.slacks))
+    index = np.concatenate([columns.index.ravel() for columns in giving])
+    cost, below_upper = program.cost[index], program.upper[model.below_minimum.index]
+    raised = cost * 100 * _AT_ANY_COST / model.tariff["penalties.demand"]
+    program.cost[index] = raised.clip(max=_LARGEST_COST)
     yield_mw = model.problem.supply.yield_mw
     model.below_minimum.bound(0, np.maximum(model.below_minimum.value, yield_mw))
     yield
-    program.cost[slack] = cost
+    program.cost[index] = cost
     model.below_minimum.bound(0, below_upper)

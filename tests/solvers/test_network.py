@@ -148,14 +148,15 @@ def test_da_16_the_transmission_demand_curve(case, crm, b, load, price):
 def long_line(case, sections, notice_min, **tables):
     """A's 50 MW are beside the load. B's 100 must cross every section, each rated at 10 MW."""
     buses = range(sections + 1)
-    return case.write(
-        buses="bus,zone\n" + "\n".join(f"B{n},{'Z2' if n == sections else 'Z1'}" for n in buses),
-        branches=f"{LINES}\n" + "\n".join(f"L{n},B{n - 1},B{n},0.1,10,,0" for n in buses[1:]),
-        generators=f"generator,participant,bus,startup_min\nA,OA,B{sections},0\nB,OB,B0,{notice_min}",
-        offers="generator,uol_mw,min_gen_mw,mw_1,price_1,startup_cost\n"
+    defaults = {
+        "buses": "bus,zone\n" + "\n".join(f"B{n},{'Z2' if n == sections else 'Z1'}" for n in buses),
+        "branches": f"{LINES}\n" + "\n".join(f"L{n},B{n - 1},B{n},0.1,10,,0" for n in buses[1:]),
+        "generators": "generator,participant,bus,startup_min\n"
+        f"A,OA,B{sections},0\nB,OB,B0,{notice_min}",
+        "offers": "generator,uol_mw,min_gen_mw,mw_1,price_1,startup_cost\n"
         "A,50,0,50,20,0\nB,100,100,100,50,100",
-        **tables,
-    )
+    }
+    return case.write(**defaults | tables)
 
 
 @pytest.mark.parametrize("decomposed", [False, True])
@@ -182,6 +183,44 @@ def test_rt_13_a_unit_is_started_before_load_is_shed_past_many_limits(case, noti
     case.clear().until(f"{DAY} 04:00")
     assert case.one(f"select shed_mw from rt_balance where {at(0)}") == approx(90)
     assert case.one(f"select shed_mw from rt_balance where {at(3)}") == 0
+
+
+@pytest.mark.parametrize("sections", [1, 8])
+@pytest.mark.parametrize("spent", ["store", "daily energy"])
+def test_da_16_da_17_the_least_flow_counts_on_no_energy_that_is_not_there(case, sections, spent):
+    """DA-16, DA-17: S has nothing to give, so B sends 140 - 50 MW, and A is the last one used."""
+    store = {"storage": "generator,max_mwh,initial_mwh\nS,60,0"} if spent == "store" else {}
+    long_line(
+        case,
+        sections,
+        0,
+        generators="generator,participant,bus,daily_energy_mwh\n"
+        f"A,OA,B{sections},\nB,OB,B0,\nS,OS,B{sections},{'' if store else 0}",
+        offers="generator,uol_mw,min_gen_mw,mw_1,price_1\n"
+        f"A,50,0,50,900\nB,100,0,100,50\nS,20,{-20 if store else 0},20,1",
+        load_bids=fixed_load(140, "Z2"),
+        **store,
+    ).clear().until(f"{DAY} 00:30")
+    for market in ("da", "rt"):
+        assert case.one(f"select sum(shed_mw) from {market}_balance") == 0
+        assert case.one(f"select max(lbmp) from {market}_prices") == 900
+
+
+@pytest.mark.parametrize("sections", [1, 3])
+def test_da_17_lines_give_way_before_the_interchange_ramp(case, sections):
+    """DA-17: of 100 MW, A gives 50 and the import can reach 30, so 20 cross lines rated at 10."""
+    long_line(
+        case,
+        sections,
+        0,
+        offers="generator,uol_mw,mw_1,price_1\nA,50,50,20\nB,100,100,50",
+        proxies=f"proxy,bus\nP1,B{sections}",
+        interchange_limits="proxy,ramp_mw\n,30",
+        transactions=hourly(DEALS, "IN,T,P1,,{},5", {10: 100}),
+        load_bids=fixed_load([50] * 10 + [100] + [50] * 13, "Z2"),
+    ).clear()
+    assert case.series("IN") == [30]
+    assert case.column("select distinct kind from relaxations") == ["transmission"]
 
 
 def test_da_17_a_contingency_that_islands_a_bus_is_reported(case):
