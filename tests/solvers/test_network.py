@@ -206,7 +206,7 @@ def test_da_16_da_17_the_least_flow_counts_on_no_energy_that_is_not_there(case, 
         assert case.one(f"select max(lbmp) from {market}_prices") == 900
 
 
-@pytest.mark.parametrize("sections", [1, 3])
+@pytest.mark.parametrize("sections", [1, 8])
 def test_da_17_lines_give_way_before_the_interchange_ramp(case, sections):
     """DA-17: of 100 MW, A gives 50 and the import can reach 30, so 20 cross lines rated at 10."""
     long_line(
@@ -220,6 +220,7 @@ def test_da_17_lines_give_way_before_the_interchange_ramp(case, sections):
         load_bids=fixed_load([50] * 10 + [100] + [50] * 13, "Z2"),
     ).clear()
     assert case.series("IN") == [30]
+    assert case.lbmp(hour=10)[f"B{sections}"] == 50
     assert case.column("select distinct kind from relaxations") == ["transmission"]
 
 
