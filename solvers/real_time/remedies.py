@@ -115,19 +115,36 @@ def curtail_non_firm(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
     return True
 
 
-def curtail_firm(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
-    """RT-10: only what redispatch cannot cure, by bid, and equal bids pro rata."""
-    deals, bids = rtd.interchange, run.problem.transfers
-    if not deals.is_evaluated.any() or not _is_uncured(rtd, run):
+def curtail_non_firm_for_balance(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
+    """RT-10: in the same order, where a shortage or a surplus is left with no congestion."""
+    deals, bids, hour = rtd.interchange, run.problem.transfers, span.start_s // 3600
+    rows = np.flatnonzero(deals.is_external & ~deals.is_firm)
+    rows = rows[bids.high_mw[rows, 0] > _MW]
+    if not len(rows):
         return False
-    rows = np.flatnonzero(deals.is_evaluated)
+    order = deals.bids.numbers("priority", 0)[rows, hour], -deals.hourly.price[rows, hour]
+    _, rank = np.unique(np.column_stack(order), axis=0, return_inverse=True)
+    return _curtail(rtd, span, run, rows, -rank.reshape(-1, 1).astype(float))
+
+
+def curtail_firm(rtd: Rtd, span: Span, state: Running, run: Run) -> bool:
+    """RT-10: by bid, and equal bids pro rata."""
+    rows = np.flatnonzero(rtd.interchange.is_evaluated)
+    return _curtail(rtd, span, run, rows, _BID_WEIGHT * run.problem.transfers.price[rows])
+
+
+def _curtail(rtd: Rtd, span: Span, run: Run, rows: Ints, cost: Floats) -> bool:
+    """Cut only what redispatch cannot cure, from the highest `cost` down."""
+    if not len(rows) or not _is_uncured(rtd, run):
+        return False
+    bids = run.problem.transfers
     low_mw, price = bids.low_mw.copy(), bids.price.copy()
     low_mw[rows, 0] = 0
-    price[rows] = _BID_WEIGHT * price[rows] - rtd.plan.day.inputs.tariff["rtd.curtailment_price"]
+    price[rows] = cost - rtd.plan.day.inputs.tariff["rtd.curtailment_price"]
     freed = replace(run.problem, transfers=replace(bids, low_mw=low_mw, price=price))
     kept_mw = rtd.dispatch(freed).dispatch.transfer_mw[rows, 0]
     cut = kept_mw < bids.high_mw[rows, 0] - _MW
-    deals.cut(rows[cut], span.interval, kept_mw[cut])
+    rtd.interchange.cut(rows[cut], span.interval, kept_mw[cut])
     return bool(cut.any())
 
 
@@ -178,6 +195,7 @@ REMEDIES = (
     call_off_line_reserve,
     cut_own_interchange,
     curtail_non_firm,
+    curtail_non_firm_for_balance,
     curtail_firm,
     decommit,
     buy_emergency_energy,

@@ -12,7 +12,7 @@ from tests.solvers.test_real_time import (
     market,
     price,
 )
-from tests.support import DAY, at, hourly
+from tests.support import DAY, at, fixed_load, hourly
 
 DEALS = "transaction,participant,source,sink,mw,price,market,prescheduled,firm,priority"
 
@@ -77,6 +77,36 @@ def test_rt_10_non_firm_is_cut_by_priority_then_pro_rata_and_not_reinstated(case
     ).run()
     assert deals(case, 12, 55) == approx({"LOW_1": 15, "LOW_2": 5, "HIGH": 10}, abs=0.01)
     assert deals(case, 13) == {"LOW_1": 30, "LOW_2": 10, "HIGH": 10}
+
+
+@pytest.mark.parametrize(
+    ("load", "kept"),
+    [(68, (10, 10, 9, 3)), (85, (10, 5, 0, 0)), (96, (4, 0, 0, 0))],
+)
+def test_rt_10_non_firm_exports_are_cut_before_firm_ones_and_before_load(case, load, kept):
+    """RT-10: A's 100 MW serve the load first, then the exports by firmness and priority."""
+    names = "FIRM", "HIGH", "LOW_1", "LOW_2"
+    bids = "FIRM,T,,P,10,900,,,,\nHIGH,T,,P,10,,rt,,no,2\nLOW_1,T,,P,15,,rt,,no,1\nLOW_2,T,,P,5,,rt,,no,1"
+    case.write(
+        offers="generator,uol_mw,mw_1,price_1\nA,100,100,20",
+        load_bids=fixed_load(40),
+        proxies="proxy,bus\nP,B1",
+        transactions=f"{DEALS}\n{bids}",
+        actual_load=hourly("participant,zone,mw", "LSE,Z1,{}", [40, load, 40]),
+    ).clear().until(f"{DAY} 01:30")
+    assert deals(case, 1, 20) == approx(dict(zip(names, kept, strict=True)), abs=0.01)
+    assert case.one("select sum(shed_mw) from rt_balance") == 0
+
+
+def test_rt_10_a_non_firm_import_is_cut_before_a_firm_one_in_a_surplus(case):
+    """RT-10: A's minimum is 50 MW, so a load of 65 has room for 15 of the 20 imported."""
+    case.write(
+        offers="generator,mode,uol_mw,min_gen_mw,mw_1,price_1\nA,iso_flexible,100,50,100,20",
+        proxies="proxy,bus\nP,B1",
+        transactions=f"{DEALS}\nFIRM,T,P,,10,5,,,,\nSPARE,T,P,,10,,rt,,no,1",
+        actual_load=hourly("participant,zone,mw", "LSE,Z1,{}", [80, 65, 80]),
+    ).clear().until(f"{DAY} 01:30")
+    assert deals(case, 1, 20) == approx({"FIRM": 10, "SPARE": 5}, abs=0.01)
 
 
 def test_rt_10_firm_exports_are_cut_by_bid_before_load_is_shed(case):
