@@ -231,7 +231,7 @@ class Units:
 
     def committed(self, on: Flags, blocks_at_maximum: bool = False) -> Supply:
         """The supply with this commitment."""
-        offered, (low, high) = self._offered, self._range
+        offered, high = self._offered, self._range[1]
         supply = on_line(offered, on)
         starts = on & ~self.day.opening.was_on(on)
         ceiling = np.where(starts, self._first_hour_mw, np.inf)
@@ -242,9 +242,9 @@ class Units:
         initial = np.where(on[:, 0], self.initial_mw, np.nan)
         at_ends = ceiling.copy()
         ceiling[:, 0] = np.fmin(ceiling[:, 0], initial + offered.ramp_up_mw[:, 0])
-        # A self-schedule may still give way to security, so only a ramp above it is a floor.
-        reach = initial - offered.ramp_down_mw[:, 0]
-        floor[:, 0] = np.where(reach > low[:, 0], np.minimum(reach, ceiling[:, 0]), floor[:, 0])
+        # A minimum or a self-schedule gives way no faster than the unit ramps.
+        reach = np.minimum(initial, self.day.opening.mw) - offered.ramp_down_mw[:, 0]
+        floor[:, 0] = np.fmax(floor[:, 0], np.minimum(reach, ceiling[:, 0]))
         with_reserves = ceiling if self.day.inputs.tariff["reserves.within_ramp"] else at_ends
         reserve_mw = supply.reserve_mw.copy()
         reserve_mw[:, STANDBY] *= self._may_start(on)

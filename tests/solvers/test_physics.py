@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from tests.solvers.test_real_time import events
-from tests.support import DAY, fixed_load, hourly
+from tests.support import DAY, at, fixed_load, hourly
 
 OFFERS = "generator,mode,uol_mw,min_gen_mw,min_gen_cost,self_mw,mw_1,price_1"
 BACKUP = "B,,400,0,0,,400,90"
@@ -224,3 +224,16 @@ def test_rt_1_a_limit_of_nothing_ends_a_run_whatever_regulation_it_still_lists(c
         unit_status="generator,online,hours\nA,false,10",
     ).clear().until(f"{DAY} 01:30")
     assert case.mw("rt", 1) == approx({"A": 0, "B": 80, "Z1": -80})
+
+
+@pytest.mark.parametrize("mode, self_mw", [("iso_flexible", ""), ("self_fixed", 90)])
+def test_da_17_a_minimum_gives_way_no_faster_than_the_ramp_in_the_first_hour(case, mode, self_mw):
+    """DA-17, DA-2"""
+    # From 90 MW it can fall 36 in the hour, to 54. That is 10 more than the load.
+    opens, offer = "generator,online,mw\nA,true,90", f"A,{mode},150,75,0,{self_mw},150,20"
+    pair(case, {"ramp_mw_per_min": 0.6}, offer, load=44, unit_status=opens).clear()
+    assert case.mw(hour=0)["A"] == approx(54)
+    posted = f"from relaxations where stage = 'pass_6' and {at(0)}"
+    assert case.by_key(f"select kind, mw {posted}") == approx(
+        {"excess": 10, "low_limit": (self_mw or 75) - 54}
+    )
