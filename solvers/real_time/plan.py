@@ -235,10 +235,9 @@ class Plan:
         `hurried` units move at their emergency rates.
         """
         fleet, on = self.day.fleet, self.on[:, intervals]
-        rate = self.rate
-        if hurried is not None:
-            emergency = np.minimum(fleet.emergency_ramp_mw_per_min, _UNLIMITED_MW_PER_MIN)
-            rate = np.where(hurried, np.maximum(emergency, rate), rate)
+        emergency = np.minimum(fleet.emergency_ramp_mw_per_min, _UNLIMITED_MW_PER_MIN)
+        hurried_rate = emergency * (False if hurried is None else hurried)
+        rate = np.maximum(self.rate, hurried_rate)
         reach = (
             np.where(self._is_free[:, intervals], _UNLIMITED_MW_PER_MIN, rate[:, None]) * minutes
         )
@@ -261,9 +260,11 @@ class Plan:
         for point, (length, step, able, lowest, highest) in enumerate(by_point):
             down, up = least - step, most + step
             if len(fleet.ranged):
-                kept = self._is_free[:, intervals[point]] | (False if hurried is None else hurried)
-                down = np.where(kept, down, fleet.moved(least, -length, down.copy()))
-                up = np.where(kept, up, fleet.moved(most, length, up.copy()))
+                # An emergency rate that is registered after the close can be the slower one.
+                is_free = self._is_free[:, intervals[point]]
+                sure_mw = np.where(is_free, step, hurried_rate * length)
+                down = np.minimum(least - sure_mw, fleet.moved(least, -length, down))
+                up = np.maximum(most + sure_mw, fleet.moved(most, length, up))
             least, most = np.minimum(down, able, out=floor[:, point]), np.minimum(up, able)
             for mw in (lowest, highest):
                 np.minimum(np.maximum(mw, least), most, out=mw)

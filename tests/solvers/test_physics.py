@@ -237,3 +237,18 @@ def test_da_17_a_minimum_gives_way_no_faster_than_the_ramp_in_the_first_hour(cas
     assert case.by_key(f"select kind, mw {posted}") == approx(
         {"excess": 10, "low_limit": (self_mw or 75) - 54}
     )
+
+
+def test_rt_7_a_slow_emergency_rate_confirmed_after_the_close_lifts_no_ramp_range(case):
+    """RT-7, BP-14, DA-2"""
+    # In the pickup's five minutes: 16 MW at 10 a minute, then 3.4 minutes at 1.
+    pair(
+        case,
+        {"ramp_mw_per_min": 10, "ramp_2_from_mw": 56, "ramp_2_mw_per_min": 1},
+        "A,,80,0,0,,80,20",
+        load=40,
+        actual_load=hourly("participant,zone,mw", "LSE,Z1,{}", {0: 40, 1: 200}),
+        registrations="generator,confirmed_at,emergency_ramp_mw_per_min\nA,2026-07-14 12:00,0.5",
+        events=events("01:00,max_gen_pickup,,,"),
+    ).clear().until(f"{DAY} 01:10")
+    assert case.mw("rt", 1)["A"] == approx(59.4)
