@@ -283,10 +283,14 @@ def _moved_by_its_meter_mw(units: StoredUnits) -> Floats:
     """RT-5: a base point starts from no further than five minutes' ramp from the unit's output."""
     results, earlier, metered = units.results, units.earlier_mw, _metered_before(units)
     reach_mw = 5 * results.units[RATES].max(axis=1).fillna(np.inf).to_numpy()[:, None]
-    moved_mw = np.abs(earlier - np.clip(earlier, metered - reach_mw, metered + reach_mw))
     # Under AGC, only an interval's mean output is stored, and regulation moves its last value.
     regulation_mw = before(results.schedule.numbers("regulation_mw", 0))
-    return np.nan_to_num(moved_mw) + regulation_mw * results.inputs.settings.agc
+    regulation_mw = regulation_mw * results.inputs.settings.agc
+    # A unit still on its way back from a larger signal ends as far from its ramp as it ran.
+    off_ramp_mw = np.abs(metered - before(units.output.numbers("ramped_mw"))) * (regulation_mw > 0)
+    off_ramp_mw[:, 0] = 0
+    apart_mw = np.fmax(np.abs(metered - earlier), off_ramp_mw)
+    return np.nan_to_num(apart_mw - reach_mw).clip(0) + regulation_mw
 
 
 def _at_end_of_store(units: StoredUnits) -> Flags:
