@@ -9,7 +9,7 @@ from pytest import approx
 from tests.solvers.test_real_time import (
     events,
 )
-from tests.support import DAY, at
+from tests.support import DAY, at, fixed_load, hourly
 
 
 def regulating(case, response_s="", **tables):
@@ -76,3 +76,22 @@ def test_st_9_the_ramp_down_after_a_stop_is_guaranteed(case):
     paid = case.one("select sum(amount) from ledger where participant = 'OB'")
     assert case.one(f"select actual_mw from rt_output where generator = 'B' and {at(1)}") > 15
     assert paid >= 60 * mwh - 0.1
+
+
+def test_rt_5_a_base_point_starts_near_a_unit_that_lags_a_larger_signal(case):
+    """RT-5, RT-15"""
+    # B gives too little, so A runs 4.5 MW over. On 0.1 MW of regulation it falls back by 0.1 in
+    # five minutes. The next base point starts 3 MW under that output, and climbs 3.
+    case.write(
+        generators="generator,participant,bus,ramp_mw_per_min\nA,OA,B1,0.6\nB,OB,B1,",
+        offers="generator,uol_mw,mw_1,price_1,regulation_mw,regulation_price\n"
+        "A,300,300,20,3,1\nB,400,400,90,,",
+        load_bids=fixed_load(350),
+        unit_status="generator,online,mw\nA,true,10",
+        requirements=hourly("region,product,mw", "NYCA,regulation,{}", {0: 3, 1: 0.1}),
+        actual_output=hourly("generator,mw", "B,{}", {0: 200, 1: 200}),
+        settings={"agc": True},
+        overrides={"agc": {"beyond_schedule": 0.5, "response_noise": 0.0}},
+    ).clear().until(f"{DAY} 01:10")
+    mine = "select base_point_mw from rt_output where generator = 'A' order by interval_start"
+    assert np.diff(case.column(mine))[-1] == approx(4.4, abs=0.01)
