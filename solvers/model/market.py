@@ -15,7 +15,7 @@ from bidtobill.solvers.model import commitment, energy, reserves, resources, sta
 from bidtobill.solvers.model.ecos_lp import solve_with_ecos
 from bidtobill.solvers.model.losses import Losses
 from bidtobill.solvers.model.model import Family, Model
-from bidtobill.solvers.model.next_mw import priced_at_next_mw
+from bidtobill.solvers.model.next_mw import next_mwh_prices, priced_at_next_mw
 from bidtobill.solvers.model.outcome import (
     Outcome,
     at_present_flows,
@@ -124,6 +124,9 @@ class Market:
         outcome = self.outcome(priced, recorded, points)
         if not shared:
             return outcome
+        if problem.storage and problem.storage.planned_mw is None:
+            prices = replace(outcome.prices, stored=next_mwh_prices(self.model))
+            outcome = replace(outcome, prices=prices)
         solution = self.model.program.solution
         share_ties(self.model, outcome.prices.lbmp, points, partial(self._stands, points), resolve)
         if self.model.program.solution is solution:

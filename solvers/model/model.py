@@ -54,6 +54,7 @@ class Model:
     stored: Columns
     charge: Columns
     discharge: Columns
+    is_charging: Columns
     transfers: Columns
     on: Columns
     start: Columns

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
-from bidtobill.market.arrays import Flags, Floats
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
 from bidtobill.solvers.model.model import Model
 from bidtobill.solvers.model.transmission import Transmission
 
@@ -44,6 +44,33 @@ def priced_at_next_mw(model: Model, lines: Transmission, points: int) -> Iterato
     )
     yield NextMw(~is_at_edge, np.subtract(now, before, np.zeros_like(now), where=np.isfinite(now)))
     program.row_lower, program.row_upper, program.solution = kept
+
+
+def next_mwh_prices(model: Model) -> Floats:
+    """`[store, point]`: what one more MWh in it would save.
+
+    A full store that could only spill it has the price of its last MWh, or none if that cannot
+    be spared either.
+    """
+    program, level, switch = model.program, model.level.index, model.is_charging.index
+    kept = program.row_lower, program.row_upper, program.lower, program.upper, program.solution
+    program.row_lower, program.row_upper, program.lower, program.upper = map(np.copy, kept[:4])
+    # An idle store may have been left facing either way.
+    idle = switch[model.charge.value + model.discharge.value < NEGLIGIBLE_MW]
+    program.upper[idle] -= program.lower[idle]
+    program.lower[idle] = 0
+
+    def prices(mwh: Floats | float) -> Floats:
+        model.level.equal(kept[0][level] + mwh)
+        return -program.solve().duals[level]
+
+    more_mwh, penalty = _NEXT_MW * _LESS, model.tariff["penalties.storage"]
+    found = prices(more_mwh)
+    if (spills := found < model.tariff["bids.floor"]).any():
+        found = prices(np.where(spills, -more_mwh, more_mwh))
+        found[spills & np.isclose(found, penalty)] = 0
+    program.row_lower, program.row_upper, program.lower, program.upper, program.solution = kept
+    return found
 
 
 def _add_load(model: Model, lines: Transmission, mw: Floats) -> None:

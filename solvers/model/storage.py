@@ -28,6 +28,7 @@ def storage_limits(model: Model) -> Update | None:
         model.columns(len(units)) for _ in range(6)
     )
     model.stored, model.charge, model.discharge = stored, charge, discharge
+    model.is_charging = is_charging
     model.rows(pick(units, model.units) @ model.energy.var - discharge.var + charge.var).equal(0)
     model.rows(charge.var - cp.multiply(most_in, is_charging.var)).bound(upper=0)
     model.rows(discharge.var + cp.multiply(most_out, is_charging.var)).bound(upper=most_out)
