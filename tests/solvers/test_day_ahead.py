@@ -400,6 +400,35 @@ def test_da_20_storage_does_not_burn_energy_at_a_negative_price(case):
     assert low >= -1e-6 and high <= 5 + 1e-6
 
 
+@pytest.mark.parametrize("initial_mwh", [0, 20, 40])
+def test_da_20_an_idle_store_is_valued_at_what_its_next_mwh_sells_for(case, initial_mwh):
+    """DA-20"""
+    # Of one more MWh, 0.9 replaces A's at $20 and costs $1 to give. To buy one costs $25.
+    case.write(
+        generators=units(),
+        offers="generator,uol_mw,min_gen_mw,mw_1,price_1,mw_2,price_2\n"
+        "A,100,0,100,20,,\nB,50,-50,0,0,50,1",
+        storage="generator,max_mwh,initial_mwh,charge_efficiency,discharge_efficiency\n"
+        f"B,40,{initial_mwh},0.8,0.9",
+    ).clear()
+    assert case.rows("select distinct stored_price from da_storage") == [(approx(0.9 * 19),)]
+
+
+@pytest.mark.parametrize(("hours", "price"), [([18], 20), ([], 0)])
+def test_da_20_a_full_store_that_cannot_move_is_not_valued_at_a_penalty(case, hours, price):
+    """DA-20"""
+    # Free only in hour 18, it would sell there a MWh that it had, and buy there one that it lacked.
+    free = [f"\nB,{DAY} {hour}:00,50,-50,50,0" for hour in hours]
+    case.write(
+        generators=units(),
+        offers="generator,interval_start,uol_mw,min_gen_mw,mw_1,price_1\nA,,100,0,100,20\nB,,0,0,,"
+        + "".join(free),
+        storage="generator,max_mwh,initial_mwh,charge_efficiency,discharge_efficiency\nB,40,40,1,1",
+    ).clear()
+    prices = case.rows("select stored_price from da_storage order by interval_start")
+    assert prices[:19] == [(approx(price),)] * 19
+
+
 def test_prices_are_the_same_with_ecos(case):
     peaker(case, units(), peaks(12)).clear(lp_solver="ecos")
     assert (case.lbmp(), case.lbmp(hour=3)) == ({"B1": 50}, {"B1": 20})
