@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
 from time import perf_counter
@@ -129,11 +130,28 @@ class Search:
             turns = np.vstack(at_edge) & (gain > _ABSOLUTE_GAP)
             if not turns.any():
                 return rounds > 0
-            self.best, before = np.where(turns, 1 - self.best, self.best), self.program.solution
-            self._hold(self.best)
+            before = self.program.solution
+            self.best = self._turned(self.best, turns)
             if self.program.solution.objective > before.objective - _ABSOLUTE_GAP:
                 return rounds > 0
         return True
+
+    def _turned(self, chosen: Floats, turns: Flags) -> Floats:
+        """Hold the choice with these switches turned, or with those of them that can be.
+
+        A unit that its ramp or a limit keeps just short of an edge cannot pass it.
+        """
+        with suppress(Infeasible):
+            self._hold(turned := np.where(turns, 1 - chosen, chosen))
+            return turned
+        for at in map(tuple, np.argwhere(turns)):
+            turned = chosen.copy()
+            turned[at] = 1 - chosen[at]
+            with suppress(Infeasible):
+                self._hold(turned)
+                chosen = turned
+        self._hold(chosen)
+        return chosen
 
     def lean(self) -> bool:
         """Hold each switch where the relaxation leans. False if that needs a limit to give way."""
