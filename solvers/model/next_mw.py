@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
-from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats
+from bidtobill.market.arrays import Flags, Floats
 from bidtobill.solvers.model.model import Model
 from bidtobill.solvers.model.transmission import Transmission
 
@@ -13,6 +13,8 @@ from bidtobill.solvers.model.transmission import Transmission
 _NEXT_MW = 0.002
 # Advisory points, and then reserves, move by less, so that the binding points' load decides.
 _LESS = 0.1
+# Within the solver's tolerance, so that the solution stands whichever way the store faces.
+_IDLE_MW = 1e-8
 
 
 class NextMw(NamedTuple):
@@ -56,7 +58,7 @@ def next_mwh_prices(model: Model) -> Floats:
     kept = program.row_lower, program.row_upper, program.lower, program.upper, program.solution
     program.row_lower, program.row_upper, program.lower, program.upper = map(np.copy, kept[:4])
     # An idle store may have been left facing either way.
-    idle = switch[model.charge.value + model.discharge.value < NEGLIGIBLE_MW]
+    idle = switch[model.charge.value + model.discharge.value < _IDLE_MW]
     program.upper[idle] -= program.lower[idle]
     program.lower[idle] = 0
 
