@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
 from time import perf_counter

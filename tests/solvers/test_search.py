@@ -1,7 +1,13 @@
 """The search for a commitment."""
 
+from types import SimpleNamespace
+
 import highspy
+import numpy as np
+from bidtobill.solvers.model.model import Switch
+from bidtobill.solvers.model.program import Program
 from bidtobill.solvers.model.search import Search
+from pytest import approx
 
 from tests.support import at, fixed_load, hourly
 
@@ -54,3 +60,30 @@ def test_a_day_clears_after_another_program_has_used_highs(case):
     other.addVar(0, 1)
     assert other.run() == highspy.HighsStatus.kOk
     assert case.write().clear().lbmp() == {"B1": 20}
+
+
+def test_a_store_that_must_take_a_trickle_is_not_turned_and_its_neighbour_is():
+    """DA-20"""
+    program = Program()
+    charge, discharge, is_charging = (program.columns(2, 1) for _ in range(3))
+    program.rows(charge.var - 10 * is_charging.var).bound(upper=0)
+    program.rows(discharge.var + 10 * is_charging.var).bound(upper=10)
+    program.compile()
+    # Each would earn $1 a MW on 10 MW. The first looks idle, but has to charge.
+    charge.bound(np.array([[5e-6], [0]]))
+    discharge.bound()
+    discharge.charge(-1)
+    is_charging.bound(0, 1)
+    program.solve()
+    switch = Switch(is_charging, lambda: is_charging.value, is_at_edge=lambda: charge.value < 1e-5)
+    model = SimpleNamespace(
+        program=program,
+        on=program.columns(0, 1),
+        chosen=[],
+        switches=[switch],
+        problem=SimpleNamespace(commitment=None),
+    )
+    search = Search(model, program.solve, gap=0, work=np.inf, deadline=np.inf)
+    search._try(np.ones((2, 1)))
+    assert search.polish()
+    assert discharge.value.ravel() == approx([0, 10])
