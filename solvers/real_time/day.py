@@ -350,12 +350,25 @@ class RealTime:
 
     @cached_property
     def requirements(self) -> Requirements:
-        uol_mw, regions = self.bids.offers.uol_mw, self.fleet.texts("region")
-        return Requirements.of(self.inputs, self.window.held_starts, uol_mw, regions)
+        return self._requirements_for(self.bids.offers.uol_mw)
 
-    def required(self, intervals: Ints) -> Requirements:
+    def _requirements_for(self, loss_mw: Floats) -> Requirements:
+        regions = self.fleet.texts("region")
+        return Requirements.of(self.inputs, self.window.held_starts, loss_mw, regions)
+
+    def _covering(self, intervals: Ints, stopping_mw: Floats | float) -> Requirements:
+        """DA-14: a unit that runs down to a stop from above its limit is that much of a loss."""
+        needed, uol_mw = self.requirements.at(intervals), self.bids.offers.uol_mw
+        if not (stopping_mw > uol_mw[:, intervals].clip(0) + NEGLIGIBLE_MW).any():
+            return needed
+        loss_mw = uol_mw.copy()
+        loss_mw[:, intervals] = np.maximum(uol_mw[:, intervals], stopping_mw)
+        raised = self._requirements_for(loss_mw).at(intervals)
+        return needed.for_mw(raised.mw[raised.names.get_indexer(needed.names)])
+
+    def required(self, intervals: Ints, stopping_mw: Floats | float = 0.0) -> Requirements:
         """DA-14: as far as the ISO buys off the curve. Of two such purchases, the later holds."""
-        needed, spans = self.requirements.at(intervals), self.events.spans("off_curve")
+        needed, spans = self._covering(intervals, stopping_mw), self.events.spans("off_curve")
         if not len(spans):
             return needed
         mw, price, bought = (
@@ -372,9 +385,9 @@ class RealTime:
                 price[row] = event.price
         return replace(needed.for_mw(mw), step_price=price)
 
-    def needed(self, intervals: Ints) -> Requirements:
+    def needed(self, intervals: Ints, stopping_mw: Floats | float) -> Requirements:
         """RT-8: where the tariff says so, load that a call has cut is also required as reserve."""
-        needed, tariff = self.required(intervals), self.inputs.tariff
+        needed, tariff = self.required(intervals, stopping_mw), self.inputs.tariff
         if not tariff["scarcity.as_requirement"] or not self.load.called_mw.any():
             return needed
         mw = self._holds_zone @ self.load.called_mw[self.zones[:, None], intervals]

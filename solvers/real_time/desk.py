@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from bidtobill.market.arrays import Ints
+from bidtobill.market.arrays import Floats, Ints
 from bidtobill.market.reserves import STATEWIDE, Requirements
 from bidtobill.solvers.model.market import Market
 from bidtobill.solvers.real_time.day import RealTime
@@ -33,9 +33,9 @@ class Desk:
         for part in (self.plan, self.interchange, self.outlook):
             part.take_up(day)
 
-    def needed(self, intervals: Ints) -> Requirements:
+    def needed(self, intervals: Ints, stopping_mw: Floats | float = 0.0) -> Requirements:
         """ASM 6.1: 10-minute reserve may also have to cover the largest interruptible export."""
-        needed, deals = self.day.needed(intervals), self.interchange
+        needed, deals = self.day.needed(intervals, stopping_mw), self.interchange
         if not self.day.inputs.tariff["reserves.cover_interruptible_exports"]:
             return needed
         is_interruptible = ~deals.is_firm & (deals.terms["kind"] == "export").to_numpy()

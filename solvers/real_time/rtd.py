@@ -107,7 +107,8 @@ class Rtd:
 
         flexible = within_reach(start_mw, start_mw)
         blocks = day.fleet.fixed_block[:, None] & plan.on[:, ends]
-        load_mw, needed = outlook.load_mw(ends), self.desk.needed(ends)
+        stopping_mw = flexible.low_mw * ~plan.on[:, ends]
+        load_mw, needed = outlook.load_mw(ends), self.desk.needed(ends, stopping_mw)
         load_mw[:, 0] = span.mean(day.load.actual_mw)
         if span.mode in PICKUPS:
             needed = replace(needed, mw=needed.mw * (needed.product != "regulation")[:, None])

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import bidtobill
-from tests.support import DAY, at, fixed_load
+from tests.support import DAY, at, fixed_load, hourly
 
 NEXT = "2026-07-16"
 # A has 20 MW to spare, and offers them as reserve at $3.
@@ -69,6 +69,27 @@ def test_da_14_a_region_holds_the_reserve_that_its_interface_could_not_bring(cas
     ).clear().until(f"{DAY} 00:05")
     assert required(case, "da") == required(case, "rt") == {"EAST ten": 20}
     assert case.mw(column="spin_mw") == {"A": 0, "B": 0, "C": 20, "L1": 0}
+
+
+def test_da_14_a_unit_that_runs_down_from_above_its_limit_is_covered_at_its_output(case):
+    """DA-14, RT-10"""
+    # B is held at 70 MW until a surplus stops it. Five minutes at 2 MW leave 60, then its own 50.
+    case.write(
+        buses="bus,zone\nB1,WEST\nB2,CAPITL",
+        branches="branch,from_bus,to_bus,x_pu\nL,B1,B2,0.1",
+        interfaces="interface,branch\nI,L",
+        interface_limits="interface,limit_mw,emergency_limit_mw,reserve_region\nI,200,230,EAST",
+        generators="generator,participant,bus,reserve_qualified,ramp_mw_per_min\n"
+        "A,A,B1,true,\nB,B,B2,no,2\nC,C,B2,true,",
+        offers="generator,uol_mw,min_gen_mw,min_gen_cost,mw_1,price_1,spin_price,thirty_price\n"
+        "A,200,,,200,20,1,1\nB,50,20,100,50,10,,\nC,40,,,40,90,7,7",
+        actual_load=hourly("participant,zone,mw", "LSE,CAPITL,{}", [100] + [10] * 23),
+        load_bids=fixed_load(100, "CAPITL"),
+        events=f"{EVENTS}\n{DAY} 00:10,manual_mode,B,{DAY} 02:00,70,",
+    ).clear().until(f"{DAY} 01:10")
+    assert case.series("B", "rt")[12:14] == approx([60, 50])
+    needed = "select required_mw from rt_requirements where hour(interval_start) = 1"
+    assert case.column(f"{needed} order by interval_start")[:2] == approx([60 - 30, 50 - 30])
 
 
 def test_da_14_ten_minute_reserve_covers_the_largest_interruptible_export(case):
