@@ -7,6 +7,11 @@ import bidtobill
 from tests.support import DAY, at, fixed_load, hourly
 
 NEXT = "2026-07-16"
+WEST_TO_EAST = {
+    "buses": "bus,zone\nB1,WEST\nB2,CAPITL",
+    "branches": "branch,from_bus,to_bus,x_pu\nL,B1,B2,0.1",
+    "interfaces": "interface,branch\nI,L",
+}
 # A has 20 MW to spare, and offers them as reserve at $3.
 SPARE = {
     "generators": "generator,participant,bus,reserve_qualified\nA,A,B1,true",
@@ -58,9 +63,7 @@ def test_da_14_a_region_holds_the_reserve_that_its_interface_could_not_bring(cas
     """DA-14"""
     # B's 50 MW could be lost with the line full, which then takes 30 MW more. C holds the rest.
     case.write(
-        buses="bus,zone\nB1,WEST\nB2,CAPITL",
-        branches="branch,from_bus,to_bus,x_pu\nL,B1,B2,0.1",
-        interfaces="interface,branch\nI,L",
+        **WEST_TO_EAST,
         interface_limits="interface,limit_mw,emergency_limit_mw,reserve_region\nI,60,90,EAST",
         generators="generator,participant,bus,reserve_qualified\nA,A,B1,true\nB,B,B2,no\nC,C,B2,true",
         offers="generator,uol_mw,mw_1,price_1,spin_price,thirty_price\n"
@@ -75,9 +78,7 @@ def test_da_14_a_unit_that_runs_down_from_above_its_limit_is_covered_at_its_outp
     """DA-14, RT-10"""
     # B is held at 70 MW until a surplus stops it. Five minutes at 2 MW leave 60, then its own 50.
     case.write(
-        buses="bus,zone\nB1,WEST\nB2,CAPITL",
-        branches="branch,from_bus,to_bus,x_pu\nL,B1,B2,0.1",
-        interfaces="interface,branch\nI,L",
+        **WEST_TO_EAST,
         interface_limits="interface,limit_mw,emergency_limit_mw,reserve_region\nI,200,230,EAST",
         generators="generator,participant,bus,reserve_qualified,ramp_mw_per_min\n"
         "A,A,B1,true,\nB,B,B2,no,2\nC,C,B2,true,",
