@@ -1,14 +1,16 @@
 """RT-1 to RT-3: real-time commitment, every 15 minutes."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from bidtobill.market.arrays import Flags, Floats, Ints, before
+from bidtobill.market.arrays import NEGLIGIBLE_MW, Flags, Floats, Ints, before
 from bidtobill.market.clock import INTERVALS_PER_HOUR
 from bidtobill.market.mitigation import activated, impact_test
 from bidtobill.market.offers import Offers
 from bidtobill.solvers.commitment.committer import Committer
 from bidtobill.solvers.model.market import Market
+from bidtobill.solvers.model.model import committing
 from bidtobill.solvers.model.outcome import Outcome, Prices
 from bidtobill.solvers.model.problem import Commitment, Problem, Supply
 from bidtobill.solvers.model.search import Found
@@ -20,6 +22,7 @@ from bidtobill.solvers.real_time.state import Running
 POINT_MIN = 15
 INTERVALS_PER_POINT = int(POINT_MIN / INTERVAL_MIN)
 _ROUNDING = 1e-6
+_LEAST_SPARED_MW = 1e-3
 
 
 class Rtc:
@@ -60,8 +63,21 @@ class Rtc:
         return found, outcome
 
     def _commit(self, problem: Problem) -> Found:
+        """RT-13: a unit that spares load runs even if it brings a greater surplus.
+
+        The model prices the two alike, but RTD can cure a surplus by backing units down.
+        """
         committer = Committer(self.desk.market("rtc_held"), self.desk.market("rtc_open"))
-        return committer.recommit(self.market, problem, self._work)
+        solve, given = (
+            partial(committer.recommit, self.market, work=self._work),
+            committing(problem),
+        )
+        found = solve(problem)
+        if not (given.may_run & ~found.on & (found.shed_mw > NEGLIGIBLE_MW)).any():
+            return found
+        covered = solve(replace(problem, cover_only=True))
+        needed = covered.on & (covered.shed_mw < found.shed_mw - _LEAST_SPARED_MW)
+        return solve(replace(problem, commitment=replace(given, must_run=given.must_run | needed)))
 
     def _test_for_mitigation(self, now: int, ends: Ints, state: Running, offered: Prices) -> None:
         """RT-3: a second run at reference levels. What it mitigates applies from the next run."""
