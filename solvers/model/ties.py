@@ -16,6 +16,8 @@ _NUDGE = 1e-4
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _ROUNDS = 4
 _SELLS, _BUYS, _YIELDS = range(3)
+# Columns, whether each is at the margin, what it earns over its price, its side and its owner.
+_Parts = tuple[Ints, Flags, Floats, Ints, Ints]
 
 
 def share_ties(
@@ -29,12 +31,13 @@ def share_ties(
     parts: Any = _offers(model, lbmp, points)
     if (gives_way := model.below_minimum.value[:, :points] > NEGLIGIBLE_MW).any():
         parts = map(np.concatenate, zip(parts, _minimums(model, gives_way), strict=True))
-    index, is_marginal, side, owner = parts
+    index, is_marginal, margin, side, owner = parts
     row, point = np.nonzero(is_marginal & (program.upper[index] > program.lower[index]))
     if len(row) < 2:
         return
     tied = index[row, point]
-    keys = np.column_stack([point, side[row], (program.cost[tied] / problem.hours[point]).round(4)])
+    price = program.cost[tied] / problem.hours[point]
+    keys = np.column_stack([point, side[row], price.round(4), margin[row, point].round(4) + 0.0])
     group = np.unique(keys, axis=0, return_inverse=True)[1]
     low, high, value = program.lower[tied], program.upper[tied], program.solution.values[tied]
     share = np.bincount(group, value - low) / np.bincount(group, high - low)
@@ -75,8 +78,8 @@ def _with_outputs(model: Model, columns: Ints, mw: Floats) -> Floats:
     return values
 
 
-def _offers(model: Model, lbmp: Floats, points: int) -> tuple[Ints, Flags, Ints, Ints]:
-    """The columns of steps and priced bids, whether each is at the margin, its side and owner."""
+def _offers(model: Model, lbmp: Floats, points: int) -> _Parts:
+    """Steps and priced bids."""
     problem = model.problem
     supply, bids = problem.supply, problem.transfers
     lbmp = np.concatenate([lbmp[:, :points], np.zeros((1, points))])
@@ -99,11 +102,18 @@ def _offers(model: Model, lbmp: Floats, points: int) -> tuple[Ints, Flags, Ints,
     side = np.where(bids.sink[priced] == NOWHERE, _SELLS, _BUYS)
     side = np.append(np.full(flexible.sum(), _SELLS), side)
     owner = np.append(model.step_unit[flexible], model.units + np.flatnonzero(priced))
-    return index, np.abs(price - earns) < _SAME_PRICE, side, owner
+    is_marginal = np.abs(price - earns) < _SAME_PRICE
+    # A unit's step is at the margin too if it earns just what reserve would in its place.
+    # In real time the day-ahead awards settle that tie.
+    if problem.awarded_mw is None and model.reserve:
+        sells = np.isin(owner, np.concatenate([units for units, _ in model.reserve.values()]))
+        gain = model.program.reduced_costs()[index] / problem.hours[:points]
+        is_marginal |= sells[:, None] & (np.abs(gain) < _NUDGE / 2)
+    return index, is_marginal, earns - price, side, owner
 
 
-def _minimums(model: Model, gives_way: Flags) -> tuple[Ints, Flags, Ints, Ints]:
+def _minimums(model: Model, gives_way: Flags) -> _Parts:
     """The same for output under a self-schedule or a minimum, where some unit has to give way."""
     index, units = model.below_minimum.index[:, : gives_way.shape[1]], np.arange(len(gives_way))
     is_marginal = np.broadcast_to(gives_way.any(axis=0), index.shape)
-    return index, is_marginal, np.full(len(units), _YIELDS), units
+    return index, is_marginal, np.zeros(index.shape), np.full(len(units), _YIELDS), units
