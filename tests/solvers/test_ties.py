@@ -47,3 +47,18 @@ def test_da_20_a_unit_that_falls_with_its_derate_also_gives_way(case):
         load_bids=fixed_load([110] * 23 + [20]),
     ).clear()
     assert case.series("A")[-2:] == approx([90, 10])
+
+
+def test_da_20_equal_offers_share_what_reserve_leaves_of_them(case):
+    # A and B keep 100 of their 400 MW for spin, so each gives three quarters, and C sets the price.
+    case.write(
+        generators="generator,participant,bus,reserve_qualified\n"
+        "A,OA,B1,true\nB,OB,B1,true\nC,OC,B1,false",
+        offers="generator,uol_mw,mw_1,price_1,spin_price,thirty_price\n"
+        "A,100,100,20,0,0\nB,300,300,20,0,0\nC,200,200,40,,",
+        requirements="region,product,mw\nNYCA,spin,100",
+        load_bids=fixed_load(380),
+    ).run()
+    for name, mw in {"A": 75, "B": 225, "C": 80}.items():
+        assert case.series(name) == approx([mw] * 24)
+    assert case.paid("rt_energy") == case.paid("rt_reserve") == {}
