@@ -227,7 +227,9 @@ def timeless(market):
         .fillna({"min_gen_cost": 0, "startup_cost": 0})
     )
     timed = [n for n, rows in still.tables.items() if _starts(rows).notna().any()]
-    still = still.without(*timed).changed(**tables).setting(agc=market.settings["agc"])
+    # BP-14: a registration confirmed on the first day changes the unit at midnight, in both runs.
+    still = still.without(*timed, "registrations")
+    still = still.changed(**tables).setting(agc=market.settings["agc"])
     no_noise = {"agc": still.overrides.get("agc", {}) | {"load_noise": 0.0, "response_noise": 0.0}}
     return replace(still, overrides=still.overrides | no_noise)
 
