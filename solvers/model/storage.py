@@ -42,12 +42,14 @@ def storage_limits(model: Model) -> Update | None:
         takes, gives = charge.value > NEGLIGIBLE_MW, discharge.value > NEGLIGIBLE_MW
         return np.where(takes & gives, 0.5, takes)
 
+    def leaning() -> Flags:
+        """Rounding must not decide which way an idle store faces, since prices follow from it."""
+        return charge.value > discharge.value + NEGLIGIBLE_MW
+
     def is_idle() -> Flags:
         return charge.value + discharge.value < NEGLIGIBLE_MW
 
-    model.switches.append(
-        Switch(is_charging, direction, lambda: charge.value > discharge.value, is_idle)
-    )
+    model.switches.append(Switch(is_charging, direction, leaning, is_idle))
     model.slacks += [Slack("storage", stores.names, columns) for columns in (spilled, lacking)]
 
     def update(problem: Problem) -> None:
