@@ -6,7 +6,7 @@ from bidtobill.market.tables import CASE_TABLES
 
 from tests.laws.bound import decomposing
 from tests.laws.conduct import FAILURES, Failure
-from tests.laws.laws import Trial, settles, unrewarded
+from tests.laws.laws import Trial, no_midnight, settles, unrewarded
 from tests.laws.market import Market
 from tests.laws.markets import random_market
 from tests.laws.mistakes import MISTAKES
@@ -136,3 +136,9 @@ def slow_units(tmp_path_factory):
 )
 def test_no_failure_at_midnight_is_rewarded(slow_units, kind, name, start):
     unrewarded(slow_units, Failure(kind, name, pd.Timestamp(start, tz="US/Eastern")), crosses=True)
+
+
+@pytest.mark.long
+def test_rounding_does_not_turn_an_idle_store_and_so_move_a_price_at_midnight(tmp_path):
+    """DA-20: at 00:40 the store is nearly empty, and idle at two of RTD's later points."""
+    no_midnight(Trial(random_market(370260), tmp_path, 370260, sees_tomorrow=True))
