@@ -46,17 +46,20 @@ def ramps_by_range(model: Model) -> Update | None:
         room = width[:, n + 1 :].sum(axis=1, keepdims=True)
         model.rows(later - cp.multiply(room, switch.var)).bound(upper=0)
 
-        def reaches(n: int = n) -> Flags:
-            return sum(part.value for part in parts) >= width[:, : n + 1].sum(axis=1, keepdims=True)
+        def past_edge_mw(n: int = n) -> Floats:
+            return model.energy.value[units] - width[:, : n + 1].sum(axis=1, keepdims=True)
+
+        def reaches(past_edge_mw: Callable[[], Floats] = past_edge_mw) -> Flags:
+            """Rounding must not decide which range a unit at the edge is in."""
+            return past_edge_mw() > -NEGLIGIBLE_MW
 
         def order(n: int = n, reaches: Callable[[], Flags] = reaches) -> Floats:
             is_full = parts[n].value >= width[:, [n]] - NEGLIGIBLE_MW
             spills = sum(part.value for part in parts[n + 1 :]) > NEGLIGIBLE_MW
             return np.where(keeps_its_ramp(), reaches(), np.where(spills & ~is_full, 0.5, is_full))
 
-        def is_at_edge(n: int = n) -> Flags:
-            edge_mw = width[:, : n + 1].sum(axis=1, keepdims=True)
-            return np.abs(model.energy.value[units] - edge_mw) < NEGLIGIBLE_MW
+        def is_at_edge(past_edge_mw: Callable[[], Floats] = past_edge_mw) -> Flags:
+            return np.abs(past_edge_mw()) < NEGLIGIBLE_MW
 
         model.switches.append(Switch(switch, order, reaches, is_at_edge))
     minutes = sum(cp.multiply(1 / given.mw_per_min[:, [n]], p.var) for n, p in enumerate(parts))

@@ -103,7 +103,7 @@ def _offers(model: Model, lbmp: Floats, points: int) -> _Parts:
     side = np.append(np.full(flexible.sum(), _SELLS), side)
     owner = np.append(model.step_unit[flexible], model.units + np.flatnonzero(priced))
     is_marginal = np.abs(price - earns) < _SAME_PRICE
-    # A unit's step is at the margin too if it earns just what reserve would in its place.
+    # A reserve seller's step is at the margin too if moving it costs nothing, whatever holds it.
     # In real time the day-ahead awards settle that tie.
     if problem.awarded_mw is None and model.reserve:
         sells = np.isin(owner, np.concatenate([units for units, _ in model.reserve.values()]))

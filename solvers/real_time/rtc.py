@@ -68,15 +68,13 @@ class Rtc:
         The model prices the two alike, but RTD can cure a surplus by backing units down.
         """
         committer = Committer(self.desk.market("rtc_held"), self.desk.market("rtc_open"))
-        solve, given = (
-            partial(committer.recommit, self.market, work=self._work),
-            committing(problem),
-        )
-        found = solve(problem)
+        solve = partial(committer.recommit, self.market, work=self._work)
+        found, given = solve(problem), committing(problem)
         if not (given.may_run & ~found.on & (found.shed_mw > NEGLIGIBLE_MW)).any():
             return found
         covered = solve(replace(problem, cover_only=True))
         needed = covered.on & (covered.shed_mw < found.shed_mw - _LEAST_SPARED_MW)
+        # Solved even if no unit is needed, since prices are read from the model's last solution.
         return solve(replace(problem, commitment=replace(given, must_run=given.must_run | needed)))
 
     def _test_for_mitigation(self, now: int, ends: Ints, state: Running, offered: Prices) -> None:
