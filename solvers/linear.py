@@ -12,6 +12,8 @@ from scipy import sparse
 
 _OPTIMAL, _NEARLY_OPTIMAL, _TOOK_CTRL_C = 0, 10, -4
 _FIXED = 1e-9
+# With costs in dollars, its regularization stalls the last steps, and it takes twice as many.
+_CENTS = 100
 
 
 @dataclass(frozen=True)
@@ -58,14 +60,14 @@ def ecos_optimum(whole: LinearProgram) -> tuple[Floats, Floats]:
     equalities = (sparse.csc_matrix(matrix[equal]), upper[equal]) if equal.any() else ()
     solve = partial(
         ecos.solve,
-        program.cost,
+        program.cost * _CENTS,
         sparse.csc_matrix(sides),
         np.concatenate(limits),
         {"l": sides.shape[0], "q": []},
         *equalities,
         verbose=False,
         max_iters=200,
-        abstol=1e-8,
+        abstol=1e-8 * _CENTS,
         reltol=1e-10,
     )
     found = interruptibly(solve)
@@ -77,4 +79,4 @@ def ecos_optimum(whole: LinearProgram) -> tuple[Floats, Floats]:
     duals[rows[equal]] = -found["y"]
     duals[rows[under]] -= found["z"][: under.sum()]
     duals[rows[over]] += found["z"][under.sum() : under.sum() + over.sum()]
-    return values, duals
+    return values, duals / _CENTS
