@@ -53,6 +53,8 @@ class Committer:
         market.load(problem)
         market.relax(market.losses.around is None)
         relaxed = market.model.program.solution
+        # The next run's relaxation is far nearer to this one than to a commitment that is held.
+        market.model.program.keep_basis()
         if found := market.search().rounded_up():
             return found
         from bidtobill.solvers.commitment.decomposition import Decomposition

@@ -128,6 +128,8 @@ class Program:
         self.stated_shape = 0, 0
         # Set while the solver's copy of the whole program is out of date.
         self._basis: Any = None
+        # A basis to restart from in place of the last, and the program's shape when it was kept.
+        self._kept: tuple[Any, tuple[int, int]] | None = None
         self._deadline = np.inf
         # The last solution, for as long as the solver's problem has not changed since.
         self._solved: Solution | None = None
@@ -203,11 +205,15 @@ class Program:
         self._values[at] = coefficients.ravel()
         self._outdate()
 
+    def keep_basis(self) -> None:
+        """The next `restart` goes back to the present basis, unless rows or columns are added."""
+        self._kept = self._basis or self.highs.getBasis(), self._matrix.shape
+
     def restart(self) -> None:
         """Forget all of the solver's history but its basis."""
         if self._basis is not None and not self.highs.getNumCol():
             return
-        self._outdate()
+        self._basis, self._kept, self._solved = self._next_basis(), None, None
         self.highs = new_highs()
         # A few pivots from a given basis do not repay scaling, or steepest-edge weights.
         if len(self.row_lower) < _DEVEX_ROWS:
@@ -216,7 +222,7 @@ class Program:
 
     def saved(self) -> dict[str, Any]:
         """What was added to the stated program, and the basis: all that `restore` needs."""
-        (rows, columns), basis = self.stated_shape, self._basis or self.highs.getBasis()
+        (rows, columns), basis = self.stated_shape, self._next_basis()
         added = self._places.searchsorted(rows << _ROW_SHIFT)
         statuses = [*basis.col_status, *basis.row_status] if basis.valid else []
         return {
@@ -379,6 +385,11 @@ class Program:
         values[basic[basic >= 0]] += moved[basic >= 0]
         objective = last.objective + float(last.duals[rows] @ shift[rows])
         return Solution(objective, values, last.duals) if self.allows(values) else None
+
+    def _next_basis(self) -> Any:
+        if self._kept and self._kept[1] == self._matrix.shape:
+            return self._kept[0]
+        return self._basis or self.highs.getBasis()
 
     def _outdate(self) -> None:
         self._basis, self._solved = self._basis or self.highs.getBasis(), None
