@@ -108,9 +108,13 @@ select conduct.generator, conduct.hour, bool_or(exceeds(able_mw, 0)),
     sum(if(able_mw < sold_mw or not exceeds(able_mw, 0), hours * positive(
         cost(offers, sold_mw) - if(exceeds(able_mw, 0), cost(offers, least(able_mw, sold_mw)), 0)
         - positive(sold_mw - able_mw) * prices.lbmp), 0))
-from conduct
+from (
+    select generator, hour, bus, sold_offer_id, sold_mw, able_mw, sum(hours) as hours
+    from conduct
+    where committed
+    group by all
+) conduct
 join prices on prices.market = 'da' and location_type = 'bus' and location = bus
     and prices.at_s = conduct.hour * 3600
 left join offers on offers.rowid = sold_offer_id
-where committed
 group by all;

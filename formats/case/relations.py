@@ -127,11 +127,13 @@ def _unknown(
     rows: pd.DataFrame, name: str, refers: tuple[str, ...], lookup: Lookup
 ) -> Iterator[Fault]:
     targets = [target.split(".") for target in refers]
-    known = {value for table, column in targets for value in lookup(table)[column].unique()}
+    known = {v for table, column in targets for v in lookup(table)[column].unique().tolist()}
+    if not (unknown := set(rows[name].dropna().unique().tolist()) - known):
+        return
     where = " or ".join(dict.fromkeys(table for table, _ in targets))
     what = targets[0][1] if len(targets) == 1 else "name"
     yield from faults_at(
-        rows[rows[name].notna() & ~rows[name].isin(known)],
+        rows[rows[name].isin(unknown)],
         name,
         lambda row: (
             f"unknown {what} {row[name]!r}: it is not in {where}{did_you_mean(row[name], known)}"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -25,8 +26,18 @@ def write_config(folder: Path, config: Mapping[str, Any]) -> None:
 
 
 def write_csv(path: Path, rows: pd.DataFrame) -> None:
+    rows = rows.copy(deep=False)
+    for name in rows.select_dtypes("floating"):
+        rows[name] = _figures(rows[name])
     with replacing(path) as temporary:
-        rows.to_csv(temporary, index=False, lineterminator="\n", float_format="%.10g")
+        rows.to_csv(temporary, index=False, lineterminator="\n")
+
+
+def _figures(numbers: pd.Series) -> pd.Series:
+    """Each distinct number is formatted once: a day's prices repeat from bus to bus."""
+    code, distinct = pd.factorize(numbers)
+    texts = np.array([*(f"{number:.10g}" for number in distinct.tolist()), ""], dtype=object)
+    return pd.Series(texts[code], numbers.index, dtype=object)
 
 
 def write_series(path: Path, rows: pd.DataFrame, timezone: str) -> None:
