@@ -128,10 +128,18 @@ class Arrangement:
 
 
 def lost_to(inputs: Inputs, kind: str, names: pd.Index, starts: pd.DatetimeIndex) -> Flags:
-    """`[name, interval]`: an event holds from its start to the end of its last five minutes."""
-    lost = np.zeros((len(names), len(starts)), dtype=bool)
-    events = inputs["events"]
+    return np.isfinite(event_mw(inputs, kind, names, starts))
+
+
+def event_mw(inputs: Inputs, kind: str, names: pd.Index, starts: pd.DatetimeIndex) -> Floats:
+    """`[name, interval]`: the least `mw` of the events that hold, a blank being 0; else infinity.
+
+    An event holds from its start to the end of its last five minutes.
+    """
+    mw = np.full((len(names), len(starts)), np.inf)
+    events = inputs["events"].fillna({"mw": 0})
     for event in events[events["kind"] == kind].fillna({"until": inputs.day.end}).itertuples():
         holds = (starts >= event.interval_start) & (starts.floor("5min") < event.until)
-        lost[names.get_loc(event.name)] |= holds
-    return lost
+        row = names.get_loc(event.name)
+        mw[row, holds] = np.minimum(mw[row, holds], event.mw)
+    return mw

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from bidtobill.audit.grid import lost_to
+from bidtobill.audit.grid import event_mw, lost_to
 from bidtobill.audit.stored import TOLERANCE_MW, Results
 from bidtobill.market.arrays import Flags, Floats, before
 from bidtobill.market.emergency_limits import declared
@@ -60,7 +60,8 @@ class StoredUnits:
             planned = Measured.of(outages, "generator", starts, inputs.day.end, self.names)
             return np.nan_to_num(planned.least("limit_mw"), nan=np.inf)
         planned_mw = self.results.by_unit(outages, starts.floor("5min")).numbers("limit_mw", np.inf)
-        return np.where(lost_to(inputs, "trip", self.names, starts), 0, planned_mw)
+        left_mw = np.minimum(planned_mw, event_mw(inputs, "derate", self.names, starts))
+        return np.where(lost_to(inputs, "trip", self.names, starts), 0, left_mw)
 
     @cached_property
     def is_out(self) -> Flags:
