@@ -34,7 +34,7 @@ def limits(units: StoredUnits) -> list[str]:
     else:
         least = units.least
     least = least - results.relaxed("low_limit", names)
-    most = np.where(on | (units.derate_mw <= 0), np.maximum(units.upper, 0), np.inf)
+    most = np.maximum(np.where(on, units.upper, units.derate_mw), 0)
     is_off = ~on & ((results.schedule.texts("state") == "off") | (not units.is_real_time))
     return [
         *results.said(~results.schedule.present, names, "it has no schedule"),
@@ -74,8 +74,9 @@ def ramps(units: StoredUnits) -> list[str]:
         too_fast = np.where(
             (mw < origin) & np.isfinite(down_mw), origin - mw > down_mw + TOLERANCE_MW, too_fast
         )
-    has_limit = units.offer.present | units.is_out
-    falls_with_limit = has_limit & (mw < earlier) & (mw >= units.most - reported_mw - TOLERANCE_MW)
+    # A unit that runs down after its offers have ended can still be derated.
+    most = np.where(units.offer.present, units.most, units.derate_mw)
+    falls_with_limit = (mw < earlier) & (mw >= most - reported_mw - TOLERANCE_MW)
     wrong = applies & too_fast & ~falls_with_limit & ~units.is_block
     return results.said(
         wrong, units.names, "it moves from {} to {} MW, faster than it can", earlier, mw
@@ -253,7 +254,7 @@ def _real_time_ends(units: StoredUnits) -> tuple[Flags, Flags]:
     results, mw, begins_min = units.results, units.mw, units.elapsed_min[:-1]
     stop_at = np.where(~units.on, begins_min, np.inf)
     next_stop = np.minimum.accumulate(stop_at[:, ::-1], axis=1)[:, ::-1]
-    forced_at = np.where(~units.on & units.is_out, begins_min, np.inf)
+    forced_at = np.where(~units.on & (units.is_out | ~units.offer.present), begins_min, np.inf)
     is_foreseen = next_stop < np.minimum.accumulate(forced_at[:, ::-1], axis=1)[:, ::-1]
     slowest = results.units[RATES].min(axis=1).to_numpy()[:, None]
     falls = (

@@ -87,14 +87,17 @@ class Offers(OverTime):
     def table(
         self, fleet: Fleet, starts: pd.DatetimeIndex, midnight: pd.Timestamp | None = None
     ) -> pd.DataFrame:
-        """The reverse of `of`: a row at each hour from `midnight`, and at each change in one."""
-        changed = np.zeros_like(self.offered)
-        changed[:, (starts - (midnight or starts[0])).seconds % 3600 == 0] = True
+        """The reverse of `of`: a row at each hour from `midnight`, and at each change in one.
+
+        A row of nothing ends an offer within an hour. On the hour it would read as a derate.
+        """
+        is_hour = (starts - (midnight or starts[0])).seconds % 3600 == 0
+        changed = np.tile(is_hour, (len(self.offered), 1))
         for field in fields(self):
             values = np.nan_to_num(getattr(self, field.name).astype(float), nan=np.inf)
             differs = values[..., 1:] != values[..., :-1]
             changed[:, 1:] |= differs.any(axis=1) if differs.ndim == 3 else differs
-        unit, point = np.nonzero(changed & (self.offered | before(self.offered)))
+        unit, point = np.nonzero(changed & (self.offered | (before(self.offered) & ~is_hour)))
         columns = {
             name: getattr(self, name)[unit, point]
             for name in _ZERO_WHEN_ABSENT + _BLANK_WHEN_ABSENT

@@ -53,6 +53,32 @@ def test_da_2_a_unit_ramps_down_before_its_offers_end(case):
     assert case.series("A")[8:13] == [240, 180, 120, 60, 0]
 
 
+@pytest.mark.parametrize("startup_min", [10, 120])
+def test_rt_5_a_unit_ramps_down_before_its_offers_end(case, startup_min):
+    """RT-5"""
+    # It is back at its minimum of 30 MW by 02:55, and loses 5 an interval on both sides of that.
+    pair(case, {"ramp_mw_per_min": 1, "startup_min": startup_min}, "A,,300,0,0,,300,20")
+    morning = hourly(OFFERS, "A,,{},30,600,,300,20", [300] * 3)
+    case.edit(offers=f"{morning}\n{BACKUP},").clear().until(f"{DAY} 03:30")
+    assert case.series("A", "rt") == approx(list(range(205, -1, -5)))
+
+
+@pytest.mark.parametrize(
+    "derate",
+    [
+        {"events": events(f"01:10,derate,A,{DAY} 02:00,8,")},
+        {"generator_outages": f"generator,interval_start,limit_mw,market\nA,{DAY} 01:10,8,rt"},
+    ],
+)
+def test_rt_5_a_unit_that_runs_down_with_no_offer_falls_with_a_derate(case, derate):
+    """RT-5"""
+    # From its minimum of 60 MW it loses 5 an interval, until the derate leaves it 8.
+    pair(case, {"ramp_mw_per_min": 1}, "A,,60,60,600,,,", **derate)
+    case.edit(offers=f"{OFFERS},interval_start\nA,,90,60,600,,90,95,{DAY} 00:00\n{BACKUP},")
+    case.clear().until(f"{DAY} 01:25")
+    assert case.series("A", "rt")[11:] == approx([60, 55, 50, 8, 3, 0])
+
+
 def test_rt_1_a_trip_holds_a_unit_down_for_its_minimum_time(case):
     """RT-1"""
     trip = events(f"12:00,trip,A,{DAY} 12:20,,")
