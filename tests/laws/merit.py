@@ -61,15 +61,23 @@ _STEPS = f"""
     from pass_schedules
     where stage = 'pass_5'
     window hours as (partition by market_day, generator order by interval_start)
+), taken_over as (
+    -- What a store that pass 6 moved holds, another unit may have held when prices were set.
+    select interval_start, sum(regulation_mw) as down_mw, sum(held_mw) as up_mw
+    from schedules
+    where {{store_moved}} and resource in (select generator from input_storage)
+    group by all
 ), steps as (
     select generator, interval_start, lbmp, energy_mw,
-        energy_mw - schedules.regulation_mw - greatest(min_gen_mw, if(mode = 'self_flexible', self_mw, 0)) as room_below_mw,
-        uol_mw - energy_mw - held_mw as room_above_mw,
+        energy_mw - schedules.regulation_mw - coalesce(down_mw, 0)
+            - greatest(min_gen_mw, if(mode = 'self_flexible', self_mw, 0)) as room_below_mw,
+        uol_mw - energy_mw - held_mw - coalesce(up_mw, 0) as room_above_mw,
         unnest([min_gen_mw, {", ".join(STEP_MW[:-1])}]) as low_mw, unnest([{", ".join(STEP_MW)}]) as high_mw,
         unnest([{", ".join(STEP_PRICE)}]) as price
     from (select *, resource as generator from schedules where kind = 'generator') schedules
     join da_offers using (generator, interval_start)
     join neighbours using (generator, interval_start)
+    left join taken_over using (interval_start)
     join (from input_generators where snapshot = 'day_ahead' and market_day = '{{day}}') using (generator)
     where runs_through and mode <> 'self_fixed' and min_gen_mw >= 0 and not fixed_block and not demand_side
         and startup_limit_mw is null and shutdown_limit_mw is null and daily_energy_mwh is null
@@ -95,8 +103,10 @@ def in_merit(trial):
     """Priced load, reserves and each free unit's steps are taken just where their price is met."""
     is_today = trial.market.config["tariff"] == "nyiso-2026"
     queries = {"a bid": _BIDS, "a step": _STEPS}
-    if not trial.base.rows(_STORE_MOVED.format(day=trial.day)):
+    store_moved = bool(trial.base.rows(_STORE_MOVED.format(day=trial.day)))
+    terms = {"day": trial.day, "fast_starts": is_today, "store_moved": store_moved}
+    if not store_moved:
         queries["a reserve"] = _RESERVES
     for what, query in queries.items():
-        rows = trial.base.frame((_SCHEDULES + query).format(day=trial.day, fast_starts=is_today))
+        rows = trial.base.frame((_SCHEDULES + query).format(**terms))
         assert not len(rows), f"{what} is out of merit: {rows.iloc[0].to_dict()}"
