@@ -121,7 +121,9 @@ class StoredUnits:
         """The schedule one interval before; NaN where the day opens free."""
         if self.is_real_time:
             return before(self.mw, self.opening["base_point_mw"].to_numpy())
-        opens_mw = np.clip(self.opening["mw"].to_numpy(), self.least[:, 0], self.upper[:, 0])
+        # One that opens under its minimum is taken to be at it, unless that minimum gives way.
+        least = np.where(self.on, np.minimum(self.least, self.mw), self.least)
+        opens_mw = np.clip(self.opening["mw"].to_numpy(), least[:, 0], self.upper[:, 0])
         return before(self.mw, np.where(self.offer.present[:, 0], opens_mw, np.nan))
 
     @cached_property

@@ -40,6 +40,8 @@ def _ramps(result: Pass) -> Iterator[_Row]:
     day, offers, fleet = units.day, units.offers, units.day.fleet
     # The model opens a fixed unit on its schedule, however far above that it was.
     opens_mw = np.maximum(units.initial_mw, np.minimum(day.opening.mw, offers.uol_mw[:, 0]))
+    # One that opens under a minimum which gives way does not come down from that minimum.
+    opens_mw = np.where(on[:, 0], opens_mw.clip(max=np.maximum(day.opening.mw, mw[:, 0])), opens_mw)
     was_on, earlier = day.opening.was_on(on), before(mw, opens_mw)
     up, down = (
         np.column_stack([fleet.moved(at, minutes, at + rate * minutes) for at in earlier.T])

@@ -53,6 +53,16 @@ def test_da_2_a_unit_ramps_down_before_its_offers_end(case):
     assert case.series("A")[8:13] == [240, 180, 120, 60, 0]
 
 
+def test_da_17_a_unit_that_opens_under_its_minimum_need_not_ramp_down_from_it(case):
+    """DA-2, DA-17"""
+    # It stands at 80 MW, so the load of 90 is within its ramp, though 60 under its minimum.
+    status = "generator,online,hours,mw\nA,true,9,80"
+    offer = "A,self_flexible,200,150,600,150,200,20"
+    pair(case, {"ramp_mw_per_min": 0.5}, offer, load=90, unit_status=status).clear()
+    assert case.series("A")[:2] == approx([90, 90])
+    assert not case.rows("from relaxations where kind = 'ramp'")
+
+
 @pytest.mark.parametrize("startup_min", [10, 120])
 def test_rt_5_a_unit_ramps_down_before_its_offers_end(case, startup_min):
     """RT-5"""
