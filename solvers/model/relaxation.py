@@ -64,7 +64,9 @@ def priced_at_last_mw(model: Model) -> Iterator[None]:
 
     kept = program.cost.copy(), program.lower.copy(), program.upper.copy(), program.solution
     floor_cost = -tariff["bids.floor"] * hours
-    model.below_minimum.bound(0, np.where(forced, below + _LAST_MW, model.problem.supply.yield_mw))
+    room_mw = np.where(forced, below + _LAST_MW, model.problem.supply.yield_mw)
+    # A self-schedule was not dispatched to serve the last MW, so a shortage is not priced on it.
+    model.below_minimum.bound(0, np.where(short & ~long, below.clip(0), room_mw))
     model.below_minimum.charge(floor_cost)
     model.excess.bound(0, np.where(short | long, excess + 2 * _LAST_MW, 0))
     model.excess.charge(floor_cost)

@@ -63,6 +63,19 @@ def test_da_17_a_unit_that_opens_under_its_minimum_need_not_ramp_down_from_it(ca
     assert not case.rows("from relaxations where kind = 'ramp'")
 
 
+def test_da_17_a_shortage_is_not_priced_on_a_self_schedule(case):
+    """DA-17"""
+    # Only A runs, on its own schedule. A MW less of that would free a MW of reserve, at the floor.
+    case.write(
+        generators="generator,participant,bus,reserve_qualified\nA,OA,B1,true",
+        offers=f"{OFFERS},spin_price\nA,self_flexible,50,10,100,50,50,20,1",
+        requirements="region,product,mw\nNYCA,spin,5",
+        load_bids=fixed_load(80),
+    ).clear().until(f"{DAY} 00:30")
+    for market in ("da", "rt"):
+        assert case.column(f"select distinct lbmp from {market}_prices") == [1000]
+
+
 @pytest.mark.parametrize("startup_min", [10, 120])
 def test_rt_5_a_unit_ramps_down_before_its_offers_end(case, startup_min):
     """RT-5"""
