@@ -209,9 +209,7 @@ class Book:
         turn = valid.groupby("generator")["submitted_at"].rank("dense", na_option="top")
         for _, version in valid.groupby(turn):
             held = in_force(version, "generator", starts, fleet.names, real_time_notice(inputs))
-            why = refusals(
-                held, Offers.held(held, steps), was, awarded, fleet, starts, inputs.tariff
-            )
+            why = refusals(held, Offers.held(held, steps), was, awarded, fleet, starts, inputs)
             at = (why != "") & held.present
             causes |= zip(version.index[held.rows[at]], why[at], strict=True)
             for row in set(held.rows[at]):

@@ -7,8 +7,8 @@ from bidtobill.market.arrays import NEGLIGIBLE_MW, SAME_MW, Flags, Floats, Names
 from bidtobill.market.bidding.status import AWARDS, Status
 from bidtobill.market.clock import HOUR_S
 from bidtobill.market.fleet import Fleet
+from bidtobill.market.inputs import Inputs
 from bidtobill.market.offers import SELF_FIXED, Offers
-from bidtobill.market.tariff import Tariff
 from bidtobill.market.timed import InForce
 
 DEARER = "capacity scheduled day-ahead is offered dearer, so that offer stands"
@@ -26,13 +26,13 @@ def refusals(
     awards: InForce,
     fleet: Fleet,
     starts: pd.DatetimeIndex,
-    tariff: Tariff,
+    inputs: Inputs,
 ) -> Names:
     """`[unit, time]`: why the real-time offer does not replace the day-ahead one, or ""."""
     reasons = np.full(held.rows.shape, "", dtype=object)
-    reasons[cuts_reserve(held, now, sold, awards, fleet, starts, tariff)] = CUT
+    reasons[cuts_reserve(held, now, sold, awards, fleet, starts, inputs)] = CUT
     reasons[dearer_to_move(now, sold, awards)] = DEARER
-    reasons[dearer(now, sold, awards, tariff["bids.dearer_reoffers"])] = DEARER
+    reasons[dearer(now, sold, awards, inputs.tariff["bids.dearer_reoffers"])] = DEARER
     return reasons
 
 
@@ -136,19 +136,22 @@ def cuts_reserve(
     awards: InForce,
     fleet: Fleet,
     starts: pd.DatetimeIndex,
-    tariff: Tariff,
+    inputs: Inputs,
 ) -> Flags:
     """`[unit, time]`: a submitted offer holds less than was sold, in an hour with a reserve award.
 
     ASM 6.2.3 and 6.3.3: only a unit that starts quickly may do so, with notice before its first
-    hour of reserve. A row with no `submitted_at` is the operator's record of what the unit had.
+    hour of reserve in that day. A row with no `submitted_at` is the operator's record of what the
+    unit had.
     """
     sold_mw = sum(awards.numbers(column, 0) for column in AWARDS)
     has_reserve = sum(awards.numbers(column, 0) for column in _RESERVES) > NEGLIGIBLE_MW
     sent_s = (held.frame["submitted_at"] - starts[0]).dt.total_seconds().to_numpy()
     sent_s = np.append(sent_s, np.nan)[held.rows]
-    first_s = (starts - starts[0]).total_seconds().to_numpy()[np.argmax(has_reserve, axis=1)]
-    is_quick = fleet.startup_min <= tariff["bids.reserve_notice_startup_min"]
+    tariff, is_tomorrow = inputs.tariff, starts >= inputs.day.end
+    first = (np.argmax(own, axis=1)[:, None] for own in (has_reserve & is_tomorrow, has_reserve))
+    first_s = (starts - starts[0]).total_seconds().to_numpy()[np.where(is_tomorrow, *first)]
+    is_quick = fleet.startup_min[:, None] <= tariff["bids.reserve_notice_startup_min"]
     last_s = np.where(is_quick, first_s - tariff["bids.reserve_notice_h"] * HOUR_S, -np.inf)
     has_curve = np.isfinite(sold.step_end_mw[:, 0]) & ~fleet.demand_side[:, None]
     is_less = held.numbers("uol_mw") < np.fmin(sold_mw, sold.uol_mw) - NEGLIGIBLE_MW
@@ -156,7 +159,7 @@ def cuts_reserve(
     is_less |= now.offered & (
         ~now.flexible | np.isfinite(withheld_to_mw(now, fleet, np.where(has_curve, sold_mw, 0.0)))
     )
-    return has_reserve & is_less & (sent_s > last_s[:, None])
+    return has_reserve & is_less & (sent_s > last_s)
 
 
 def _corners(offers: Offers) -> tuple[Floats, ...]:

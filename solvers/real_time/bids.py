@@ -172,7 +172,7 @@ class Bids:
             rows = in_force(valid, "generator", window.starts, self.fleet.names, notice).rows
             held = replace(held, rows=np.where(is_tomorrows[rows], rows, held.rows))
         own = Offers.held(held, self.sold.step_price.shape[1])
-        terms = self.sold, self.awards, self.fleet, window.known_starts, window.inputs.tariff
+        terms = self.sold, self.awards, self.fleet, window.known_starts, window.inputs
         return held, own, refusals(held, own, *terms)
 
     def _known(self, name: str) -> pd.DataFrame:

@@ -231,7 +231,9 @@ def timeless(market):
     still = still.without(*timed, "registrations")
     still = still.changed(**tables).setting(agc=market.settings["agc"])
     no_noise = {"agc": still.overrides.get("agc", {}) | {"load_noise": 0.0, "response_noise": 0.0}}
-    return replace(still, overrides=still.overrides | no_noise)
+    # ASM 6.3.3 counts notice from a day's first hour of reserve, so none may be in time.
+    no_notice = {"bids": still.overrides.get("bids", {}) | {"reserve_notice_h": 48.0}}
+    return replace(still, overrides=still.overrides | no_noise | no_notice)
 
 
 def disturbed(market, start, random):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bidtobill
-from tests.support import DAY, hourly
+from tests.support import DAY, fixed_load, hourly
 
 TWO = "generator,participant,bus\nA,OWNER_A,B1\nB,OWNER_B,B1"
 OFFER = {"generator": "A", "uol_mw": 100, "mw_1": 100, "price_1": 20}
@@ -259,6 +259,25 @@ def test_bp_7_bp_14_real_time_has_its_own_times_and_reserve_is_given_up_only_wit
     assert [spin_mw.get(unit, 0) for unit in sent] == [0, 10, 10]
     refused = case.by_key("select resource, reason from bid_status where status like '%FAILED'")
     assert set(refused) == {"LATE", "SLOW"} and "without notice" in refused["LATE"]
+
+
+def test_bp_7_notice_for_tomorrow_counts_from_tomorrows_first_hour_of_reserve(case):
+    """BP-7"""
+    # B holds spin all through both days. Four hours ahead it fixes itself at 10 MW from midnight.
+    case.write(
+        generators="generator,participant,bus,reserve_qualified,ramp_mw_per_min\n"
+        "A,O,B1,,\nB,O,B1,yes,1",
+        offers=f"""
+            generator,mode,uol_mw,self_mw,mw_1,price_1,spin_price,thirty_price,market,interval_start,submitted_at
+            A,,200,,200,50,,,,,
+            B,,60,,60,20,1,1,,,
+            B,iso_fixed,60,10,60,20,,,rt,2026-07-16 00:00,{DAY} 20:00
+        """,
+        load_bids=fixed_load(100),
+        requirements="region,product,mw\nNYCA,spin,10",
+    ).clear().clear("2026-07-16").phases(DAY, "real-time")
+    # RTD's first point past midnight is the interval from 00:10, which is 15 MW of ramp away.
+    assert case.series("B", "rt")[-3:] == pytest.approx([35, 30, 25])
 
 
 def test_bp_7_reserve_is_not_given_up_by_a_self_schedule_either(case):

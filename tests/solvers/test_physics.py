@@ -71,6 +71,7 @@ def test_da_17_a_shortage_is_not_priced_on_a_self_schedule(case):
         offers=f"{OFFERS},spin_price\nA,self_flexible,50,10,100,50,50,20,1",
         requirements="region,product,mw\nNYCA,spin,5",
         load_bids=fixed_load(80),
+        actual_load="participant,zone,mw\nLSE,Z1,80",
     ).clear().until(f"{DAY} 00:30")
     for market in ("da", "rt"):
         assert case.column(f"select distinct lbmp from {market}_prices") == [1000]
