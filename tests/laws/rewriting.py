@@ -215,11 +215,12 @@ def timeless(market):
     for column, step in (dict.fromkeys(STEP_PRICE, 0.07) | {"regulation_price": 0.03}).items():
         if column in offers:
             tables["offers"][column] = tables["offers"][column].astype(float) + step * apart**1.5
-    # Nor is it open whether a unit holds its room as one reserve or as a lesser one.
+    # Nor is it open whether a unit holds its room as one reserve or as a lesser one, or which of
+    # two units holds the better.
     for column, least in {"spin_price": 0.05, "nonsync_price": 0.03, "thirty_price": 0.01}.items():
         if column in offers:
             bids = tables["offers"][column].astype(float)
-            tables["offers"][column] = bids + least + 0.011 * apart**1.5
+            tables["offers"][column] = bids + least + (0.01 + least / 10) * apart**1.5
     # Without these, the second day would learn its reference levels from the first.
     tables["reference_levels"] = (
         tables["offers"][["generator", "price_1", "min_gen_cost", "startup_cost"]]
