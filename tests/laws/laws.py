@@ -47,6 +47,11 @@ _UNEVEN = """
 select resource from da_schedules where kind = 'generator'
 group by 1 having min(committed) <> max(committed) or max(energy_mw) - min(energy_mw) > 0.001
 """
+_STORE_MOVES = """
+select generator from rt_storage
+where interval_start between '{0}'::timestamptz - interval 20 minutes and '{0}'::timestamptz - interval 5 minutes
+group by 1 having max(stored_mwh) - min(stored_mwh) > 0.001
+"""
 
 
 class Trial:
@@ -346,7 +351,8 @@ def _same_rows(one, two, what, tolerance=0):
 def no_midnight(trial):
     """What happens across midnight is what would have happened twelve hours sooner.
 
-    That takes a day-ahead schedule that is alike in every hour, which one among ties may not be.
+    That takes a day-ahead schedule that is alike in every hour, which one among ties may not be,
+    and a store that has come to rest by the sooner time.
     It holds for money too, hour by hour. ST-9 nets the real-time guarantee over each day, so the
     losses that go into it are compared. ST-10 forfeits a day's assurance for a dearer offer.
     """
@@ -371,6 +377,8 @@ def no_midnight(trial):
         end, losses = start + 10 * rewriting.HOUR, {}
         for day in market.days[: 1 + (end > midnight)]:
             losses |= _losses(case.phases(day, "real-time", "settlement"), day, start, end)
+        if end < midnight and case.rows(_STORE_MOVES.format(start)):
+            return
         span = f"epoch(interval_start) - {start.timestamp()} as interval_start, seconds from {{}} where interval_start >= '{start}' and interval_start < '{end}'"
         found.append(
             [
