@@ -302,9 +302,10 @@ class Lake:
         return sorted({*(path.stem for path in files), *self.drafted(key)})
 
     def days(self, asset: str) -> list[str]:
-        """The days for which the asset is stored, in order."""
+        """The days for which the asset is stored or drafted, in order."""
         files = (self.root / "lineage").glob(f"market_day=*/{asset}.parquet")
-        days = (path.parent.name.removeprefix("market_day=") for path in files)
+        days = {path.parent.name.removeprefix("market_day=") for path in files}
+        days |= {key for key in self.drafts if self.file("lineage", key, asset).exists()}
         return sorted(day for day in days if not (self.block and self.block.hides(day)))
 
 

@@ -69,6 +69,17 @@ def test_bp_9_the_floor_follows_the_month_that_it_came_from(case):
     assert again(case, DAY).one(source) == "2026-06"
 
 
+def test_bp_9_the_floor_follows_a_month_that_the_same_run_has_just_cleared(case):
+    """BP-9: July 1 closes while June 30 has yet to run in real time."""
+    case.write(
+        offers="generator,uol_mw,mw_1,price_1,mw_2,price_2\nA,100,50,10,100,40",
+        demand_reductions="bid,participant,bus,lse,mw,price\nD,DR,B1,LSE,5,90",
+    ).clear("2026-05-10")
+    bidtobill.run(case.path, "2026-06-30", "2026-07-01", through="real-time")
+    source = "select source from net_benefit_floor where market_day = '2026-07-01'"
+    assert case.one(source) == "2026-06"
+
+
 def test_da_11_a_held_par_follows_its_like_day(case):
     """DA-11: Monday's like day is Friday."""
     friday, monday = "2026-07-17", "2026-07-20"
