@@ -193,6 +193,8 @@ def _held_as_dispatched(
 ) -> Supply:
     """RT-6: regulating and fixed-mode units stay at their pass 1 base points."""
     energy = physical.dispatch.energy_mw
+    # A store held at a trickle would have to face one way, where the search sees it as idle.
+    energy = np.where(np.abs(energy) < NEGLIGIBLE_MW, 0, energy)
     held = is_fixed | (physical.dispatch.reserve_mw[:, REGULATION] > NEGLIGIBLE_MW) & regulating
     in_reach = held & (energy >= supply.low_mw) & (energy <= supply.high_mw)
     # A unit that pass 1 took below its minimum is left for the pricing pass to relax in its turn.

@@ -142,3 +142,9 @@ def test_no_failure_at_midnight_is_rewarded(slow_units, kind, name, start):
 def test_rounding_does_not_turn_an_idle_store_and_so_move_a_price_at_midnight(tmp_path):
     """DA-20: at 00:40 the store is nearly empty, and idle at two of RTD's later points."""
     no_midnight(Trial(random_market(370260), tmp_path, 370260, sees_tomorrow=True))
+
+
+@pytest.mark.long
+def test_pricing_does_not_hold_a_full_store_at_a_trickle(tmp_path):
+    """RT-6: at 22:50 the store regulates, and pass 1 has it charge less than a watt."""
+    settles(Trial(random_market(440010), tmp_path, 440010, sees_tomorrow=True))
